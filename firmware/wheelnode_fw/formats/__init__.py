@@ -1,0 +1,1 @@
+"""Stored and transmitted formats, shared by the node and the host."""

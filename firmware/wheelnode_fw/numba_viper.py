@@ -1,0 +1,128 @@
+"""The host's stand-in for the `micropython` module: compiles viper functions with numba.
+
+This is the one file of the package that never goes onto a node. As in viper, a parameter
+annotated `ptr8`, `ptr16` or `ptr32` takes any contiguous buffer and has no bounds check.
+"""
+
+import contextlib
+import hashlib
+import inspect
+import operator
+from collections.abc import Callable
+from functools import cache, cached_property, update_wrapper
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+from llvmlite import ir
+from numba import types
+from numba.extending import NativeValue, intrinsic, models, overload, register_model, unbox
+
+
+class Pointer(types.Type):
+    """Viper's pointer. numba's own arrays would make unsigned arithmetic of narrow loads."""
+
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        super().__init__(name=f"ptr{bits}")
+
+
+ptr8, ptr16, ptr32 = Pointer(8), Pointer(16), Pointer(32)
+
+
+@register_model(Pointer)
+class _PointerModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, pointer: Pointer) -> None:
+        super().__init__(manager, pointer, ir.IntType(pointer.bits).as_pointer())
+
+
+@unbox(Pointer)
+def _address_of_buffer(pointer: Pointer, source: Any, unboxing: Any) -> Any:
+    builder, python = unboxing.builder, unboxing.pyapi
+    view = python.alloca_buffer()
+    status = python.get_buffer(source, view)
+    failed = builder.icmp_signed("!=", status, status.type(0))
+    # The address is the first field of a Py_buffer.
+    address_type = unboxing.context.get_value_type(pointer)
+    address = builder.load(builder.bitcast(view, address_type.as_pointer()))
+    return NativeValue(address, is_error=failed, cleanup=lambda: python.release_buffer(view))
+
+
+@intrinsic
+def _load(_typing: Any, pointer: Pointer, _index: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        value = builder.load(builder.gep(arguments[0], [arguments[1]]))
+        # As on the boards: narrow loads are unsigned, and a whole word is signed.
+        widen = builder.sext if pointer.bits == 32 else builder.zext
+        return widen(value, ir.IntType(64))
+
+    return types.int64(pointer, types.int64), emit
+
+
+@intrinsic
+def _store(_typing: Any, pointer: Pointer, _index: Any, _value: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        address = builder.gep(arguments[0], [arguments[1]])
+        builder.store(builder.trunc(arguments[2], ir.IntType(pointer.bits)), address)
+        return context.get_dummy_value()
+
+    return types.none(pointer, types.int64, types.int64), emit
+
+
+@overload(operator.getitem, strict=False)
+def _getitem(pointer: Any, index: Any) -> Any:
+    return (lambda pointer, index: _load(pointer, index)) if isinstance(pointer, Pointer) else None
+
+
+@overload(operator.setitem, strict=False)
+def _setitem(pointer: Any, index: Any, value: Any) -> Any:
+    if isinstance(pointer, Pointer):
+        return lambda pointer, index, value: _store(pointer, index, value)
+    return None
+
+
+@cache
+def _cache_folder() -> str:
+    """One folder for each state of the sources, as numba sees no change in a callee's file."""
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        text = source.read_bytes()
+        if b"viper" in text:
+            digest.update(text)
+    return str(platformdirs.user_cache_path("wheelnode") / "numba" / digest.hexdigest()[:16])
+
+
+class _Compiled:
+    """A viper function, compiled on first use. Python and other viper functions can call it."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self._parameters = tuple(
+            types.int64 if parameter.annotation is int else parameter.annotation
+            for parameter in inspect.signature(function).parameters.values()
+        )
+        self._dispatcher = numba.njit(nogil=True)(function)
+        self._numba_type_ = self._dispatcher._numba_type_
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+        try:
+            # With nowhere to write, each run compiles afresh.
+            with contextlib.suppress(RuntimeError):
+                self._dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = users_folder
+
+    @cached_property
+    def _entry(self) -> Any:
+        return self._dispatcher.compile(self._parameters)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._entry(*arguments)
+
+
+def viper(function: Callable[..., Any]) -> _Compiled:
+    return _Compiled(function)
+
+
+def const(value: int) -> int:
+    return value

@@ -1,0 +1,1 @@
+"""Training, quantizing and scoring of the models. Not a public interface."""
