@@ -124,5 +124,9 @@ def viper(function: Callable[..., Any]) -> _Compiled:
     return _Compiled(function)
 
 
+# Logic that runs only a few times a second stays bytecode on the node, to spare executable RAM.
+bytecode = viper
+
+
 def const(value: int) -> int:
     return value
