@@ -1,0 +1,77 @@
+"""The `wheelnode` program: its commands, and how a failure reaches the user."""
+
+import importlib
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from wheelnode.errors import Error
+from wheelnode_fw import VERSION
+
+# Each is a function, or a typer.Typer of subcommands, named as its module in this package.
+_COMMANDS: list[str] = [
+]
+
+app = typer.Typer(
+    help="Tell how a wheelchair is really used, from a sensor on the wheel, frame or wrist.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+for _name in _COMMANDS:
+    _command = getattr(importlib.import_module(f"wheelnode.cli.{_name}"), _name)
+    if isinstance(_command, typer.Typer):
+        app.add_typer(_command, name=_name)
+    else:
+        app.command(_name)(_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"wheelnode {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str]) -> int:
+    """Runs one command and gives its exit status. What a user can mend is one line, no traceback."""
+    try:
+        return app(arguments, prog_name="wheelnode", standalone_mode=False) or 0
+    except Error as error:
+        return _fail(str(error), 1)
+    except typer.Abort:
+        return _fail("Stopped.", 130)
+    except BrokenPipeError:
+        # The reader of our output has left; keep Python's last flush from complaining of it.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        place = f" {error.filename}" if error.filename else " a file or device"
+        return _fail(f"Cannot use{place}: {error.strerror or error}.", 1)
+    except typer.TyperException as error:
+        if not arguments:
+            print(error.format_message())
+            return 0
+        return _fail(error.format_message(), error.exit_code)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"wheelnode: {message}", file=sys.stderr)
+    return status
+
+
+def run() -> None:
+    sys.exit(main(sys.argv[1:]))
