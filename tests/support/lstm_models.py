@@ -1,0 +1,84 @@
+"""Seeded random models and inputs, and what TFLite Micro and the kernel make of them."""
+
+import numpy as np
+
+from wheelnode_fw.core.lstm import Lstm
+from wheelnode_train import tflite_file
+from wheelnode_train.quantize import INPUT_SCALE, to_tflite
+
+
+def random_weights(inputs, units, outputs, gain=1.0, forget_bias=1.0):
+    random = np.random.default_rng([inputs, units, outputs])
+    # Gates differ in size, so that each has a scale of its own.
+    gates = np.repeat(random.uniform(0.4, 1.6, 4), units) * gain
+    bias = random.normal(0, 0.5, 4 * units)
+    bias[units : 2 * units] += forget_bias
+    return [
+        random.normal(0, inputs**-0.5, (inputs, 4 * units)) * gates,
+        random.normal(0, units**-0.5, (units, 4 * units)) * gates,
+        bias,
+        random.normal(0, 1, (units, outputs)),
+        random.normal(0, 1, outputs),
+    ]
+
+
+def random_model(inputs, units, outputs, **options):
+    weights = random_weights(inputs, units, outputs, **options)
+    return to_tflite(weights, smooth_steps(300, inputs) * INPUT_SCALE)
+
+
+def smooth_steps(count, inputs):
+    random = np.random.default_rng(1)
+    phase = np.arange(count)[:, None] * random.uniform(0.02, 0.6, inputs)
+    return np.rint(30 * np.sin(phase) + random.normal(0, 8, (count, inputs))).astype(np.int8)
+
+
+def extreme_steps(count, inputs):
+    """Spells of noise, rails, silence and held values, long enough to drive cells to the clip."""
+    random = np.random.default_rng(2)
+    spells = []
+    for _ in range(count // 300 + 1):
+        spells += [
+            random.integers(-128, 128, (60, inputs)),
+            random.choice([-128, 127], (40, inputs)),
+            np.tile(random.choice([-128, 127], inputs), (50, 1)),
+            np.full((40, inputs), random.choice([-128, 0, 127])),
+            np.tile(random.integers(-128, 128, inputs), (50, 1)),
+            random.integers(-3, 4, (60, inputs)),
+        ]
+    return np.concatenate(spells)[:count].astype(np.int8)
+
+
+def biased(steps):
+    """int8 values as the kernel takes them."""
+    return np.ascontiguousarray(steps).view(np.uint8) ^ 128
+
+
+def reference_trace(tflite, steps):
+    """TFLite Micro's outputs, hidden state and cell state, a row a step, biased as the kernel's."""
+    from tflite_micro.python.tflite_micro import runtime
+
+    lstm_inputs = tflite_file.unpack(tflite).subgraphs[0].operators[0].inputs
+    hidden, cell = (int(lstm_inputs[i]) for i in (tflite_file.LSTM_HIDDEN, tflite_file.LSTM_CELL))
+    micro = runtime.Interpreter.from_bytes(
+        tflite, arena_size=1 << 18, intrepreter_config=runtime.InterpreterConfig.kPreserveAllTensors
+    )
+    rows = []
+    for step in steps:
+        micro.set_input(step.reshape(1, 1, -1), 0)
+        micro.invoke()
+        states = (micro.GetTensor(index, 0)["tensor_data"] for index in (hidden, cell))
+        rows.append(np.concatenate([micro.get_output(0), *states], axis=None, dtype=np.int32))
+    trace = np.array(rows) + 128
+    trace[:, -micro.GetTensor(cell, 0)["tensor_data"].size :] += 32768 - 128
+    return trace
+
+
+def numba_trace(blob, steps):
+    model = Lstm(bytearray(blob))
+    outputs = np.empty((len(steps), model.outputs), np.uint8)
+    states = np.empty((len(steps), len(model.state)), np.int32)
+    for step, output, state in zip(biased(steps), outputs, states, strict=True):
+        model.run(step, output, 1)
+        state[:] = model.state
+    return np.hstack([outputs, states])
