@@ -1,0 +1,144 @@
+"""The model's inputs. None changes when the sensor is turned, or the scene is mirrored.
+
+Any change here needs a new FEATURE_VERSION and newly trained models.
+"""
+
+from wheelnode_fw.core.integers import length
+from wheelnode_fw.core.motion import (
+    ACCEL,
+    ACCEL_PATH,
+    EARLY_RATE,
+    GRAVITY,
+    GYRO,
+    GYRO_PATH,
+    LATE_RATE,
+    MOTION_WIDTH,
+    VELOCITY,
+)
+from wheelnode_fw.core.steps import HISTORY, JERK_MGPS, RECORDED, RESTING, WIDTH
+from wheelnode_fw.viper import const, micropython, ptr8, ptr32
+
+FEATURE_VERSION = const(1)
+FEATURES = const(16)
+
+_RESTING_ACCEL_CHANGE = const(25)  # 6 mg a step.
+_RESTING_RATE = const(48)  # 1.5 deg/s.
+_RESTING_STEPS = const(64)  # Longer than the model and the clean-up take to see a stop.
+_WEAKEST_GRAVITY = const(2048)  # Below half a g, the source has had its gravity removed.
+
+_QUIET_STEPS = const(0)
+STATE_WORDS = const(1)
+
+
+@micropython.viper
+def _squash(value: int, knee_shift: int, zero: int) -> int:
+    """A byte that is linear in the value up to the knee, and then gains 16 with each doubling."""
+    size = value
+    if value < 0:
+        size = 0 - value
+    size = ((size << 4) >> knee_shift) + 16
+    level = -16
+    while size >= 32:
+        size >>= 1
+        level += 16
+    level += size
+    if value < 0:
+        level = 0 - level
+    level += zero
+    if level > 255:
+        return 255
+    if level < 1:
+        return 1
+    return level
+
+
+@micropython.viper
+def _along(x: int, y: int, z: int, towards_x: int, towards_y: int, towards_z: int) -> int:
+    """The part of a vector along another. It fades out as the other is lost in noise."""
+    size = int(length(towards_x, towards_y, towards_z)) + 32
+    total = x * ((towards_x << 10) // size) + y * ((towards_y << 10) // size)
+    return (total + z * ((towards_z << 10) // size) + 512) >> 10
+
+
+_SIZE = const(64)  # The byte for nothing, in a feature that is never negative.
+_SIGNED = const(128)
+
+
+@micropython.bytecode
+def _describe_against_gravity(motion: ptr32, at: int, inputs: ptr8, to: int) -> None:
+    up_x, up_y, up_z = motion[at + GRAVITY], motion[at + GRAVITY + 1], motion[at + GRAVITY + 2]
+    x = motion[at + ACCEL] - up_x
+    y = motion[at + ACCEL + 1] - up_y
+    z = motion[at + ACCEL + 2] - up_z
+    gravity = length(up_x, up_y, up_z)
+    inputs[to] = _SIZE + min(gravity >> 5, 191)
+    if gravity < _WEAKEST_GRAVITY:
+        gravity = 1 << 28
+    up_x, up_y, up_z = (up_x << 11) // gravity, (up_y << 11) // gravity, (up_z << 11) // gravity
+
+    vertical = (x * up_x + y * up_y + z * up_z) >> 11
+    x -= (vertical * up_x) >> 11
+    y -= (vertical * up_y) >> 11
+    z -= (vertical * up_z) >> 11
+    inputs[to + 1] = _squash(vertical, 6, _SIGNED)
+    inputs[to + 2] = _squash(length(x, y, z), 5, _SIZE)
+
+    gyro_x, gyro_y, gyro_z = motion[at + GYRO], motion[at + GYRO + 1], motion[at + GYRO + 2]
+    yaw = (gyro_x * up_x + gyro_y * up_y + gyro_z * up_z) >> 11
+    # The way in which a wheel rolls, or an arm swings.
+    swing_x = (gyro_y * up_z - gyro_z * up_y) >> 11
+    swing_y = (gyro_z * up_x - gyro_x * up_z) >> 11
+    swing_z = (gyro_x * up_y - gyro_y * up_x) >> 11
+    inputs[to + 3] = _squash(abs(yaw), 6, _SIZE)
+    inputs[to + 4] = _squash(length(swing_x, swing_y, swing_z), 6, _SIZE)
+    inputs[to + 5] = _squash(_along(x, y, z, swing_x, swing_y, swing_z), 6, _SIGNED)
+
+    go_x, go_y, go_z = motion[at + VELOCITY], motion[at + VELOCITY + 1], motion[at + VELOCITY + 2]
+    rise = (go_x * up_x + go_y * up_y + go_z * up_z) >> 11
+    go_x -= (rise * up_x) >> 11
+    go_y -= (rise * up_y) >> 11
+    go_z -= (rise * up_z) >> 11
+    inputs[to + 6] = _squash(rise, 6, _SIGNED)
+    inputs[to + 7] = _squash(length(go_x, go_y, go_z), 6, _SIZE)
+    inputs[to + 8] = _squash(_along(x, y, z, go_x, go_y, go_z), 6, _SIGNED)
+
+
+@micropython.bytecode
+def describe(
+    state: ptr32, motion: ptr32, steps: ptr32, count: int, has_gyro: int, inputs: ptr8
+) -> int:
+    """Opens a row for each new step, and writes inputs for those not resting. Gives how many."""
+    described = 0
+    for step in range(count):
+        before = step * MOTION_WIDTH
+        at = before + MOTION_WIDTH
+        row = (HISTORY + step) * WIDTH
+        accel_change = length(
+            motion[at + ACCEL] - motion[before + ACCEL],
+            motion[at + ACCEL + 1] - motion[before + ACCEL + 1],
+            motion[at + ACCEL + 2] - motion[before + ACCEL + 2],
+        )
+        early, late = motion[at + EARLY_RATE], motion[at + LATE_RATE]
+        last = motion[before + LATE_RATE]
+        if not steps[row - WIDTH + RECORDED]:
+            accel_change, last = motion[at + ACCEL_PATH] >> 1, early
+        steps[row + RECORDED] = 1
+        steps[row + JERK_MGPS] = (motion[at + ACCEL_PATH] * 781) >> 8
+
+        quiet = accel_change < _RESTING_ACCEL_CHANGE and early + late < 2 * _RESTING_RATE
+        state[_QUIET_STEPS] = min(state[_QUIET_STEPS] + 1, _RESTING_STEPS) if quiet else 0
+        if state[_QUIET_STEPS] == _RESTING_STEPS:
+            steps[row + RESTING] = 1
+            continue
+
+        to = described * FEATURES
+        described += 1
+        inputs[to] = _SIGNED + 32 * has_gyro
+        inputs[to + 1] = _squash(motion[at + ACCEL_PATH], 6, _SIZE)
+        inputs[to + 2] = _squash(accel_change, 4, _SIZE)
+        inputs[to + 3] = _squash(motion[at + GYRO_PATH], 6, _SIZE)
+        inputs[to + 4] = _squash(early + late, 6, _SIZE)
+        inputs[to + 5] = _squash(early - last, 4, _SIGNED)
+        inputs[to + 6] = _squash(late - early, 4, _SIGNED)
+        _describe_against_gravity(motion, at, inputs, to + 7)
+    return described

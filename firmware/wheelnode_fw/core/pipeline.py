@@ -1,0 +1,177 @@
+"""The whole core: samples in, totals out. The result is the same however the samples are split."""
+
+from array import array
+
+from wheelnode_fw.core import moving, pushes, tally
+from wheelnode_fw.core.features import FEATURE_VERSION, FEATURES
+from wheelnode_fw.core.integers import clear, shift_down, words
+from wheelnode_fw.core.lstm import Lstm
+from wheelnode_fw.core.resample import MAX_INTERVAL_US
+from wheelnode_fw.core.sensing import Sensing
+from wheelnode_fw.core.settings import CoreSettings
+from wheelnode_fw.core.steps import FINAL_LAG, HISTORY, MOST_OUTPUTS, WIDTH
+from wheelnode_fw.formats.model import Model
+from wheelnode_fw.formats.totals import NO_PUSHES, QUARTER_MS, Totals
+from wheelnode_fw.viper import const, ptr16, ptr32
+
+__all__ = ["CORE_VERSION", "MAX_INTERVAL_US", "Core"]
+
+# Rises with any change to a result or to the saved state.
+CORE_VERSION = const(1)
+
+_LEDGER_ROWS = const(8)
+_ROWS_A_BLOCK = const(4)  # Two quarters for its steps, and those in which a bout or the like began.
+_LARGEST_BLOCK_STEPS = const(2048)
+
+
+def _unknown_measures(mount: str, settings: CoreSettings) -> int:
+    if mount == "frame" or settings.propulsion in ("feet", "powered"):
+        return NO_PUSHES
+    return 0
+
+
+class Core:
+    """Call `begin`, then `feed` any number of times, then `end`, for each unbroken run of samples.
+
+    `capacity` is the usual number of samples in a feed. It sets the size of the buffers, and not
+    the result. Raises ValueError if the model cannot be used.
+    """
+
+    def __init__(self, model: "bytes | bytearray", settings: CoreSettings, capacity: int) -> None:
+        self.model = Model(model)
+        self.settings = settings
+        self._lstm = lstm = Lstm(self.model.weights)
+        if self.model.feature_version != FEATURE_VERSION or lstm.inputs != FEATURES:
+            raise ValueError("the model was trained for another release")
+        if not 2 <= lstm.outputs <= MOST_OUTPUTS:
+            raise ValueError("the model has the wrong number of outputs")
+
+        block_steps = min(max(capacity // 16, 4), _LARGEST_BLOCK_STEPS)
+        self.sensing = sensing = Sensing(self.model.mount, settings, block_steps)
+        self._outputs = bytearray(sensing.most_steps * lstm.outputs)
+        self._moving = words(moving.STATE_WORDS)
+        self._tally = words(tally.STATE_WORDS)
+        self._running = words(1)
+        self._ledger = words(1 + _LEDGER_ROWS * tally.LEDGER_ROW)
+        self._spilled = Totals()
+        self._apply_settings()
+
+        self._kept = (self._running, self._tally, sensing.learned_bias)
+        self._carried = sensing.carried + (
+            (lstm.state, len(lstm.state)),
+            (self._moving, moving.STATE_WORDS),
+        )
+
+    def _apply_settings(self) -> None:
+        self._tally[tally.UNKNOWN_MEASURES] = _unknown_measures(self.model.mount, self.settings)
+        self._tally[tally.PAUSE_MS] = self.settings.pause_ms
+        self._tally[tally.MIN_BOUT_MS] = self.settings.min_bout_ms
+
+    def begin(self, time_us: int) -> None:
+        """The next sample is the first of a run, and was taken at this time since 1970."""
+        self.end()
+        quarter, clock_ms = divmod(time_us // 1000, QUARTER_MS)
+        state = self._tally
+        gap_ms = (quarter - state[tally.QUARTER]) * QUARTER_MS + clock_ms - state[tally.CLOCK_MS]
+        # A bout outlives a gap that is shorter than a pause.
+        tally.pass_still(state, min(abs(gap_ms), state[tally.PAUSE_MS]))
+        state[tally.QUARTER], state[tally.CLOCK_MS] = quarter, clock_ms
+        self.sensing.restart()
+        self._lstm.reset()
+        clear(self._moving, 0, moving.STATE_WORDS)
+        self._running[0] = 1
+
+    def feed(self, samples: ptr16, intervals_us: ptr32, air_dpa: ptr32, count: int) -> None:
+        """Takes samples of six int16 counts, accelerometer first.
+
+        Each has the time since the one before, at most MAX_INTERVAL_US and ignored for the first
+        of a run, and the latest air pressure in tenths of a pascal, or 0.
+        """
+        sensing = self.sensing
+        index = 0
+        while index < count:
+            index = sensing.take(samples, intervals_us, air_dpa, index, count)
+            self._lstm.run(sensing.inputs, self._outputs, sensing.described)
+            self._decide(sensing.count)
+            sensing.advance()
+
+    def end(self) -> None:
+        """The run is over: counts the steps that were waiting for what came after them."""
+        if not self._running[0]:
+            return
+        self._running[0] = 0
+        steps = self.sensing.steps
+        for _ in range(FINAL_LAG):
+            clear(steps, HISTORY * WIDTH, WIDTH)
+            self._decide(1)
+            shift_down(steps, WIDTH, HISTORY * WIDTH)
+
+    def rest(self, duration_ms: int) -> None:
+        """After a run, or straight after `begin`: this much time is known to have passed still."""
+        self.end()
+        while duration_ms > 0:
+            self._make_room()
+            part_ms = min(duration_ms, QUARTER_MS)
+            duration_ms -= part_ms - tally.count_rest(self._tally, part_ms, self._ledger)
+
+    def close(self) -> None:
+        """Ends the run and any bout."""
+        self.end()
+        tally.pass_still(self._tally, self._tally[tally.PAUSE_MS])
+
+    def _decide(self, count: int) -> None:
+        steps, model = self.sensing.steps, self.model
+        moving.note_outputs(
+            steps, count, self._outputs, self._lstm.outputs, model.output_zero, model.output_gain
+        )
+        moving.decide_moving(self._moving, steps, count)
+        if not self._tally[tally.UNKNOWN_MEASURES] & NO_PUSHES:
+            pushes.find_pushes(steps, count, model.push_threshold)
+        self._make_room()
+        tally.count_steps(self._tally, steps, count, self._ledger)
+        self.on_steps(count)
+
+    def on_steps(self, count: int) -> None:
+        """For the host to override: `count` rows from HISTORY - FINAL_LAG on are now finished."""
+
+    def _make_room(self) -> None:
+        # This allocates, but only if the totals have not been taken for an hour.
+        if self._ledger[0] > _LEDGER_ROWS - _ROWS_A_BLOCK:
+            self._empty_ledger(self._spilled)
+
+    def _empty_ledger(self, totals: Totals) -> None:
+        ledger = self._ledger
+        for row in range(ledger[0]):
+            at = 1 + row * tally.LEDGER_ROW
+            totals.add(ledger[at], list(ledger[at + 1 : at + tally.LEDGER_ROW]))
+        ledger[0] = 0
+
+    def take_totals(self, totals: Totals) -> None:
+        """Adds to `totals` what has been counted since the last call."""
+        totals.merge(self._spilled)
+        self._spilled.quarters.clear()
+        self._empty_ledger(totals)
+
+    def _saved_parts(self, running: int) -> "list[tuple[array[int], int]]":
+        parts = [(table, len(table)) for table in self._kept]
+        return parts + list(self._carried) if running else parts
+
+    def save(self) -> bytes:
+        """All state but the totals, which are to be taken first. It is short between runs."""
+        parts = self._saved_parts(self._running[0])
+        return b"".join([bytes(table[:count]) for table, count in parts])
+
+    def restore(self, saved: bytes) -> None:
+        """Takes what a core of this version and model saved, or raises ValueError."""
+        parts = self._saved_parts(saved[0] if saved else 0)
+        if len(saved) != 4 * sum(count for _, count in parts):
+            raise ValueError("the saved state is not this core's")
+        at = 0
+        for table, count in parts:
+            table[:count] = array("i", bytes(saved[at : at + 4 * count]))
+            at += 4 * count
+        self._apply_settings()
+
+    def time_ms(self) -> int:
+        """When the last counted step ended, since 1970."""
+        return self._tally[tally.QUARTER] * QUARTER_MS + self._tally[tally.CLOCK_MS]

@@ -1,0 +1,99 @@
+"""The half of the core that comes before the model. Training runs it too."""
+
+from array import array
+
+from wheelnode_fw.core import features, gyro_bias, resample, tilt
+from wheelnode_fw.core.integers import clear, shift_down, words
+from wheelnode_fw.core.motion import FRAMES_A_STEP, MOTION_WIDTH, summarise
+from wheelnode_fw.core.resample import FRAME_WIDTH, HELD_FRAMES, ONE_DPS, ONE_G
+from wheelnode_fw.core.settings import CoreSettings
+from wheelnode_fw.core.steps import HISTORY, RECORDED, WIDTH
+from wheelnode_fw.viper import const, ptr16, ptr32
+
+_SPARE_STEPS = const(7)  # What one sample can add.
+# A spinning wheel carries the gyro's scale error into its tilt, so it forgets sooner.
+_TILT_MEMORY_SHIFT = {"wheel": 5, "frame": 7, "wrist": 6}
+
+
+class Sensing:
+    """Turns samples into blocks of about `block_steps` rows of motion, steps and model inputs."""
+
+    def __init__(self, mount: str, settings: CoreSettings, block_steps: int) -> None:
+        self.most_steps = most_steps = block_steps + _SPARE_STEPS
+        self._enough_frames = 1 + block_steps * FRAMES_A_STEP
+        self._memory_shift = _TILT_MEMORY_SHIFT[mount]
+        self._has_gyro = int(settings.udps_per_count > 0)
+        accel_gain = resample.gain(settings.ug_per_count, ONE_G)
+        gyro_gain = resample.gain(settings.udps_per_count, ONE_DPS)
+        self._gains = array("i", [accel_gain] * 3 + [gyro_gain] * 3)
+
+        self._resample = words(resample.STATE_WORDS)
+        self._bias = words(gyro_bias.STATE_WORDS)
+        self._tilt = words(tilt.STATE_WORDS)
+        self._features = words(features.STATE_WORDS)
+        self.learned_bias = words(gyro_bias.LEARNED_WORDS)
+
+        self.frames = words((1 + most_steps * FRAMES_A_STEP) * FRAME_WIDTH)
+        self.motion = words((1 + most_steps) * MOTION_WIDTH)
+        self.steps = words((HISTORY + most_steps) * WIDTH)
+        self.inputs = bytearray(most_steps * features.FEATURES)
+        self.count = 0
+        self.described = 0
+        # What passes from one block to the next: the first so many words of each.
+        self.carried = (
+            (self._resample, resample.STATE_WORDS),
+            (self._bias, gyro_bias.STATE_WORDS),
+            (self._tilt, tilt.STATE_WORDS),
+            (self._features, features.STATE_WORDS),
+            (self.frames, FRAMES_A_STEP * FRAME_WIDTH),
+            (self.motion, MOTION_WIDTH),
+            (self.steps, HISTORY * WIDTH),
+        )
+        self.restart()
+
+    def restart(self) -> None:
+        """Forgets all but what was learned about the sensor."""
+        for table, count in self.carried:
+            clear(table, 0, count)
+        self._resample[HELD_FRAMES] = 1
+
+    def take(
+        self, samples: ptr16, intervals_us: ptr32, air_dpa: ptr32, index: int, count: int
+    ) -> int:
+        """Makes the next block from the samples at `index` and on, and gives the next index."""
+        frames = self.frames
+        index = resample.resample(
+            self._resample,
+            self._gains,
+            samples,
+            intervals_us,
+            air_dpa,
+            index,
+            count,
+            frames,
+            self._enough_frames,
+        )
+        self.count = steps = (self._resample[HELD_FRAMES] - 1) // FRAMES_A_STEP
+        gyro_bias.remove_bias(self.learned_bias, self._bias, frames, steps * FRAMES_A_STEP)
+        tilt.track_tilt(self._tilt, frames, steps * FRAMES_A_STEP, self._memory_shift)
+        if steps and not self.steps[(HISTORY - 1) * WIDTH + RECORDED]:
+            shift_down(frames, FRAME_WIDTH, FRAME_WIDTH)  # The first frame has none before it.
+        summarise(frames, self.motion, steps)
+        clear(self.steps, HISTORY * WIDTH, steps * WIDTH)
+        self.described = features.describe(
+            self._features, self.motion, self.steps, steps, self._has_gyro, self.inputs
+        )
+        return index
+
+    def advance(self) -> None:
+        """Drops the block, once it has been used."""
+        used = self.count * FRAMES_A_STEP
+        held = self._resample[HELD_FRAMES] - used
+        self._resample[HELD_FRAMES] = held
+        shift_down(self.frames, used * FRAME_WIDTH, held * FRAME_WIDTH)
+        # Leftovers would do no harm, but would make equal states look different.
+        clear(self.frames, held * FRAME_WIDTH, (FRAMES_A_STEP - held) * FRAME_WIDTH)
+        for frame in range(1, held):
+            clear(self.frames, frame * FRAME_WIDTH + resample.FRAME_GRAVITY, 6)
+        shift_down(self.motion, self.count * MOTION_WIDTH, MOTION_WIDTH)
+        shift_down(self.steps, self.count * WIDTH, HISTORY * WIDTH)

@@ -1,0 +1,110 @@
+"""Which way is up, and how the sensor has lately been moving, in the sensor's own axes.
+
+The accelerometer is smoothed twice in axes that the gyro holds still. There the accelerations
+of a chair or an arm average out and gravity remains. What the smoothing leaves behind is summed,
+with a leak, into a velocity.
+"""
+
+from wheelnode_fw.core.resample import FRAME_GYRO, FRAME_WIDTH, OFFSET
+from wheelnode_fw.viper import const, micropython, ptr32
+
+# Three vectors, in 16ths of the core's unit and raised by _OFFSET.
+_SMOOTHED_ONCE = const(0)
+_GRAVITY = const(3)
+_VELOCITY = const(6)
+_LAST_GYRO = const(9)
+_FRAMES = const(12)
+STATE_WORDS = const(13)
+
+_OFFSET = const(1 << 21)
+_LIMIT = const(1 << 17)  # 2 g. It keeps the cross products within 32 bits.
+_HALF_FRAME_RADIANS = const(5856)  # From two frames' gyro to radians in Q15, itself in Q15.
+
+
+@micropython.viper
+def _turn(state: ptr32, frames: ptr32, gyro_at: int, offset: int) -> None:
+    """Turns the vectors against the sensor's turn, by the series of the rotation's exponential."""
+    turn_x = turn_y = turn_z = 0
+    for axis in range(3):
+        # From the middle of the last frame to the middle of this one.
+        both = state[_LAST_GYRO + axis] + frames[gyro_at + axis] - 2 * offset
+        state[_LAST_GYRO + axis] = frames[gyro_at + axis]
+        turn_x = turn_y
+        turn_y = turn_z
+        turn_z = (both * _HALF_FRAME_RADIANS + 16384) >> 15
+    if state[_FRAMES] == 0:
+        return
+    for vector in range(3):
+        at = 3 * vector
+        x = state[at] - _OFFSET
+        y = state[at + 1] - _OFFSET
+        z = state[at + 2] - _OFFSET
+        order = 1
+        while order <= 4:
+            x = (x + 4) >> 3
+            y = (y + 4) >> 3
+            z = (z + 4) >> 3
+            if (x | y | z) == 0:
+                break
+            next_x = (y * turn_z - z * turn_y + 2048) >> 12
+            next_y = (z * turn_x - x * turn_z + 2048) >> 12
+            z = (x * turn_y - y * turn_x + 2048) >> 12
+            x = next_x
+            y = next_y
+            if order == 3:
+                x = (x * 1365 + 2048) >> 12
+                y = (y * 1365 + 2048) >> 12
+                z = (z * 1365 + 2048) >> 12
+            elif order > 1:
+                x >>= order >> 1
+                y >>= order >> 1
+                z >>= order >> 1
+            state[at] += x
+            state[at + 1] += y
+            state[at + 2] += z
+            order += 1
+
+
+@micropython.viper
+def _smooth(state: ptr32, frames: ptr32, at: int, offset: int, memory_shift: int) -> None:
+    # Until a whole time constant has passed, gravity is about the mean of all frames so far.
+    seen = state[_FRAMES]
+    shift = 0
+    while shift < memory_shift and (seen + 1) >> (shift + 1):
+        shift += 1
+    settled = seen >> memory_shift
+    if not settled:
+        state[_FRAMES] = seen + 1
+    half = (1 << shift) >> 1
+
+    for axis in range(3):
+        accel = (frames[at + axis] - offset) << 4
+        once = state[_SMOOTHED_ONCE + axis] - _OFFSET
+        once += (accel - once + half) >> shift
+        gravity = once
+        if settled:
+            gravity = state[_GRAVITY + axis] - _OFFSET
+            gravity += (once - gravity + half) >> shift
+        velocity = state[_VELOCITY + axis] - _OFFSET
+        velocity += ((accel - gravity + 8) >> 4) - ((velocity + half) >> shift)
+        state[_SMOOTHED_ONCE + axis] = once + _OFFSET
+        state[_GRAVITY + axis] = gravity + _OFFSET
+        state[_VELOCITY + axis] = velocity + _OFFSET
+    for word in range(9):
+        value = state[word]
+        if value > _OFFSET + _LIMIT:
+            value = _OFFSET + _LIMIT
+        elif value < _OFFSET - _LIMIT:
+            value = _OFFSET - _LIMIT
+        state[word] = value
+        if word >= _GRAVITY:
+            frames[at + 3 + word] = ((value - _OFFSET + 8) >> 4) + offset
+
+
+@micropython.bytecode
+def track_tilt(state: ptr32, frames: ptr32, count: int, memory_shift: int) -> None:
+    """Writes gravity and velocity into frames 1 to `count`, smoothing 2**memory_shift frames."""
+    for frame in range(1, count + 1):
+        at = frame * FRAME_WIDTH
+        _turn(state, frames, at + FRAME_GYRO, OFFSET)
+        _smooth(state, frames, at, OFFSET, memory_shift)

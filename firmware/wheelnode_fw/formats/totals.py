@@ -1,0 +1,139 @@
+"""Totals by UTC quarter-hour, from which any hour or day in any time zone can be added up.
+
+Stored as a version byte, the number of fields in a row, and then the rows in order of time. A row
+is the distance from the quarter before it, a mask of its fields that are not zero, and those
+fields. Every number after the version is an unsigned LEB128. New fields are only ever appended.
+"""
+
+from wheelnode_fw.viper import const
+
+TOTALS_VERSION = const(1)
+QUARTER_MS = const(900_000)
+
+# The fields of a row. All add up, except the two marked.
+UNKNOWN = const(0)  # Joined by "or": the measures that could not be told, as the bits below.
+RECORDED_MS = const(1)
+MOVING_MS = const(2)
+BOUTS = const(3)  # A bout, and its whole length, belong to the quarter in which it starts.
+LONGEST_BOUT_MS = const(4)  # Joined by "max".
+PUSHES = const(5)
+FIELDS = const(6)
+
+NO_PUSHES = const(1)
+
+
+def join(row: "list[int]", other: "list[int]") -> None:
+    """Adds the fields of `other` to `row`."""
+    for field, value in enumerate(other):
+        if field == UNKNOWN:
+            row[field] |= value
+        elif field == LONGEST_BOUT_MS:
+            row[field] = max(row[field], value)
+        else:
+            row[field] += value
+
+
+def _write_number(out: bytearray, value: int) -> None:
+    while value >= 128:
+        out.append(value & 127 | 128)
+        value >>= 7
+    out.append(value)
+
+
+def _read_numbers(data: bytes) -> "list[int]":
+    numbers = []
+    value = shift = 0
+    for byte in data:
+        value |= (byte & 127) << shift
+        shift += 7
+        if byte < 128:
+            numbers.append(value)
+            value = shift = 0
+        elif shift > 63:
+            break
+    if shift:
+        raise ValueError("the totals are damaged")
+    return numbers
+
+
+class Totals:
+    """`quarters` maps a quarter's number, counted from 1970, to its row of fields."""
+
+    def __init__(self) -> None:
+        self.quarters: dict[int, list[int]] = {}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Totals) and self.quarters == other.quarters
+
+    def add(self, quarter: int, row: "list[int]") -> None:
+        if quarter not in self.quarters:
+            self.quarters[quarter] = [0] * FIELDS
+        join(self.quarters[quarter], row)
+
+    def merge(self, other: "Totals") -> None:
+        for quarter, row in other.quarters.items():
+            self.add(quarter, row)
+
+    def between(self, first_quarter: int, end_quarter: int) -> "Totals":
+        part = Totals()
+        for quarter, row in self.quarters.items():
+            if first_quarter <= quarter < end_quarter:
+                part.add(quarter, row)
+        return part
+
+    def sum(self) -> "list[int]":
+        total = [0] * FIELDS
+        for row in self.quarters.values():
+            join(total, row)
+        return total
+
+    def to_bytes(self) -> bytes:
+        out = bytearray((TOTALS_VERSION, FIELDS))
+        before = 0
+        for quarter in sorted(self.quarters):
+            row = self.quarters[quarter]
+            _write_number(out, quarter - before)
+            _write_number(out, sum(1 << field for field in range(FIELDS) if row[field]))
+            for value in row:
+                if value:
+                    _write_number(out, value)
+            before = quarter
+        return bytes(out)
+
+    @staticmethod
+    def from_bytes(data: bytes) -> "Totals":
+        """Raises ValueError. Fields that a later release added are passed over."""
+        if len(data) < 2 or data[0] != TOTALS_VERSION:
+            raise ValueError("the totals are damaged, or come from a later release")
+        numbers = _read_numbers(data[1:])
+        totals = Totals()
+        quarter, at = 0, 1
+        try:
+            while at < len(numbers):
+                quarter += numbers[at]
+                mask = numbers[at + 1]
+                at += 2
+                row = [0] * FIELDS
+                for field in range(min(numbers[0], 64)):
+                    if mask >> field & 1:
+                        value = numbers[at]
+                        at += 1
+                        if field < FIELDS:
+                            row[field] = value
+                totals.add(quarter, row)
+        except IndexError:
+            raise ValueError("the totals are damaged")
+        return totals
+
+    def summary(self) -> "dict[str, int | float | None]":
+        """The measures in their usual units. One that could not be told throughout is None."""
+        total = self.sum()
+        if not total[RECORDED_MS]:
+            total[UNKNOWN] = -1
+        return {
+            "recorded_s": total[RECORDED_MS] / 1000,
+            "moving_s": total[MOVING_MS] / 1000,
+            "bouts": total[BOUTS],
+            "longest_bout_s": total[LONGEST_BOUT_MS] / 1000,
+            "pushes": None if total[UNKNOWN] & NO_PUSHES else total[PUSHES],
+        }
