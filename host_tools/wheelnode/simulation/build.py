@@ -1,0 +1,102 @@
+"""One seeded person in one seeded chair."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from numpy.random import Generator
+
+from wheelnode.errors import SettingError
+from wheelnode.simulation.signals import log_uniform
+
+Chair = Literal["manual", "attendant", "power", "feet"]
+Side = Literal["left", "right"]
+Style = Literal["arc", "semicircular"]
+
+SIDES: tuple[Side, Side] = ("left", "right")
+# The chair's axes are x forward, y left and z up, from the middle of the axle.
+OUTWARD = {"left": 1, "right": -1}
+
+
+def require_choice(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise SettingError(f"There is no {name} '{value}'; use {', '.join(choices)}.")
+
+
+def require_range(name: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise SettingError(f"The {name} must be from {low:g} to {high:g}, not {value:g}.")
+
+
+@dataclass(frozen=True)
+class Arm:
+    """Lengths, and the shoulder's place measured from the hub on its own side."""
+
+    upper_m: float
+    forearm_m: float
+    shoulder_forward_m: float
+    shoulder_inward_m: float
+    shoulder_up_m: float
+    elbow_flare: float  # How far the elbow points outward, against 1 for backward.
+
+    @staticmethod
+    def draw(rng: Generator) -> "Arm":
+        # The person in the optical hand paths is size 1.
+        size = rng.uniform(0.84, 1.03)
+        return Arm(
+            upper_m=0.34 * size,
+            forearm_m=0.267 * size,
+            shoulder_forward_m=rng.uniform(-0.04, 0.06),
+            shoulder_inward_m=rng.uniform(0.07, 0.14),
+            shoulder_up_m=0.33 + size * rng.uniform(0.38, 0.45),
+            elbow_flare=rng.uniform(0.15, 0.7),
+        )
+
+
+@dataclass(frozen=True)
+class Build:
+    chair: Chair
+    wheel_diameter_m: float
+    track_m: float
+    camber_deg: float
+    drag_mps2: float  # How fast the chair slows when it coasts on a level floor.
+    stiffness: float  # Scales the vibration that the ground causes.
+    wobble_hz: float  # The body rocks on the seat after each shove.
+    wobble_mps: float
+    arm: Arm
+    strong_side: Side
+    style: Style
+    push_arc_deg: float
+    push_centre_deg: float  # Forward of the top of the rim.
+    peak_force_at: float  # As a fraction of the contact.
+    trunk_swing: float  # The share of a push that first goes into the trunk, not the chair.
+    knock: float  # How hard the hand meets the rim, where 1 is usual.
+
+    @staticmethod
+    def draw(rng: Generator, chair: Chair) -> "Build":
+        require_choice("chair", chair, get_args(Chair))
+        sporty = chair == "manual" and rng.random() < 0.25
+        diameters_m = [0.33, 0.356] if chair == "power" else [0.559, 0.6, 0.61, 0.61, 0.635]
+        camber_deg = rng.uniform(12, 20) if sporty else rng.choice([0, 0, 2, 3, 4, 6])
+        return Build(
+            chair=chair,
+            wheel_diameter_m=float(rng.choice(diameters_m)),
+            track_m=round(rng.uniform(0.7, 0.82) if sporty else rng.uniform(0.5, 0.62), 3),
+            camber_deg=0.0 if chair == "power" else round(float(camber_deg), 1),
+            drag_mps2=log_uniform(rng, 0.07, 0.22),
+            stiffness=log_uniform(rng, 0.6, 1.4),
+            wobble_hz=rng.uniform(2.5, 5),
+            wobble_mps=log_uniform(rng, 0.02, 0.08) if sporty else log_uniform(rng, 0.003, 0.035),
+            arm=Arm.draw(rng),
+            strong_side=SIDES[rng.integers(2)],
+            style="arc" if rng.random() < 0.55 else "semicircular",
+            push_arc_deg=rng.uniform(55, 95),
+            push_centre_deg=rng.uniform(8, 26),
+            peak_force_at=rng.uniform(0.48, 0.7),
+            trunk_swing=rng.uniform(0.05, 0.5),
+            knock=log_uniform(rng, 1, 2.5) if sporty else log_uniform(rng, 0.25, 1.6),
+        )
+
+    @property
+    def wheel_radius_m(self) -> float:
+        return self.wheel_diameter_m / 2

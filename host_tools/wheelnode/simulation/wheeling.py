@@ -1,0 +1,223 @@
+"""The ways a chair moves: pushed by hand, by foot, by an attendant or by motors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wheelnode.simulation.build import OUTWARD, SIDES, Style
+from wheelnode.simulation.plan import STYLES, Grip
+from wheelnode.simulation.script import SURFACES, Script
+from wheelnode.simulation.signals import (
+    GRAVITY_MPS2,
+    GRID_HZ,
+    Floats,
+    bell,
+    ease,
+    integral,
+    log_uniform,
+    noise,
+    plateau,
+    progress,
+    steps,
+)
+
+_SHORTEST_CONTACT_S = 0.14
+_LONGEST_CONTACT_SHARE = 0.58  # Of a cycle.
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How a stretch is pushed."""
+
+    speed_mps: float  # Negative to reverse.
+    cadence_per_min: float = 55
+    style: Style | None = None  # The person's habit if absent.
+    unevenness: float = 0.07  # The spread of timing and strength from stroke to stroke.
+    gain_mps: float = 0.55  # The most that one stroke can add to the speed.
+    one_armed: bool = False
+
+
+def _drag_mps2(script: Script) -> float:
+    rolling = script.build.drag_mps2 * SURFACES[script.surface][1]
+    return rolling * (1 + 0.15 * script.speed_mps**2) + GRAVITY_MPS2 * script.slope
+
+
+def _grip(
+    script: Script,
+    count: int,
+    knock: float,
+    *,
+    dip_m: float = 0.0,
+    follow: float = 1.0,
+    one_armed: bool = False,
+) -> None:
+    rng, build = script.rng, script.build
+    for side in [build.strong_side] if one_armed else SIDES:
+        centre_deg = build.push_centre_deg + rng.normal(0, 3)
+        force = build.knock * knock * rng.lognormal(0, 0.35)
+        grip = Grip(script.now, script.now + count, centre_deg, dip_m, force, follow)
+        script.grips[side].append(grip)
+    script.add("contact", np.ones(count))
+
+
+def stroke(script: Script, effort: Effort) -> None:
+    """One push and the recovery after it. The push is sized to bring the chair to its speed."""
+    rng, build, start = script.rng, script.build, script.now
+    direction, before = np.sign(effort.speed_mps), abs(script.speed_mps)
+    cycle_s = 60 / effort.cadence_per_min * rng.lognormal(0, effort.unevenness)
+    wanted = abs(effort.speed_mps)
+    # Nobody lets the chair roll back between strokes.
+    drag = min(max(_drag_mps2(script), 0.03), 1.6 * wanted / cycle_s)
+    lost = drag * cycle_s
+    gain = np.clip(wanted - 0.28 * lost - before, -0.4 * lost, effort.gain_mps / (1 + 0.4 * before))
+    impulse = (gain + lost) * rng.lognormal(0, 1.5 * effort.unevenness)
+    arc_m = np.radians(build.push_arc_deg * rng.lognormal(0, 0.08)) * build.wheel_radius_m
+    contact_s = min(arc_m / (before + 0.35 * impulse), _LONGEST_CONTACT_SHARE * cycle_s, 1.2)
+    count, contact = steps(cycle_s), steps(max(contact_s, _SHORTEST_CONTACT_S))
+
+    force = np.zeros(count)
+    force[:contact] = bell(contact, np.clip(rng.normal(build.peak_force_at, 0.05), 0.35, 0.8))
+    # The trunk swings forward in the push, and hands that momentum back just after it.
+    handed_back = np.zeros(count)
+    swing = min(contact + steps(0.3), count) - contact // 2
+    handed_back[contact // 2 :][:swing] = bell(swing)
+    thrust = impulse * ((1 - build.trunk_swing) * force + build.trunk_swing * handed_back)
+    held = np.minimum(1, (np.arange(count) + 1) / contact) if before < 0.05 else 1
+    speed = np.maximum(before + integral(thrust - drag * held), 0)
+
+    style = effort.style or build.style
+    reach = min(1, 0.35 + (before + impulse / 2) * contact_s / arc_m)
+    dip_m = reach * rng.uniform(0.08, 0.15) if style == "semicircular" else rng.uniform(-0.04, 0.0)
+    vigour = 0.35 + 0.5 * before + 0.5 * impulse
+    _grip(script, contact, vigour, dip_m=dip_m, one_armed=effort.one_armed)
+    script.add("push", 1, start + int(force.argmax()))
+    script.add("shove", -min(vigour, 2) * min(1, 2 * before) * rng.lognormal(0, 0.3))
+    script.add(
+        "jolt", 0.07 * build.knock * vigour * rng.lognormal(0, 0.6), start + contact * 2 // 3
+    )
+    # The stronger arm veers the chair, which comes back on course during the recovery.
+    veer = 10 * OUTWARD[build.strong_side] if effort.one_armed else 0
+    veer_deg = impulse * (rng.normal(0, 12 * effort.unevenness) - veer)
+    script.add("yaw_dps", veer_deg * (force - bell(count)))
+    script.roll(direction * speed)
+    script.fill("style", STYLES.index(style), start)
+    script.fill("sway", min(0.6, 0.25 * vigour), start)
+    script.fill("unscored", direction < 0, start)
+    script.fill("one_armed", effort.one_armed, start)
+
+
+def coast(script: Script, duration_s: float) -> None:
+    """Rolls freely, for less than `duration_s` if the chair stops first."""
+    elapsed_s = np.arange(1, steps(duration_s) + 1) / GRID_HZ
+    speed = np.maximum(abs(script.speed_mps) - _drag_mps2(script) * elapsed_s, 0)
+    script.roll(np.sign(script.speed_mps) * speed[: np.count_nonzero(speed) + 1])
+
+
+def change_speed(script: Script, speed_mps: float, duration_s: float) -> None:
+    """Brakes by hand, or in a chair not pushed by hand, speeds up or slows down."""
+    count, change = steps(duration_s), speed_mps - script.speed_mps
+    if script.build.chair == "manual":
+        arc_m = abs(script.speed_mps + speed_mps) / 2 * duration_s
+        _grip(script, count, 0.3 + 0.3 * abs(change), follow=0.15 / max(arc_m, 0.15))
+    done = np.cumsum(plateau(count, 0.3) + 0.05)
+    script.roll(speed_mps - change * (1 - done / done[-1]))
+
+
+def stop(script: Script) -> None:
+    if speed := abs(script.speed_mps):
+        change_speed(script, 0, 0.3 + speed / script.rng.uniform(0.5, 1.4))
+        script.add("shove", 0.4 * min(speed, 1))
+
+
+def brake_in_rhythm(script: Script, speed_mps: float, duration_s: float) -> None:
+    """Going downhill, the hands catch the rims and let go in turn. None of it is a push."""
+    end = script.now + steps(duration_s)
+    while script.now < end:
+        pull = max(-_drag_mps2(script), 0.1)
+        count = steps(min(script.rng.uniform(0.3, 0.7), speed_mps / pull))
+        script.roll(script.speed_mps + pull * np.arange(1, count + 1) / GRID_HZ)
+        slowed = min(speed_mps * script.rng.uniform(0.7, 0.95), script.speed_mps - 0.02)
+        change_speed(script, max(slowed, 0), script.rng.uniform(0.5, 1.1))
+
+
+def _cruise(script: Script, speed_mps: float, duration_s: float) -> None:
+    """Steady travel in a chair that is not pushed by hand."""
+    rng, chair, count = script.rng, script.build.chair, steps(duration_s)
+    wander = {"power": 0.015, "attendant": 0.05, "feet": 0.1}[chair] * noise(rng, count, 0.05, 0.4)
+    ripple = np.zeros(count)
+    yaw_dps = 0.8 * noise(rng, count, 0.1, 0.8)
+    if chair != "power":
+        walking = chair == "attendant"
+        step_hz = 1.25 + 0.5 * abs(speed_mps) if walking else 0.7 + abs(speed_mps)
+        step_hz *= rng.uniform(0.9, 1.1)
+        phase = 2 * np.pi * integral(step_hz * (1 + 0.04 * noise(rng, count, 0.1, 0.6)))
+        depth = log_uniform(rng, 0.015, 0.06) if walking else rng.uniform(0.15, 0.4)
+        ripple = depth * (np.sin(phase) + 0.25 * np.sin(2 * phase + rng.uniform(0, 6.3)))
+        yaw_dps = yaw_dps + rng.uniform(0.7, 3) * np.sin(phase / 2)
+    fade = plateau(count, 0.5)
+    script.add("yaw_dps", yaw_dps * fade)
+    script.roll(speed_mps * (1 + (wander + ripple) * fade))
+
+
+def travel(script: Script, effort: Effort, duration_s: float) -> None:
+    """Gets up to speed and keeps it for about this long, in whatever way this chair moves."""
+    start, end = script.now, script.now + steps(duration_s)
+    if script.speed_mps * effort.speed_mps < 0:
+        stop(script)
+    if script.build.chair == "manual":
+        while script.now == start or script.now < end - steps(30 / effort.cadence_per_min):
+            stroke(script, effort)
+        return
+    change_s = 0.3 + abs(effort.speed_mps - script.speed_mps) / script.rng.uniform(0.5, 1.1)
+    change_speed(script, effort.speed_mps, change_s)
+    if end - script.now > 1:
+        _cruise(script, effort.speed_mps, (end - script.now) / GRID_HZ)
+    script.fill("restless_deg", 0.5, start)
+    script.fill("unscored", script.build.chair == "feet", start)
+
+
+def steer(script: Script, start: int, angle_deg: float, duration_s: float) -> None:
+    """Lays a turn, left positive, over travel that is already written."""
+    shape = plateau(steps(duration_s), 0.7)
+    script.add("yaw_dps", angle_deg * shape * GRID_HZ / shape.sum(), start)
+
+
+def wind(script: Script, start: int, speed_mps: float, straight_s: float) -> None:
+    """Scatters turns, with a median of 39 degrees, over the travel from `start` until now."""
+    rng = script.rng
+    while True:
+        start += steps(0.3 + rng.exponential(straight_s))
+        angle_deg = min(39 * rng.lognormal(0, 0.65), 200)
+        rate_dps = rng.uniform(18, 40) * (0.7 + 0.6 * abs(speed_mps))
+        duration_s = 0.6 + angle_deg / rate_dps
+        if start + steps(duration_s) > script.now:
+            return
+        steer(script, start, angle_deg * rng.choice([-1, 1]), duration_s)
+        start += steps(duration_s)
+
+
+def spot_turn(script: Script, angle_deg: float) -> None:
+    """Turns with the wheels going opposite ways: by hand, in strokes of up to 70 degrees."""
+    stop(script)
+    rng, start = script.rng, script.now
+    yaw_dps: Floats
+    if script.build.chair == "manual":
+        strokes = int(abs(angle_deg) // 70) + 1
+        each = steps(rng.uniform(0.9, 1.4))
+        glide = each // 2
+        yaw_dps = np.zeros(strokes * each + glide)
+        for at in range(0, strokes * each, each):
+            yaw_dps[at : at + each + glide] += bell(each + glide, 0.4) * angle_deg / strokes
+            _grip(script, each * 3 // 5, 0.4)
+            script.add("push", 1, script.now + each // 3)
+            script.roll(np.zeros(each))
+        script.roll(np.zeros(glide))
+    else:
+        count = steps(0.7 + abs(angle_deg) / rng.uniform(35, 70))
+        yaw_dps = np.gradient(ease(progress(count)) + progress(count)) * plateau(count, 0.4)
+        yaw_dps = yaw_dps * angle_deg * GRID_HZ / yaw_dps.sum()
+        script.roll(np.zeros(count))
+    script.add("yaw_dps", yaw_dps, start)
+    # The centre never stays quite in place.
+    script.add("speed_mps", np.abs(np.radians(yaw_dps)) * rng.normal(0, 0.02), start)
+    script.fill("unscored", script.build.chair in ("manual", "feet"), start)
