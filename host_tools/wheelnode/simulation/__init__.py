@@ -1,6 +1,6 @@
 """Labelled recordings from one physical model of a chair and the arms that push it.
 
-A plan says what happens; `simulate` says what a sensor on the wheel, frame or wrist reads meanwhile.
+A plan says what happens; `simulate` says what a sensor on the wheel, frame or wrist reads.
 """
 
 from wheelnode.simulation.plan import Plan

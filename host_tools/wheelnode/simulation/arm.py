@@ -54,7 +54,7 @@ def forearm(base: Body, wrist_m: Floats, angles_rad: Floats) -> Body:
 
 
 def strapped(wrist: Body, knocks: Floats, rng: Generator) -> Body:
-    """A watch on a forearm that lies along x, with the knocks of the hand and a strap that gives."""
+    """A watch on a forearm that lies along x, with the hand's knocks and a strap that gives."""
     watch = wrist.turned(X, rng.normal(0, 0.5)).moved(
         np.array([-rng.uniform(0.01, 0.06), 0, 0.025])
     )

@@ -30,7 +30,7 @@ def _on_rim(grip: Grip, wheel_rad: Floats) -> Floats:
 
 
 def _recovery(released: Floats, caught: Floats, count: int) -> tuple[Floats, Floats]:
-    """The angles between two grips, and how far along the way back each is."""
+    """The angles between two grips, and an arch from 0 to 1 and back over the return."""
     elapsed = np.arange(1, count + 1)
     left = elapsed[::-1]
     # With time to spare, the hand waits at the front and then returns at its own pace.
@@ -40,7 +40,8 @@ def _recovery(released: Floats, caught: Floats, count: int) -> tuple[Floats, Flo
     fade = min(_FOLLOW_THROUGH_S * GRID_HZ, count / 3 + 0.5)
     overshoot = (released[-1] - released[-2]) * elapsed * np.exp(-elapsed / fade) * (1 - way)
     wind_up = 0.8 * (caught[1] - caught[0]) * left * np.exp(-left / fade) * way
-    return released[-1] + (caught[0] - released[-1]) * way + overshoot - wind_up, way
+    arch = np.sin(np.pi * done) ** 1.5
+    return released[-1] + (caught[0] - released[-1]) * way + overshoot - wind_up, arch
 
 
 def _run_of_grips(grips: list[Grip], wheel_rad: Floats, twist: Floats, rng: Generator) -> Floats:
@@ -50,8 +51,7 @@ def _run_of_grips(grips: list[Grip], wheel_rad: Floats, twist: Floats, rng: Gene
     for (before, after), (released, caught) in zip(
         pairwise(grips), pairwise(contacts), strict=True
     ):
-        angle, way = _recovery(released, caught, after.start - before.end)
-        arch = (4 * way * (1 - way)) ** 1.2
+        angle, arch = _recovery(released, caught, after.start - before.end)
         angles += [angle, caught]
         dips += [before.dip_m * arch, np.zeros(len(caught))]
         free += [rng.normal(1, 0.3) * arch, np.zeros(len(caught))]
@@ -79,7 +79,7 @@ def _runs(grips: list[Grip]) -> list[list[Grip]]:
 
 
 def wrist_path(plan: Plan, side: Side) -> Floats:
-    """Four rows on the grid: forward, inward and up from the hub in metres, and twist in degrees."""
+    """Four rows on the grid: forward, inward and up from the hub in metres; twist in degrees."""
     rng = stream(f"{side} hand", plan.seed)
     wheel_rad = integral(plan.tyre_speed_mps(side)) / plan.build.wheel_radius_m
     twist = rng.normal([55, 14, 0], [15, 12, 9])
