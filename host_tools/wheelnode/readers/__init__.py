@@ -1,38 +1,73 @@
-"""Reads a recording from a file."""
+"""Reads a recording, from a node's logs or from another tool's export. See docs/files.md."""
 
-from datetime import UTC, datetime
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
+from wheelnode.readers.options import ReadOptions, check
 
-from wheelnode.errors import InputError
-from wheelnode.recording import ACCEL_COLUMNS, GYRO_COLUMNS, ArrayRecording, Recording, Samples
+if TYPE_CHECKING:
+    from wheelnode.recording import Recording
+
+__all__ = ["ReadOptions", "read"]
+
+_LOG_PATTERNS = [f"{'*/' * depth}*.[wW][nN][lL]" for depth in range(4)]
 
 
-def read(path: str | PathLike[str]) -> Recording:
-    """Reads a node's logs or a plain CSV."""
+def read(
+    path: str | PathLike[str],
+    *,
+    columns: str | Sequence[str] | None = None,
+    accel_unit: str | float | None = None,
+    gyro_unit: str | float | None = None,
+    gravity: bool | None = None,
+    time_unit: str | float | None = None,
+    rate_hz: float | None = None,
+    date_order: str | None = None,
+    clock_zone: str | None = None,
+    sheet: str | None = None,
+) -> "Recording":
+    """Reads a log, a folder of logs, or another tool's file, zip or folder.
+
+    What the options leave unsaid is found from the file, and what had to be assumed is told in
+    the recording's `warnings`. A node's logs need no options, and ignore them.
+
+    Args:
+        columns: Names, or numbers from 1, in the order time, ax, ay, az, gx, gy, gz. The time or
+            the gyro may be left out.
+        accel_unit: `g`, `m/s2`, `mg`, or the number of counts in one g.
+        gyro_unit: `deg/s`, `rad/s`, `mdps`, or the number of counts in one deg/s.
+        gravity: Whether the acceleration columns include gravity.
+        time_unit: `s`, `ms`, `us`, `ns`, `min`, or the number of ticks in one second.
+        rate_hz: Takes the rows as evenly spaced at this rate, whatever their times say.
+        date_order: `dmy` or `mdy`, for dates such as 03/04/2026.
+        clock_zone: The time zone, such as `Europe/London`, of times that state none.
+        sheet: The sheet of a workbook.
+
+    Raises:
+        InputError: The file is missing, damaged, past a limit or ambiguous.
+        SettingError: An option has a value that cannot be used.
+    """
+    options = check(
+        ReadOptions(
+            columns=columns,
+            accel_unit=accel_unit,
+            gyro_unit=gyro_unit,
+            gravity=gravity,
+            time_unit=time_unit,
+            rate_hz=rate_hz,
+            date_order=date_order,
+            clock_zone=clock_zone,
+            sheet=sheet,
+        )
+    )
     path = Path(path)
-    if path.suffix == ".wnl" or path.is_dir():
+    # Imported here, so that reading a settings file does not load pandas.
+    if path.suffix.lower() == ".wnl" or any(any(path.glob(logs)) for logs in _LOG_PATTERNS):
         from wheelnode.logs import read_logs
 
         return read_logs(path)
-    try:
-        table = pd.read_csv(path).dropna(subset=["time_s", *ACCEL_COLUMNS])
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError(f"Cannot read {path} as a plain CSV: {error}.") from error
-    table = table.drop_duplicates("time_s").sort_values("time_s")
-    time_s = table["time_s"].to_numpy(float)
-    has_gyro = set(GYRO_COLUMNS) <= set(table)
-    return ArrayRecording(
-        name=path.name,
-        start=datetime.fromtimestamp(time_s[0], UTC) if time_s[0] > 1e9 else None,
-        has_gyro=has_gyro,
-        warnings=[],
-        samples=Samples(
-            time_s - time_s[0],
-            table[ACCEL_COLUMNS].to_numpy(float),
-            table[GYRO_COLUMNS].to_numpy(float) if has_gyro else None,
-            table["pressure_pa"].to_numpy(float) if "pressure_pa" in table else None,
-        ),
-    )
+    from wheelnode.readers.exports import read_export
+
+    return read_export(path, options)

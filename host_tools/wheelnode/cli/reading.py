@@ -1,0 +1,63 @@
+"""The options for reading another tool's file, shared by every command that takes one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+_OPTIONS: dict[str, Any] = {
+    "columns": Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Names or numbers of [time,]ax,ay,az[,gx,gy,gz]."),
+    ],
+    "accel_unit": Annotated[
+        str | None, typer.Option(metavar="UNIT", help="g, m/s2, mg, or the counts in one g.")
+    ],
+    "gyro_unit": Annotated[
+        str | None,
+        typer.Option(metavar="UNIT", help="deg/s, rad/s, mdps, or the counts in one deg/s."),
+    ],
+    "gravity": Annotated[
+        bool | None,
+        typer.Option("--gravity/--no-gravity", help="Whether the acceleration includes gravity."),
+    ],
+    "time_unit": Annotated[
+        str | None,
+        typer.Option(metavar="UNIT", help="s, ms, us, ns, min, or the ticks in one second."),
+    ],
+    "rate_hz": Annotated[
+        float | None,
+        typer.Option("--rate", metavar="HZ", help="Take the rows as evenly spaced at this rate."),
+    ],
+    "date_order": Annotated[
+        str | None, typer.Option(metavar="dmy|mdy", help="How to read a date like 03/04/2026.")
+    ],
+    "clock_zone": Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="The time zone of a file's times, if they state none."),
+    ],
+    "sheet": Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")],
+}
+
+
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Puts the options in place of the command's keyword parameter `reading: ReadOptions`.
+
+    The command gets those that were given, to pass on as `read(path, **reading)`.
+    """
+
+    @functools.wraps(command)
+    def wrapper(**arguments: object) -> None:
+        given = {name: arguments.pop(name) for name in _OPTIONS}
+        command(**arguments, reading={k: value for k, value in given.items() if value is not None})
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
+        for name, option in _OPTIONS.items()
+    ]
+    wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in [*own, *added]}
+    return wrapper
