@@ -1,0 +1,113 @@
+"""The layout of a `.wnl` log, which docs/log-format.md describes."""
+
+import struct
+from binascii import crc32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import BinaryIO
+
+LOG_VERSION = 1
+MAGIC = b"WNL"
+SUFFIX = ".wnl"
+
+SECTOR_BYTES = 512
+# Magic, version, file number, file id, sequence.
+IDENTITY = "<3sBIII"
+IDENTITY_BYTES = 16
+# UTC in microseconds, micro-g a count, micro-degrees a second a count.
+CONTEXT = "<qHI"
+BODY_START = 30
+BODY_END = 508
+
+# Kind, length of what follows.
+RECORD_HEAD = "<BH"
+RECORD_HEAD_BYTES = 3
+# Count, interval before each sample in microseconds, air pressure in 0.1 Pa.
+SAMPLES_HEAD = "<HII"
+SAMPLES_HEAD_BYTES = 10
+# Offset of this piece, length of the whole.
+PIECE_HEAD = "<HH"
+PIECE_HEAD_BYTES = 4
+MAX_WHOLE_BYTES = 0xFFFF
+# Checkpoints since the node started, samples since the last of them, length of the core's state.
+STATE_HEAD = "<IIH"
+STATE_HEAD_BYTES = 10
+
+PADDING = 0
+SAMPLES = 1
+BEGIN = 2
+END = 3
+CLOSE = 4
+REST = 5
+# Kinds below this steer the core. From it on they are notes, which start with their UTC.
+FIRST_NOTE = 16
+EVENT = 16
+LABEL = 17
+HEARTBEAT = 18
+CLOCK = 19
+BATTERY = 20
+BAROMETER = 21
+MAGNETOMETER = 22
+# Kinds from this on come in pieces, since they may be longer than a sector.
+FIRST_PIECED = 128
+SETUP = 128
+MODEL = 129
+STATE = 130
+
+
+def file_name(number: int, file_id: int) -> str:
+    return f"{number:08d}-{file_id:08x}{SUFFIX}"
+
+
+def parse_file_name(name: str) -> tuple[int, int] | None:
+    """The number and id of a log that a node named, and None for any other name."""
+    try:
+        number, file_id = int(name[:8]), int(name[9:17], 16)
+    except ValueError:
+        return None
+    is_ours = number >= 0 and file_id >= 0 and name == file_name(number, file_id)
+    return (number, file_id) if is_ours else None
+
+
+def seal(sector: memoryview, number: int, file_id: int, sequence: int) -> None:
+    struct.pack_into(IDENTITY, sector, 0, MAGIC, LOG_VERSION, number, file_id, sequence)
+    struct.pack_into("<I", sector, BODY_END, crc32(sector[:BODY_END]))
+
+
+def identify(sector: memoryview) -> tuple[int, int, int, int] | None:
+    """The version, file number, file id and sequence of a whole, undamaged sector."""
+    if len(sector) != SECTOR_BYTES:
+        return None
+    magic, version, number, file_id, sequence = struct.unpack_from(IDENTITY, sector)
+    if magic != MAGIC or struct.unpack_from("<I", sector, BODY_END)[0] != crc32(sector[:BODY_END]):
+        return None
+    return version, number, file_id, sequence
+
+
+def written_bytes(file: "BinaryIO", name: str) -> int:
+    """How far a preallocated log has been written, found in a few dozen reads."""
+    identity = parse_file_name(name)
+
+    def is_written(index: int) -> bool:
+        file.seek(index * SECTOR_BYTES)
+        found = identify(memoryview(file.read(SECTOR_BYTES)))
+        return found is not None and found[1:3] == identity and found[3] == index
+
+    size = file.seek(0, 2) // SECTOR_BYTES
+    low = 0
+    while True:
+        high = size
+        while low < high:
+            middle = (low + high) // 2
+            if is_written(middle):
+                low = middle + 1
+            else:
+                high = middle
+        # Damage looks like the end, and taking it for the end would overwrite what follows.
+        step = 1
+        while low + step < size and not is_written(low + step):
+            step += 1 if step < 8 else step
+        if low + step >= size:
+            return low * SECTOR_BYTES
+        low += step + 1

@@ -1,0 +1,38 @@
+"""The settings that a node keeps in flash as JSON, and copies into its logs."""
+
+from wheelnode_fw.core.settings import CoreSettings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+SETTINGS_VERSION = 1
+_DEFAULTS = {"version": SETTINGS_VERSION, "timezone": None, "participant": None, "rate_hz": 50}
+# The core has its own defaults for these.
+_FOR_CORE = ("side", "wheel_diameter_mm", "track_mm", "propulsion", "pause_ms", "min_bout_ms")
+_MOUNTS = ("wheel", "frame", "wrist")
+_RATES_HZ = (50, 100)
+
+
+def complete(given: "dict[str, Any]") -> "dict[str, Any]":
+    """Adds the defaults. Raises ValueError for settings that a node cannot run with."""
+    settings: dict[str, Any] = {}
+    settings.update(_DEFAULTS)
+    settings.update(given)
+    if settings["version"] != SETTINGS_VERSION:
+        raise ValueError(f"the settings are not of version {SETTINGS_VERSION}")
+    for name in settings:
+        if name != "mount" and name not in _DEFAULTS and name not in _FOR_CORE:
+            raise ValueError(f"there is no setting named {name}")
+    if settings.get("mount") not in _MOUNTS:
+        raise ValueError("mount must be wheel, frame or wrist")
+    if settings["rate_hz"] not in _RATES_HZ:
+        raise ValueError("rate_hz must be 50 or 100")
+    return settings
+
+
+def core_settings(
+    settings: "dict[str, Any]", ug_per_count: int, udps_per_count: int
+) -> CoreSettings:
+    chosen = {name: settings[name] for name in _FOR_CORE if settings.get(name) is not None}
+    return CoreSettings(ug_per_count=ug_per_count, udps_per_count=udps_per_count, **chosen)

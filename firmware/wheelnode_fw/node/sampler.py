@@ -1,0 +1,97 @@
+"""Drains the motion sensor and gives each sample its time."""
+
+from array import array
+
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from wheelnode_fw.drivers.imu import Imu
+    from wheelnode_fw.node.clock import Clock
+    from wheelnode_fw.node.recorder import Recorder
+
+# How slowly sample times are pulled to the clock. Slower has less jitter, and lags more at first.
+_PULL_MS = const(8000)
+# Over twice the lag that a sensor 2% off its stated rate builds up before its rate is learned.
+_GAP_US = const(300_000)
+_SILENT_MS = const(5000)
+
+
+class Sampler:
+    """A sensor's oscillator is not the clock's, so its period is learned against the clock."""
+
+    def __init__(self, imu: "Imu", rate_hz: int, clock: "Clock", recorder: "Recorder") -> None:
+        self._imu = imu
+        self._rate_hz = rate_hz
+        self._clock = clock
+        self._recorder = recorder
+        self._samples = array("h", bytes(12 * imu.capacity))
+        self._period_ns = 0
+        self._last_sample_us = 0
+        self._running = False
+        self._silent = False
+        self._restart_at_ms = 0
+
+    def step(self) -> None:
+        now_ms = self._clock.uptime_ms()
+        now_us = self._clock.utc_us()
+        try:
+            count = self._imu.drain(self._samples) if self._period_ns else 0
+        except OSError:
+            count = 0
+        if count:
+            self._restart_at_ms = now_ms + _SILENT_MS
+            self._silent = False
+            self._place(count, now_us)
+        else:
+            self.interrupt()
+            if now_ms >= self._restart_at_ms:
+                self._restart_at_ms = now_ms + _SILENT_MS
+                self._restart()
+
+    def interrupt(self) -> None:
+        """Ends the run of samples. The next batch takes its time from the clock afresh."""
+        if self._running:
+            self._running = False
+            self._recorder.end()
+
+    def _place(self, count: int, now_us: int) -> None:
+        period_us = (self._period_ns + 500) // 1000
+        # On average, the newest sample is half a period old.
+        newest_us = now_us - period_us // 2
+        if self._imu.overran:
+            self.interrupt()
+            self._recorder.event("overrun")
+        lag_us = 0
+        if self._running:
+            lag_us = newest_us - self._last_sample_us - count * period_us
+            if lag_us < _GAP_US:
+                period_us = self._pull(max(lag_us, -_GAP_US), count, period_us)
+            first_us = self._last_sample_us + period_us
+        else:
+            first_us = max(newest_us - (count - 1) * period_us, self._last_sample_us + period_us)
+            self._running = True
+            self._recorder.begin(first_us)
+        self._recorder.feed(self._samples, count, first_us, period_us)
+        self._last_sample_us = first_us + (count - 1) * period_us
+        if lag_us >= _GAP_US:
+            self.interrupt()
+
+    def _pull(self, lag_us: int, count: int, period_us: int) -> int:
+        """The interval for this batch, from a critically damped phase-locked loop."""
+        pull_ns = lag_us * (period_us // 100) // (_PULL_MS // 100)
+        self._period_ns += pull_ns * (count * period_us // 10_000) // (4 * _PULL_MS // 10)
+        return (self._period_ns + pull_ns + 500) // 1000
+
+    def _restart(self) -> None:
+        reason = "no samples" if self._period_ns else ""
+        try:
+            self._imu.start(self._rate_hz)
+            self._period_ns = self._imu.period_ns
+        except OSError as error:
+            self._period_ns = 0
+            reason = str(error)
+        if reason and not self._silent:
+            self._silent = True
+            self._recorder.close()
+            self._recorder.event("sensor_silent", reason)

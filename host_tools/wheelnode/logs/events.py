@@ -1,0 +1,116 @@
+"""What a node did to its core, step by step, and how to do the same to a core on the host."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wheelnode.errors import InputError
+from wheelnode_fw.core.pipeline import Core
+from wheelnode_fw.core.settings import CoreSettings
+from wheelnode_fw.formats.totals import Totals
+
+FEED_SAMPLES = 32_768
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """All that a core needs to go on from here.
+
+    `state` is None where the node's cannot be had, and the core starts afresh. `totals` is what
+    the node counted since the checkpoint before this one in the replay, if the log tells. Unless
+    `intact`, the replay lacked some of the samples behind those totals.
+    """
+
+    setup: dict[str, Any]
+    model: bytes
+    settings: CoreSettings
+    core_version: int
+    state: bytes | None
+    totals: Totals | None
+    restarted: bool
+    intact: bool
+
+
+@dataclass(frozen=True)
+class Begin:
+    time_us: int
+
+
+@dataclass(frozen=True)
+class Feed:
+    """`time_us` is the UTC of the first sample."""
+
+    samples: NDArray[np.int16]
+    intervals_us: NDArray[np.int32]
+    air_dpa: NDArray[np.int32]
+    time_us: int
+    ug_per_count: int
+    udps_per_count: int
+
+
+@dataclass(frozen=True)
+class End:
+    pass
+
+
+@dataclass(frozen=True)
+class Close:
+    pass
+
+
+@dataclass(frozen=True)
+class Rest:
+    duration_ms: int
+
+
+@dataclass(frozen=True)
+class Note:
+    """A record that does not steer the core: an event, a label, a heartbeat and so on."""
+
+    kind: int
+    time_us: int
+    payload: bytes
+
+
+Event = Checkpoint | Begin | Feed | End | Close | Rest | Note
+
+
+def apply(
+    event: Event,
+    core: Core | None,
+    totals: Totals,
+    make_core: Callable[[bytearray, CoreSettings, int], Core] = Core,
+) -> Core:
+    """Does to `core` what the node did to its own, and returns the core to go on with.
+
+    A replay opens with a checkpoint, so start with None. Each checkpoint moves what was counted
+    into `totals` and makes a new core. After the last event, call the core's `take_totals`.
+    """
+    if isinstance(event, Checkpoint):
+        if core is not None:
+            core.take_totals(totals)
+        try:
+            core = make_core(bytearray(event.model), event.settings, FEED_SAMPLES)
+            if event.state is not None:
+                core.restore(event.state)
+        except ValueError as error:
+            raise InputError(
+                f"The log cannot be replayed, as {error}; use the release that the node runs."
+            ) from error
+    if core is None:
+        raise ValueError("a replay opens with a checkpoint")
+    match event:
+        case Begin():
+            core.begin(event.time_us)
+        case Feed():
+            core.feed(event.samples, event.intervals_us, event.air_dpa, len(event.samples))  # type: ignore[arg-type]
+        case End():
+            core.end()
+        case Close():
+            core.close()
+        case Rest():
+            core.rest(event.duration_ms)
+    return core

@@ -1,0 +1,155 @@
+"""A node's logs as a recording."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from itertools import chain
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wheelnode.errors import InputError
+from wheelnode.logs.decoder import Decoder
+from wheelnode.logs.events import Checkpoint, Event, Feed, apply
+from wheelnode.logs.files import LogFile, find_log_files
+from wheelnode.recording import Recording, Samples
+from wheelnode_fw.formats.totals import Totals
+
+_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_GAP_FOR_LOST_TIME_US = 1_000_000
+
+
+@dataclass(kw_only=True, eq=False)
+class LogRecording(Recording):
+    """Its facts are those of the first checkpoint, and None if no checkpoint is left.
+
+    Files are read as they are needed, so damage is in `warnings` only after a pass over them.
+    """
+
+    files: list[LogFile]
+    first_checkpoint: Checkpoint | None = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The node's settings, as docs/log-format.md lists them."""
+        return self.first_checkpoint.setup["settings"] if self.first_checkpoint else {}
+
+    @property
+    def mount(self) -> str | None:
+        return self.settings.get("mount")
+
+    @property
+    def side(self) -> str | None:
+        return self.settings.get("side")
+
+    @property
+    def timezone(self) -> str | None:
+        return self.settings.get("timezone")
+
+    @property
+    def wheel_diameter_m(self) -> float | None:
+        return _metres(self.settings.get("wheel_diameter_mm"))
+
+    @property
+    def track_m(self) -> float | None:
+        return _metres(self.settings.get("track_mm"))
+
+    @property
+    def model(self) -> bytes | None:
+        return self.first_checkpoint.model if self.first_checkpoint else None
+
+    def replay(self) -> Iterator[Event]:
+        """What the node's core was given, in order. It opens with a checkpoint."""
+        if self.first_checkpoint is None:
+            raise InputError(
+                f"The model and settings in {self.name} are damaged; read it together with "
+                "another log of the same node."
+            )
+        events = self._events()
+        first = next(events)
+        if not isinstance(first, Checkpoint):
+            yield dataclasses.replace(self.first_checkpoint, state=None, totals=None, intact=False)
+        yield first
+        yield from events
+
+    def replayed_totals(self) -> Totals:
+        """What the core counts in the replay. Over intact logs, these are the node's own totals."""
+        totals, core = Totals(), None
+        for event in self.replay():
+            core = apply(event, core, totals)
+        if core is not None:
+            core.take_totals(totals)
+        return totals
+
+    def chunks(self) -> Iterator[Samples]:
+        origin_us = last_us = None
+        for feed in self._feeds():
+            if origin_us is None:
+                origin_us = feed.time_us
+            elif last_us is not None and feed.time_us - origin_us <= last_us:
+                self._warn("The node's clock went back; later samples follow a gap of one second.")
+                origin_us = feed.time_us - last_us - _GAP_FOR_LOST_TIME_US
+            times_us = np.cumsum(feed.intervals_us, dtype=np.int64)
+            times_us += feed.time_us - origin_us - int(times_us[0])
+            last_us = int(times_us[-1])
+            air_pa = np.where(feed.air_dpa > 0, feed.air_dpa / 10, np.nan)
+            yield Samples(
+                time_s=times_us / 1e6,
+                accel_g=feed.samples[:, :3] * (feed.ug_per_count / 1e6),
+                gyro_dps=feed.samples[:, 3:] * (feed.udps_per_count / 1e6),
+                pressure_pa=air_pa if feed.air_dpa.any() else None,
+            )
+
+    def _feeds(self) -> Iterator[Feed]:
+        return (event for event in self._events() if isinstance(event, Feed))
+
+    def _events(self) -> Iterator[Event]:
+        sectors = chain.from_iterable(file.sectors(self._warn) for file in self.files)
+        for event in Decoder(self._warn, self.first_checkpoint).events(sectors):
+            if isinstance(event, Checkpoint) and not event.setup["clock_set"]:
+                self._warn("The node's clock was not set, so some samples have no true date.")
+            yield event
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+
+def read_logs(path: str | PathLike[str]) -> LogRecording:
+    """Opens one log, or all of one node's logs under a folder."""
+    path = Path(path)
+    warnings: list[str] = []
+    files = find_log_files(path, warnings.append)
+    checkpoints = filter(None, map(_first_checkpoint, files))
+    first = next(checkpoints, None)
+    if first and any(other.setup["node"] != first.setup["node"] for other in checkpoints):
+        raise InputError(f"{path} holds logs of several nodes; give each a folder of its own.")
+    recording = LogRecording(
+        name=path.name,
+        start=None,
+        has_gyro=True,
+        warnings=warnings,
+        files=files,
+        first_checkpoint=first,
+    )
+    feed = next(recording._feeds(), None)
+    if feed is None:
+        raise InputError(f"The logs at {path} hold no samples; check the node's motion sensor.")
+    if first and first.setup["clock_set"]:
+        recording.start = _UNIX_EPOCH + timedelta(microseconds=feed.time_us)
+    return recording
+
+
+def _first_checkpoint(file: LogFile) -> Checkpoint | None:
+    def ignore(_warning: str) -> None:
+        pass
+
+    events = Decoder(ignore).events(file.sectors(ignore))
+    return next((event for event in events if isinstance(event, Checkpoint)), None)
+
+
+def _metres(length_mm: int | None) -> float | None:
+    return None if length_mm is None else length_mm / 1000

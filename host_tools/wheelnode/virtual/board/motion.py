@@ -1,0 +1,78 @@
+"""The recording that the sensors feel, read from the file that `wheelnode.virtual.signal` writes.
+
+This viper code runs only on a 64-bit computer, and counts on it.
+"""
+
+from array import array
+
+import micropython
+from micropython import const
+
+# Time in microseconds as two words of 30 bits; micro-g; milli-degrees a second; 0.1 Pa.
+_ROW_WORDS = const(9)
+_ROW_BYTES = const(36)
+_WINDOW_ROWS = const(2048)
+_LONGEST_INTERVAL_US = const(500_000)
+
+# A reading is seven words, each raised by BIAS as in the file.
+READING_WORDS = 7
+BIAS = 1 << 30
+
+
+@micropython.viper
+def _interpolate(
+    rows: ptr32, cursor: ptr32, out: ptr32, at_ns: int, step_ns: int, count: int
+) -> int:  # noqa: F821
+    """`cursor` holds the row in use, the number of rows and the readings made. Gives steps taken."""
+    row = cursor[0] * _ROW_WORDS
+    last_row = (cursor[1] - 1) * _ROW_WORDS
+    made = cursor[2]
+    steps = 0
+    while steps < count and row < last_row:
+        at_us = at_ns // 1000
+        after_us = rows[row + _ROW_WORDS] << 30 | rows[row + _ROW_WORDS + 1]
+        if after_us < at_us:
+            row += _ROW_WORDS
+            continue
+        before_us = rows[row] << 30 | rows[row + 1]
+        if before_us <= at_us and after_us - before_us <= _LONGEST_INTERVAL_US:
+            share = ((at_us - before_us) << 16) // (after_us - before_us)
+            word = row + 2
+            to = made * 7
+            while word < row + _ROW_WORDS:
+                before = rows[word]
+                out[to] = before + ((rows[word + _ROW_WORDS] - before) * share >> 16)
+                word += 1
+                to += 1
+            made += 1
+        at_ns += step_ns
+        steps += 1
+    cursor[0] = row // _ROW_WORDS
+    cursor[2] = made
+    return steps
+
+
+class Motion:
+    """One chip's view of the recording. The times asked for must not go back."""
+
+    def __init__(self, path: str) -> None:
+        self._file = open(path, "rb")  # noqa: SIM115 (open for as long as the board exists)
+        self._rows = bytearray(_WINDOW_ROWS * _ROW_BYTES)
+        self._cursor = array("i", [0, 0, 0])
+
+    def read(self, out: array, first_ns: int, step_ns: int, count: int) -> int:
+        """Readings at even steps. Where the recording has nothing there are none."""
+        self._cursor[2] = 0
+        while True:
+            steps = _interpolate(self._rows, self._cursor, out, first_ns, step_ns, count)
+            first_ns += steps * step_ns
+            count -= steps
+            if not count or not self._next_window():
+                return self._cursor[2]
+
+    def _next_window(self) -> bool:
+        if self._cursor[1]:
+            self._file.seek(-_ROW_BYTES, 1)
+        self._cursor[0] = 0
+        self._cursor[1] = self._file.readinto(self._rows) // _ROW_BYTES
+        return self._cursor[1] > 1

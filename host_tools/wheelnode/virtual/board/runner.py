@@ -1,0 +1,132 @@
+"""Builds the virtual board, then powers it and runs `main.py` from its flash, start after start."""
+
+import gc
+import json
+import os
+import sys
+
+import micropython
+import stand_in_machine
+import vfs
+from media import Card, Flash
+from motion import Motion
+from stand_in_console import Console, Select
+from stand_in_time import Time
+from world import PowerCut, World
+
+# From power to main.py, with the imports that follow: an estimate.
+_BOOT_US = 1_000_000
+_OFF_US = 1_000_000
+_BOOT_TEXT = b"ets Jul 29 2019 12:21:46\r\n\r\nrst:0x1 (POWERON_RESET),boot:0x13\r\n"
+
+
+class Overlay:
+    """A built-in module with some of its names replaced."""
+
+    def __init__(self, module: object, **names: object) -> None:
+        self._module = module
+        for name, value in names.items():
+            setattr(self, name, value)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._module, name)
+
+
+def _copy_tree(source: str, target: str) -> None:
+    for name, kind, *_ in os.ilistdir(source):
+        if name in (".", ".."):
+            continue
+        if kind == 0x4000:
+            if name not in os.listdir(target):
+                os.mkdir(f"{target}/{name}")
+            _copy_tree(f"{source}/{name}", f"{target}/{name}")
+        else:
+            with open(f"{source}/{name}", "rb") as old, open(f"{target}/{name}", "wb") as new:
+                new.write(old.read())
+
+
+class VirtualBoard:
+    def __init__(self, plan: dict) -> None:
+        self._world = world = World(0)
+        self._flash_image = open(plan["flash"], "r+b")  # noqa: SIM115
+        self._card = Card(world, open(plan["card"], "r+b"))  # noqa: SIM115
+        self._console = Console(world, open(plan["terminal"], "r+b"))  # noqa: SIM115
+        self._chips = {}
+        for role, chip in plan["board"]["chips"].items():
+            options = plan["chips"].get(role, {})
+            if options is not None:
+                model = __import__("chips." + chip["driver"], None, None, ["Chip"])
+                self._chips[role] = model.Chip(world, Motion(plan["signal"]), **options)
+        self._wiring = stand_in_machine.Wiring(world, plan["board"], self._chips, self._card)
+        stand_in_machine.wiring = self._wiring
+        self._install(plan["install"])
+        world.now_us = 0
+        world.rtc_offset_us = plan["rtc_us"]
+        world.orders["cut_power"] = self._cut_power
+        world.orders["set_card"] = self._card.set_present
+
+        # From here on nothing of the computer is in the firmware's reach.
+        vfs.umount("/")
+        sys.path[:] = [""]
+        gc.collect()
+        own_bytes = gc.mem_alloc()
+        self._stand_ins = {
+            "machine": stand_in_machine,
+            "time": Time(world),
+            "select": Select(world, self._console),
+            "sys": Overlay(sys, stdin=self._console, stdout=self._console),
+            "micropython": Overlay(micropython, kbd_intr=self._console.kbd_intr),
+            "gc": Overlay(gc, mem_alloc=lambda: gc.mem_alloc() - own_bytes),
+        }
+
+    def run(self) -> None:
+        while True:
+            try:
+                self._start()
+                raise RuntimeError("the firmware came to an end")
+            except PowerCut:
+                self._world.spend(_OFF_US)
+                # The processor's clock starts again from its epoch.
+                self._world.rtc_offset_us = -self._world.now_us
+
+    def _install(self, folder: str) -> None:
+        self._world.powered = True
+        self._flash = Flash(self._world, self._flash_image)
+        try:
+            vfs.mount(vfs.VfsLfs2(self._flash, mtime=False), "/flash")
+        except OSError:
+            vfs.VfsLfs2.mkfs(self._flash)
+            vfs.mount(vfs.VfsLfs2(self._flash, mtime=False), "/flash")
+        _copy_tree(folder, "/flash")
+        vfs.umount("/flash")
+
+    def _start(self) -> None:
+        world = self._world
+        self._flash.retire()
+        self._flash = Flash(world, self._flash_image)
+        self._card.set_present(self._card.present)
+        for _, mount_point in vfs.mount():
+            vfs.umount(mount_point)
+        sys.modules.clear()
+        sys.modules.update(self._stand_ins)
+        self._wiring.reset()
+        self._console.reset()
+        for chip in self._chips.values():
+            chip.power_on()
+        world.powered = True
+        world.booted_us = world.now_us
+        self._console.write(_BOOT_TEXT)
+        world.spend(_BOOT_US)
+        vfs.mount(vfs.VfsLfs2(self._flash, mtime=False), "/")
+        with open("/main.py") as file:
+            program = file.read()
+        exec(program, {"__name__": "__main__"})
+
+    def _cut_power(self, after_writes: int | None, torn: bool) -> None:
+        if after_writes is None:
+            self._world.cut_power()
+        self._card.cut_power_after(after_writes, torn)
+
+
+def run() -> None:
+    VirtualBoard(json.loads(sys.argv[1])).run()

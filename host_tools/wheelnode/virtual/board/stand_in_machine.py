@@ -1,0 +1,164 @@
+"""The `machine` module: pins, buses and the card slot, wired as a board's description says.
+
+A chip model has `max_spi_hz`, `power_on()`, `read(register, buffer)` and `write(register, data)`.
+"""
+
+import errno
+
+# Interpreter and driver overhead of one transfer: an estimate, not a measurement.
+_TRANSFER_US = 60
+
+
+class Wiring:
+    """What is soldered to what. Pins and buses made by the firmware find each other through it."""
+
+    def __init__(self, world: object, board: dict, chips: dict, card: object) -> None:
+        self.world = world
+        self.board = board
+        self.chips = chips
+        self.card = card
+        self.reset()
+
+    def reset(self) -> None:
+        self.levels = {}
+        self.spi_buses = []
+
+    def chips_on(self, wires: dict, key: str) -> tuple:
+        """The description of the bus on these pins, and its chips by select pin or address."""
+        for name, bus in self.board["buses"].items():
+            if all(bus.get(wire) == pin.id for wire, pin in wires.items()):
+                fitted = self.board["chips"].items()
+                return bus, {
+                    chip[key]: self.chips[role]
+                    for role, chip in fitted
+                    if chip["bus"] == name and role in self.chips
+                }
+        return {}, {}
+
+    def card_has_power(self) -> bool:
+        return "power" not in self.board or self.levels.get(self.board["power"]["enable"]) == 1
+
+
+# Set by the runner before the firmware starts.
+wiring = None
+
+
+def unique_id() -> bytes:
+    return wiring.board["unique_id"].to_bytes(6, "big")
+
+
+class Pin:
+    IN = 1
+    OUT = 3
+
+    def __init__(self, id: int, mode: int = -1, *, value: int | None = None) -> None:
+        self.id = id
+        if mode == Pin.OUT:
+            wiring.levels[id] = 0
+            self.value(value or 0)
+
+    def value(self, level: int | None = None) -> int | None:
+        if level is None:
+            return wiring.levels.get(self.id, 0)
+        if self.id in wiring.levels:
+            wiring.levels[self.id] = level
+            for bus in wiring.spi_buses:
+                bus.select_changed(self.id)
+        return None
+
+
+class SPI:
+    """The first byte after a select line falls is the register, with bit 7 set for a read."""
+
+    def __init__(self, id: int, *, baudrate: int, sck: Pin, mosi: Pin, miso: Pin) -> None:
+        if id not in (1, 2):
+            raise ValueError(f"SPI({id}) doesn't exist")
+        bus, self._chips = wiring.chips_on({"sck": sck, "mosi": mosi, "miso": miso}, "select")
+        self._selects = bus.get("selects", ())
+        self._hz = baudrate
+        self._chip = self._command = None
+        wiring.spi_buses.append(self)
+
+    def select_changed(self, pin: int) -> None:
+        if pin in self._selects:
+            # A line that nobody drives may be low, and two chips that answer at once garble.
+            low = [select for select in self._selects if not wiring.levels.get(select)]
+            chip = self._chips.get(low[0]) if len(low) == 1 else None
+            self._chip = chip if chip and self._hz <= chip.max_spi_hz else None
+            self._command = None
+
+    def write(self, data: bytes) -> None:
+        wiring.world.now_us += _TRANSFER_US + len(data) * 8_000_000 // self._hz
+        if self._command is None:
+            self._command, data = data[0], data[1:]
+        if data and self._chip and self._command < 0x80:
+            self._chip.write(self._command, data)
+            self._command += len(data)
+
+    def readinto(self, buffer: bytearray) -> None:
+        if self._chip and (self._command or 0) >= 0x80:
+            self._chip.read(self._command & 0x7F, buffer)
+        else:
+            buffer[:] = b"\xff" * len(buffer)
+        wiring.world.now_us += _TRANSFER_US + len(buffer) * 8_000_000 // self._hz
+
+
+class I2C:
+    def __init__(self, id: int, *, sda: Pin, scl: Pin, freq: int) -> None:
+        if id not in (0, 1):
+            raise ValueError(f"I2C({id}) doesn't exist")
+        _, self._chips = wiring.chips_on({"sda": sda, "scl": scl}, "address")
+        self._hz = freq
+
+    def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
+        self._chip(address).read(register, buffer)
+        self._spend(len(buffer) + 3)
+
+    def writeto_mem(self, address: int, register: int, data: bytes) -> None:
+        self._spend(len(data) + 2)
+        self._chip(address).write(register, data)
+
+    def _chip(self, address: int) -> object:
+        if address not in self._chips:
+            raise OSError(errno.ENODEV)
+        return self._chips[address]
+
+    def _spend(self, count: int) -> None:
+        wiring.world.now_us += _TRANSFER_US + count * 9_000_000 // self._hz
+
+
+class SDCard:
+    """Works until the card is pulled or loses power; after that a new one must be made."""
+
+    def __init__(self, **wires: int) -> None:
+        self._card = wiring.card
+        self._session = self._card.session if wires == wiring.board["card"] else None
+
+    def deinit(self) -> None:
+        self._session = None
+
+    def readblocks(self, block: int, buffer: bytearray) -> int:
+        if not self._works():
+            return -errno.EIO
+        self._card.read(block, buffer)
+        return 0
+
+    def writeblocks(self, block: int, buffer: bytearray) -> int:
+        if not self._works():
+            return -errno.EIO
+        self._card.write(block, buffer)
+        return 0
+
+    def ioctl(self, operation: int, _argument: int) -> int:
+        if not self._works():
+            return -1
+        return {4: self._card.sectors, 5: 512}.get(operation, 0)
+
+    def _works(self) -> bool:
+        card = self._card
+        return (
+            wiring.world.powered
+            and card.present
+            and self._session == card.session
+            and wiring.card_has_power()
+        )
