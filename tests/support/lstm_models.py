@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wheelnode_fw.core.lstm import Lstm
+from wheelnode_fw.core.lstm import Lstm, shape
 from wheelnode_train import tflite_file
 from wheelnode_train.quantize import INPUT_SCALE, to_tflite
 
@@ -82,3 +82,15 @@ def numba_trace(blob, steps):
         model.run(step, output, 1)
         state[:] = model.state
     return np.hstack([outputs, states])
+
+
+def script_input(blob, steps):
+    """What the lstm scripts of tests/on_micropython read."""
+    return len(blob).to_bytes(4, "little") + blob + biased(steps).tobytes()
+
+
+def micropython_trace(run, blob, steps):
+    _, units, outputs = shape(blob)
+    row = np.dtype([("outputs", "u1", (outputs,)), ("state", "<i4", (2 * units,))])
+    rows = np.frombuffer(run("lstm_trace", script_input(blob, steps)), row)
+    return np.hstack([rows["outputs"], rows["state"]])

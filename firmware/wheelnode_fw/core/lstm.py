@@ -32,9 +32,9 @@ _ZERO16 = const(32768)
 _LAST_KNOT = const(255 << 9)
 
 
-def shape(weights: bytes | bytearray) -> tuple[int, int, int]:
+def shape(weights: bytes | bytearray | memoryview) -> tuple[int, int, int]:
     """The numbers of inputs, units and outputs. Raises ValueError unless the weights are sound."""
-    if len(weights) < 4 * _LAYERS or weights[:3] != MAGIC[:3]:
+    if len(weights) < 4 * _LAYERS or bytes(weights[:3]) != MAGIC[:3]:
         raise ValueError("these are not a model's weights")
     if weights[3] != MAGIC[3]:
         raise ValueError("the weights are for another version of the kernel")
@@ -67,7 +67,8 @@ def _layer_words(columns: int, groups: int, size: int) -> int:
 class Lstm:
     """A streaming model. `state` is the hidden vector plus 128, then the cell vector plus 32768."""
 
-    def __init__(self, weights: bytearray) -> None:
+    def __init__(self, weights: bytearray | memoryview) -> None:
+        """The weights are used in place, and must start on a word boundary."""
         self.inputs, self.units, self.outputs = shape(weights)
         self._weights = weights
         self.state = _words(2 * self.units)
