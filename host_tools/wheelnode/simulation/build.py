@@ -70,6 +70,7 @@ class Build:
     push_centre_deg: float  # Forward of the top of the rim.
     peak_force_at: float  # As a fraction of the contact.
     trunk_swing: float  # The share of a push that first goes into the trunk, not the chair.
+    surge: float  # Swinging arms and trunk rock the speed by this share of itself.
     knock: float  # How hard the hand meets the rim, where 1 is usual.
 
     @staticmethod
@@ -94,6 +95,7 @@ class Build:
             push_centre_deg=rng.uniform(8, 26),
             peak_force_at=rng.uniform(0.48, 0.7),
             trunk_swing=rng.uniform(0.05, 0.5),
+            surge=rng.uniform(0.04, 0.11) if sporty else log_uniform(rng, 0.005, 0.07),
             knock=log_uniform(rng, 1, 2.5) if sporty else log_uniform(rng, 0.25, 1.6),
         )
 

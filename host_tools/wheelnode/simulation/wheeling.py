@@ -60,6 +60,19 @@ def _grip(
     script.add("contact", np.ones(count))
 
 
+def _swing_body(script: Script, contact: int, cycle: int, speed_mps: float, vigour: float) -> None:
+    """The chair lags as the body is thrown forward and leaps as it stops, for no net distance."""
+    rng = script.rng
+    span = min(cycle, steps(rng.uniform(0.6, 0.9)))
+    lag_and_leap = -np.sin(2 * np.pi * progress(span)) * np.sin(np.pi * progress(span)) / 0.77
+    size_mps = script.build.surge * speed_mps * rng.lognormal(0, 0.25)
+    start = max(0, script.now + contact - steps(0.05) - span // 2)
+    script.add("speed_mps", size_mps * lag_and_leap, start)
+    shove = -min(vigour, 2) * min(1, 2 * abs(speed_mps))
+    script.add("shove", 0.6 * shove * rng.lognormal(0, 0.3))
+    script.add("shove", shove * rng.lognormal(0, 0.4), script.now + contact * 3 // 4)
+
+
 def stroke(script: Script, effort: Effort) -> None:
     """One push and the recovery after it. The push is sized to bring the chair to its speed."""
     rng, build, start = script.rng, script.build, script.now
@@ -91,7 +104,7 @@ def stroke(script: Script, effort: Effort) -> None:
     vigour = 0.35 + 0.5 * before + 0.5 * impulse
     _grip(script, contact, vigour, dip_m=dip_m, one_armed=effort.one_armed)
     script.add("push", 1, start + int(force.argmax()))
-    script.add("shove", -min(vigour, 2) * min(1, 2 * before) * rng.lognormal(0, 0.3))
+    _swing_body(script, contact, count, direction * before, vigour)
     script.add(
         "jolt", 0.07 * build.knock * vigour * rng.lognormal(0, 0.6), start + contact * 2 // 3
     )
