@@ -1,0 +1,60 @@
+"""The core's view of a recording before any model: for training, and for checking the kernel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wheelnode.analysis.feeding import UDPS_PER_COUNT, UG_PER_COUNT, batches
+from wheelnode.recording import Recording
+from wheelnode_fw.core import steps
+from wheelnode_fw.core.features import FEATURES
+from wheelnode_fw.core.motion import MOTION_WIDTH
+from wheelnode_fw.core.sensing import Sensing
+from wheelnode_fw.core.settings import CoreSettings
+
+STEP_S = steps.STEP_MS / 1000
+
+
+@dataclass(frozen=True)
+class Sensed:
+    """A row for each step. The model does not run on `resting` steps, which have no inputs."""
+
+    time_s: NDArray[np.float64]
+    resting: NDArray[np.bool_]
+    motion: NDArray[np.int32]
+    inputs: NDArray[np.int8]
+
+
+def sense(recording: Recording, mount: str) -> Sensed:
+    settings = CoreSettings(UG_PER_COUNT, UDPS_PER_COUNT if recording.has_gyro else 0)
+    sensing = Sensing(mount, settings, 256)
+    rows = np.frombuffer(sensing.steps, np.int32).reshape(-1, steps.WIDTH)[steps.HISTORY :]
+    motion = np.frombuffer(sensing.motion, np.int32).reshape(-1, MOTION_WIDTH)[1:]
+    inputs = np.frombuffer(sensing.inputs, np.uint8).reshape(-1, FEATURES)
+    blocks = []
+    clock_s = 0.0
+    for batch in batches(recording.chunks()):
+        if batch.begins_us is not None:
+            sensing.restart()
+            clock_s = batch.begins_us / 1e6
+        index, count = 0, len(batch.counts)
+        while index < count:
+            index = sensing.take(batch.counts, batch.intervals_us, batch.air_dpa, index, count)
+            made = sensing.count
+            blocks.append(
+                (
+                    clock_s + (np.arange(made) + 0.5) * STEP_S,
+                    rows[:made, steps.RESTING] > 0,
+                    motion[:made].copy(),
+                    (inputs[: sensing.described] ^ 128).view(np.int8),
+                )
+            )
+            clock_s += made * STEP_S
+            sensing.advance()
+    return Sensed(*(np.concatenate(column) for column in zip(*blocks, strict=True)))
+
+
+def features_of(recording: Recording, mount: str) -> NDArray[np.int8]:
+    """The model's inputs, a row a step."""
+    return sense(recording, mount).inputs

@@ -1,0 +1,58 @@
+"""Another tool's samples, put into the form in which a node's sensor would give them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wheelnode.recording import Samples
+from wheelnode_fw.core.resample import MAX_INTERVAL_US
+
+UG_PER_COUNT = 500
+UDPS_PER_COUNT = 62_500
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Arguments for one feed. `begins_us` is its first sample's time if that starts a new run."""
+
+    begins_us: int | None
+    counts: NDArray[np.int16]
+    intervals_us: NDArray[np.int32]
+    air_dpa: NDArray[np.int32]
+
+
+def _counts(chunk: Samples) -> NDArray[np.int16]:
+    scaled = np.zeros((len(chunk.time_s), 6), np.float32)
+    scaled[:, :3] = chunk.accel_g * (1e6 / UG_PER_COUNT)
+    if chunk.gyro_dps is not None:
+        scaled[:, 3:] = chunk.gyro_dps * (1e6 / UDPS_PER_COUNT)
+    return np.rint(scaled.clip(-32767, 32767)).astype(np.int16)
+
+
+def _held_pressure_dpa(chunk: Samples, before_dpa: int) -> NDArray[np.int32]:
+    if chunk.pressure_pa is None:
+        return np.zeros(len(chunk.time_s), np.int32)
+    readings = np.concatenate([[before_dpa], np.rint(chunk.pressure_pa * 10.0)])
+    latest = np.maximum.accumulate(np.where(np.isnan(readings), 0, np.arange(len(readings))))
+    return readings[latest[1:]].clip(0, 2_000_000).astype(np.int32)
+
+
+def batches(chunks: Iterable[Samples]) -> Iterator[Batch]:
+    """Splits at every gap. How the samples were cut into chunks makes no difference."""
+    last_us, air_before_dpa = -2 * MAX_INTERVAL_US, 0
+    for chunk in chunks:
+        if not len(chunk.time_s):
+            continue
+        time_us = np.rint(chunk.time_s * 1e6).astype(np.int64)
+        intervals_us = np.diff(time_us, prepend=last_us)
+        after_gap = intervals_us > MAX_INTERVAL_US
+        intervals_us = np.where(after_gap, 0, intervals_us).astype(np.int32)
+        counts, air_dpa = _counts(chunk), _held_pressure_dpa(chunk, air_before_dpa)
+        starts = np.union1d([0], np.flatnonzero(after_gap))
+        for start, stop in zip(starts, [*starts[1:], len(time_us)], strict=True):
+            begins_us = int(time_us[start]) if after_gap[start] else None
+            part = slice(start, stop)
+            yield Batch(begins_us, counts[part], intervals_us[part], air_dpa[part])
+        last_us, air_before_dpa = int(time_us[-1]), int(air_dpa[-1])
