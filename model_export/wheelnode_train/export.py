@@ -53,7 +53,7 @@ def kernel_weights(tflite: bytes) -> KernelWeights:
         dense_ratio = HIDDEN_SCALE / network.output_scale
         words = [
             [kernels[0].values.shape[1], units, outputs, network.output_zero_point + 128],
-            _sigmoid_knots(),
+            _sigmoid_segments(),
             *_layer(kernels, biases, INPUT_SCALE / GATE_SCALE),
             *_layer(recurrents, [], HIDDEN_SCALE / GATE_SCALE),
             *_layer([network.dense_kernel], [network.dense_bias], dense_ratio),
@@ -127,12 +127,13 @@ def _layer(
 ) -> list[NDArray[np.integer]]:
     """A layer's scales, biases and matrix. `ratio` is its input's scale over its result's."""
     matrix = np.concatenate([group.values for group in groups])
-    bias = np.concatenate([part.values for part in biases]) if biases else 0
-    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % lstm.COLUMNS_A_PASS)))
+    bias = np.concatenate([part.values for part in biases] or [np.zeros(len(matrix), np.int64)])
+    if matrix.min() < -127:
+        raise ValueError("a weight is -128, which TFLite's int8 scheme rules out")
+    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % 4)))
     return [
         np.array([_multiplier_and_shift(group.scale * ratio) for group in groups]),
-        # The kernel multiplies by inputs that are 128 too high.
-        bias - 128 * matrix.sum(axis=1) + lstm.BIAS_LIMIT,
+        bias + lstm.SUM_ZERO - padded.shape[1] // 4 * lstm.WORD_EXCESS,
         np.ascontiguousarray(padded + 128, np.uint8).view("<u4").T,
     ]
 
@@ -149,10 +150,11 @@ def _multiplier_and_shift(ratio: float) -> tuple[int, int]:
 
 
 @cache
-def _sigmoid_knots() -> NDArray[np.int64]:
+def _sigmoid_segments() -> NDArray[np.int64]:
     """TFLite's table of 65536 sigmoid(i / 24), which is not quite that formula rounded.
 
-    Its int16 tanh of i / 48 falls exactly on entry i, and returns that entry less 32768.
+    Its int16 tanh of i / 48 falls exactly on entry i, and returns that entry less 32768. The
+    kernel takes the line from each entry to the next, as its height at zero and its slope.
     """
     graph = tflite_file.Graph()
     source = graph.tensor("x", "int16", (256,), 1 / 48)
@@ -166,4 +168,5 @@ def _sigmoid_knots() -> NDArray[np.int64]:
     interpreter.set_tensor(source, np.arange(256, dtype=np.int16))
     interpreter.invoke()
     heights: NDArray[np.int64] = interpreter.get_tensor(result).astype(np.int64) + 32768
-    return heights | np.diff(heights, append=heights[-1]) << 16
+    slopes = np.diff(heights, append=heights[-1])
+    return heights - slopes * np.arange(256) | slopes << 17

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import flatbuffers
 import numpy as np
@@ -72,7 +71,7 @@ class Graph:
         self._model.buffers.append(schema.BufferT(data=np.frombuffer(data, np.uint8)))
         return index
 
-    def operator(self, code: int, version: int, **fields: Any) -> None:
+    def operator(self, code: int, version: int, **fields: object) -> None:
         codes = self._model.operatorCodes
         self._graph.operators.append(schema.OperatorT(opcodeIndex=len(codes), **fields))
         codes.append(
@@ -84,17 +83,17 @@ class Graph:
         return pack(self._model)
 
 
-def pack(model: Any) -> bytes:
+def pack(model: schema.ModelT) -> bytes:
     builder = flatbuffers.Builder()
     builder.Finish(model.Pack(builder), file_identifier=b"TFL3")
     return bytes(builder.Output())
 
 
-def unpack(tflite: bytes) -> Any:
+def unpack(tflite: bytes) -> schema.ModelT:
     return schema.ModelT.InitFromPackedBuf(tflite)
 
 
-def read_constant(model: Any, index: int, dtype: str) -> Tensor:
+def read_constant(model: schema.ModelT, index: int, dtype: str) -> Tensor:
     """Raises ValueError unless the tensor is of that type, symmetric and has one scale."""
     tensor = model.subgraphs[0].tensors[index]
     scale, zero_point = read_quantization(model, index, dtype)
@@ -105,7 +104,7 @@ def read_constant(model: Any, index: int, dtype: str) -> Tensor:
     return Tensor(values.astype(np.int64), scale)
 
 
-def read_quantization(model: Any, index: int, dtype: str) -> tuple[float, int]:
+def read_quantization(model: schema.ModelT, index: int, dtype: str) -> tuple[float, int]:
     """A tensor's scale and zero point. Raises ValueError unless it has that type and one scale."""
     tensor = model.subgraphs[0].tensors[index]
     if tensor.type != _TYPES[dtype] or len(tensor.quantization.scale) != 1:

@@ -1,7 +1,11 @@
 """An int8 LSTM and its dense layer, equal to TFLite Micro bit for bit. See docs/kernel.md.
 
-Every stored value is biased to be non-negative: int8 by 128, int16 by 32768. A call costs viper
-as much as twenty multiply-adds, so each function here is one pass over a whole vector.
+Every stored value is biased to be non-negative: int8 by 128, int16 by 32768.
+
+The shape of the code follows what viper makes of it. A call costs as much as thirty multiply-adds,
+so each function is a pass over a whole vector. Only a function's first two names get registers, so
+the loop's own variables come first, as parameters. `while` is cheaper than `range`, and `x = ... + x`
+than `x += ...`.
 """
 
 import struct
@@ -12,10 +16,10 @@ from wheelnode_fw.viper import const, micropython, ptr8, ptr32
 MAGIC = b"WNK\x01"  # The last byte is the version of the layout.
 MAX_SIZE = const(64)  # Of inputs, units and outputs. It keeps every product within 32 bits.
 MIN_UNITS = const(4)  # The padding of a hidden vector must end inside the state.
-COLUMNS_A_PASS = const(8)
 MULTIPLIER_BITS = const(8)
 MAX_SHIFT = const(30)
-BIAS_LIMIT = const(1 << 22)  # Also what a stored bias is raised by.
+SUM_ZERO = const(1 << 22)  # What a finished sum is raised by.
+WORD_EXCESS = const(2 * 32768)  # What a word of four weights adds, beyond its products.
 CELL_LIMIT = const(10 << 11)  # TFLite's cell clip of 10, in Q4.11.
 
 # Where things are in the weights, in words.
@@ -29,7 +33,9 @@ _LAYERS = const(_SIGMOID + 256)
 _GATES = const(4)  # Input, forget, output, candidate.
 _ZERO8 = const(128)
 _ZERO16 = const(32768)
-_LAST_KNOT = const(255 << 9)
+_HALF = const(16384)  # In Q0.15.
+_EVEN_BYTES = const(0x00FF00FF)
+_LARGEST_SUM = const(MAX_SIZE * 128 * 128)
 
 
 def shape(weights: bytes | bytearray | memoryview) -> tuple[int, int, int]:
@@ -52,7 +58,7 @@ def shape(weights: bytes | bytearray | memoryview) -> tuple[int, int, int]:
             multiplier, shift = struct.unpack_from("<2I", weights, 4 * (at + 2 * group))
             sound = sound and multiplier >> (MULTIPLIER_BITS - 1) == 1 and shift <= MAX_SHIFT
         biases = struct.unpack_from(f"<{groups * size}I", weights, 4 * (at + 2 * groups))
-        sound = sound and max(biases) < 2 * BIAS_LIMIT
+        sound = sound and max(biases) < 2 * SUM_ZERO - 2 * _LARGEST_SUM
         at += _layer_words(columns, groups, size)
     if not sound:
         raise ValueError("a scale or bias in the weights is out of range")
@@ -60,8 +66,7 @@ def shape(weights: bytes | bytearray | memoryview) -> tuple[int, int, int]:
 
 
 def _layer_words(columns: int, groups: int, size: int) -> int:
-    passes = (columns + COLUMNS_A_PASS - 1) // COLUMNS_A_PASS
-    return groups * (2 + size * (1 + 2 * passes))
+    return groups * (2 + size * (1 + (columns + 3) // 4))
 
 
 class Lstm:
@@ -72,8 +77,8 @@ class Lstm:
         self.inputs, self.units, self.outputs = shape(weights)
         self._weights = weights
         self.state = _words(2 * self.units)
-        rows = max(_GATES * self.units, self.outputs, self.inputs + COLUMNS_A_PASS)
-        self._sums, self._first, self._second = _words(rows), _words(rows), _words(rows)
+        rows = max(_GATES * self.units, self.outputs, self.inputs + 8)
+        self._gates, self._spare = _words(rows), _words(rows)
         self.reset()
 
     def reset(self) -> None:
@@ -83,9 +88,7 @@ class Lstm:
 
     def run(self, inputs: ptr8, outputs: ptr8, steps: int) -> None:
         """Both buffers hold int8 plus 128, a row for each step, and must have `steps` rows."""
-        _run(
-            self._weights, self.state, self._sums, self._first, self._second, inputs, outputs, steps
-        )
+        _run(0, 0, self._weights, self.state, self._gates, self._spare, inputs, outputs, steps)
 
 
 def _words(count: int) -> "array[int]":
@@ -94,7 +97,7 @@ def _words(count: int) -> "array[int]":
 
 @micropython.viper
 def _layer(
-    word: int,
+    row: int,
     total: int,
     model: ptr32,
     at: int,
@@ -103,112 +106,105 @@ def _layer(
     groups: int,
     size: int,
     sums: ptr32,
-    results: ptr32,
 ) -> int:
-    """Multiplies `vector` by the layer at `at`, into int16 `results`. Returns the layer's end.
+    """Multiplies `vector` by the layer at `at`, into int16 `sums`. Returns where the layer ends.
 
-    Each of the `groups` of `size` rows has its own scale. `sums` is zero before and after.
-    `word` and `total` are scratch: viper keeps only a function's first two names in registers.
+    Each of the `groups` of `size` rows has a scale of its own.
     """
     rows = groups * size
     biases = at + 2 * groups
     low = biases + rows
-    excess = BIAS_LIMIT
     column = 0
     while column < columns:
-        x0 = vector[column] & 255
-        x1 = vector[column + 1] & 255
-        x2 = vector[column + 2] & 255
-        x3 = vector[column + 3] & 255
-        x4 = vector[column + 4] & 255
-        x5 = vector[column + 5] & 255
-        x6 = vector[column + 6] & 255
-        x7 = vector[column + 7] & 255
-        excess += (x0 + x1 + x2 + x3 + x4 + x5 + x6 + x7) * _ZERO8
-        high = low + rows
-        # Rows are innermost, which LLVM vectorises. With `total` last, viper spills nothing.
-        for row in range(rows):
-            total = sums[row]
+        # One multiply makes two products: bits 16 to 31 of (a + (b << 16)) * (y + (x << 16)) are
+        # ax + by. Bits past 31 are masked off, so it is no matter whether the machine has them.
+        # The trim takes out the weights' bias and makes both halves of the product positive.
+        even = ((vector[column] & 255) << 16) + (vector[column + 2] & 255) - 0x800080
+        odd = ((vector[column + 1] & 255) << 16) + (vector[column + 3] & 255) - 0x800080
+        even2 = ((vector[column + 4] & 255) << 16) + (vector[column + 6] & 255) - 0x800080
+        odd2 = ((vector[column + 5] & 255) << 16) + (vector[column + 7] & 255) - 0x800080
+        even_trim = (0x1000100 - even * 0x10001) << 7
+        odd_trim = (0x1000100 - odd * 0x10001) << 7
+        even2_trim = (0x1000100 - even2 * 0x10001) << 7
+        odd2_trim = (0x1000100 - odd2 * 0x10001) << 7
+        high = low + rows if columns - column > 4 else 0
+        # Rows are innermost, so that LLVM vectorises them.
+        row = rows
+        while row:
+            row -= 1
+            if column:
+                total = sums[row]
+            else:
+                total = model[biases + row]
             word = model[low + row]
-            total = (word & 255) * x0 + total
-            total = (word >> 8 & 255) * x1 + total
-            total = (word >> 16 & 255) * x2 + total
-            total = (word >> 24 & 255) * x3 + total
-            word = model[high + row]
-            total = (word & 255) * x4 + total
-            total = (word >> 8 & 255) * x5 + total
-            total = (word >> 16 & 255) * x6 + total
-            total = (word >> 24 & 255) * x7 + total
+            total = (((word & _EVEN_BYTES) * even + even_trim) >> 16 & 0xFFFF) + total
+            total = (((word >> 8 & _EVEN_BYTES) * odd + odd_trim) >> 16 & 0xFFFF) + total
+            if high:
+                word = model[high + row]
+                total = (((word & _EVEN_BYTES) * even2 + even2_trim) >> 16 & 0xFFFF) + total
+                total = (((word >> 8 & _EVEN_BYTES) * odd2 + odd2_trim) >> 16 & 0xFFFF) + total
             sums[row] = total
-        low = high + rows
-        column += COLUMNS_A_PASS
+        low = (high if high else low) + rows
+        column += 8
 
-    for group in range(groups):
-        multiplier = model[at + 2 * group]
-        shift = model[at + 2 * group + 1]
+    while at < biases:
+        multiplier = model[at]
+        shift = model[at + 1]
         # TFLite rounds the product half up, then what is left of the shift half away from zero.
-        nudge = (1 << shift) >> 1
-        nudge_if_negative = 0
+        nudge = ((1 << shift) >> 1) - SUM_ZERO * multiplier
+        unless_negative = 0
         if shift > MULTIPLIER_BITS:
-            nudge += 1 << (MULTIPLIER_BITS - 1)
-            nudge_if_negative = -(1 << MULTIPLIER_BITS)
-        first = group * size
-        end = first + size
-        for row in range(first, end):
-            total = model[biases + row] - excess
-            total = sums[row] + total
-            sums[row] = 0
-            word = total >> 31 & nudge_if_negative
-            total = ((total * multiplier + nudge + word) >> shift) + _ZERO16
+            nudge -= 1 << (MULTIPLIER_BITS - 1)
+            unless_negative = 1 << MULTIPLIER_BITS
+        end = row + size
+        while row < end:
+            total = sums[row]
+            total = (total >> 14 & unless_negative) + total * multiplier  # SUM_ZERO is bit 22.
+            total = ((total + nudge) >> shift) + _ZERO16
             if total >> 16:
                 total = (total >> 31 ^ -1) & 0xFFFF
-            results[row] = total
+            sums[row] = total
+            row += 1
+        at += 2
     return low
 
 
 @micropython.viper
 def _squash(
-    value: int,
-    sign: int,
-    model: ptr32,
-    first: ptr32,
-    second: ptr32,
-    results: ptr32,
-    start: int,
-    end: int,
-    tanh: int,
+    row: int, value: int, model: ptr32, gates: ptr32, addends: ptr32, end: int, tanh: int
 ) -> int:
-    """Takes `first` + `second` as Q3.12, and gives its tanh, or its sigmoid less a half, in Q0.15.
+    """Adds `addends` to `gates` in Q3.12, from `row` on, and puts tanh or sigmoid there in Q0.15.
 
-    Both come from one table, as tanh(x) = 2 sigmoid(2x) - 1. `value` and `sign` are scratch.
+    Both come from one table, as tanh(x) = 2 sigmoid(2x) - 1. A sigmoid is stored with no bias.
     """
     gain = 3 << tanh
     shift = 10 - tanh
     nudge = (1 << (shift - 1)) - (1 << 24)
-    for row in range(start, end):
-        value = first[row] - _ZERO16
-        value = second[row] + value
-        if value >> 16:
-            value = (value >> 31 ^ -1) & 0xFFFF
-        value -= _ZERO16
+    limit = 255 << 9 if tanh else 3 * 32767  # The end of the table, or of int16.
+    middle = _ZERO16 if tanh else _HALF
+    while row < end:
+        value = gates[row]
+        value = (addends[row] + value - 2 * _ZERO16) * gain
         sign = value >> 31 | 1
-        value = value * sign * gain
-        if value > _LAST_KNOT:
-            value = _LAST_KNOT
-        knot = model[(value >> 9) + _SIGMOID]  # Its height, and above that the rise to the next.
-        value = (knot >> 16) * (value & 511)
-        value = (((knot & 0xFFFF) << 9) + value + nudge) >> shift
-        results[row] = value * sign + _ZERO16
+        value = sign * value
+        if limit < value:
+            value = limit
+        line = model[(value >> 9) + _SIGMOID]  # Its height at zero, and above that its slope.
+        value = (line >> 17) * value
+        value = ((((line & 0x1FFFF) << 9) + value + nudge) >> shift) * sign + middle
+        gates[row] = value
+        row += 1
     return end
 
 
 @micropython.viper
 def _run(
+    row: int,
+    value: int,
     model: ptr32,
     state: ptr32,
-    sums: ptr32,
-    first: ptr32,
-    second: ptr32,
+    gates: ptr32,
+    spare: ptr32,
     inputs: ptr8,
     outputs: ptr8,
     steps: int,
@@ -216,39 +212,48 @@ def _run(
     width = model[_INPUTS]
     units = model[_UNITS]
     height = model[_OUTPUTS]
-    gates = first
+    forget = units
+    output = 2 * units
+    candidate = 3 * units
     for step in range(steps):
-        for column in range(width):
-            second[column] = inputs[step * width + column]
-        at = int(_layer(0, 0, model, _LAYERS, second, width, _GATES, units, sums, first))
-        at = int(_layer(0, 0, model, at, state, units, _GATES, units, sums, second))
-        _squash(0, 0, model, first, second, gates, 0, 3 * units, 0)
-        _squash(0, 0, model, first, second, gates, 3 * units, 4 * units, 1)
+        for row in range(width):
+            spare[row] = inputs[step * width + row]
+        at = int(_layer(0, 0, model, _LAYERS, spare, width, _GATES, units, gates))
+        at = int(_layer(0, 0, model, at, state, units, _GATES, units, spare))
+        _squash(0, 0, model, gates, spare, candidate, 0)
+        _squash(candidate, 0, model, gates, spare, candidate + units, 1)
 
         # Each product is rounded as in `_layer`, with a multiplier of one half.
-        for unit in range(units):
-            cell = (state[units + unit] & 0xFFFF) - _ZERO16
-            kept = (gates[units + unit] - _ZERO16 // 2) * cell
-            added = (gates[unit] - _ZERO16 // 2) * (gates[3 * units + unit] - _ZERO16)
-            cell = ((kept >> 31 << 1) + kept + (1 + (1 << 14))) >> 15
-            cell += ((added >> 31 << 1) + added + (1 + (1 << 18))) >> 19
-            if cell > CELL_LIMIT:
-                cell = CELL_LIMIT
-            if cell < -CELL_LIMIT:
-                cell = -CELL_LIMIT
-            state[units + unit] = cell + _ZERO16
+        row = units
+        while row:
+            row -= 1
+            value = state[units + row] - _ZERO16
+            value = gates[forget + row] * value
+            kept = ((value >> 31 << 1) + value + (1 + (1 << 14))) >> 15
+            value = gates[candidate + row] - _ZERO16
+            value = gates[row] * value
+            value = (((value >> 31 << 1) + value + (1 + (1 << 18))) >> 19) + kept
+            if value > CELL_LIMIT:
+                value = CELL_LIMIT
+            if value < -CELL_LIMIT:
+                value = -CELL_LIMIT
+            value += _ZERO16
+            state[units + row] = value
+            gates[row] = value
 
-        # The cell is Q4.11, so added to itself it is Q3.12. Its tanh replaces the forget gate.
-        _squash(0, 0, model, state, state, gates, units, 2 * units, 1)
-        for unit in range(units):
-            shown = (gates[2 * units + unit] - _ZERO16 // 2) * (gates[units + unit] - _ZERO16)
-            shown = (((shown >> 31 << 1) + shown + (1 + (1 << 22))) >> 23) + _ZERO8
-            state[unit] = shown - (shown >> 8)  # Only +1.0 is out of range.
+        # The cell is Q4.11, so added to itself it is Q3.12.
+        _squash(0, 0, model, gates, gates, units, 1)
+        while row < units:
+            value = gates[row] - _ZERO16
+            value = gates[output + row] * value
+            value = (((value >> 31 << 1) + value + (1 + (1 << 22))) >> 23) + _ZERO8
+            state[row] = value - (value >> 8)  # Only +1.0 is out of range.
+            row += 1
 
-        _layer(0, 0, model, at, state, units, 1, height, sums, first)
+        _layer(0, 0, model, at, state, units, 1, height, gates)
         for row in range(height):
-            output = first[row] - _ZERO16 + model[_OUTPUT_ZERO]
-            if output >> 8:
-                output = (output >> 31 ^ -1) & 255
-            outputs[step * height + row] = output
+            value = gates[row] - _ZERO16 + model[_OUTPUT_ZERO]
+            if value >> 8:
+                value = (value >> 31 ^ -1) & 255
+            outputs[step * height + row] = value
     return steps
