@@ -1,10 +1,55 @@
 """Seeded random models and inputs, and what TFLite Micro and the kernel make of them."""
 
-import numpy as np
+from functools import cache
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
+import pytest
+
+import wheelnode
 from wheelnode_fw.core.lstm import Lstm, shape
 from wheelnode_train import tflite_file
 from wheelnode_train.quantize import INPUT_SCALE, to_tflite
+from wheelnode_train.split import split_of
+
+MOUNTS = ["wheel", "frame", "wrist"]
+# Between them they have every kind of padding and rounding, and the kernel's limits of size.
+RANDOM_MODELS = {
+    "small": {"inputs": 3, "units": 16, "outputs": 2},
+    "typical": {"inputs": 16, "units": 24, "outputs": 4},
+    "saturating": {"inputs": 21, "units": 9, "outputs": 7, "gain": 8},
+    "faint": {"inputs": 1, "units": 4, "outputs": 1, "gain": 0.01, "forget_bias": 6},
+    "widest": {"inputs": 64, "units": 5, "outputs": 64, "gain": 3},
+    "deepest": {"inputs": 2, "units": 64, "outputs": 1, "gain": 4},
+}
+
+
+@cache
+def model_named(name):
+    """The .tflite file of a random model, or of the one shipped for a mount."""
+    if name in RANDOM_MODELS:
+        return random_model(**RANDOM_MODELS[name])
+    shipped = Path(wheelnode.__file__).parent / "models" / f"{name}.tflite"
+    if not shipped.exists():
+        pytest.skip(f"no model is shipped for the {name}")
+    return shipped.read_bytes()
+
+
+@cache
+def real_steps(corpus, mount, count):
+    """Features of training recordings, end to end, drawn from each set in turn."""
+    from wheelnode.analysis.features import features_of
+
+    files = pd.read_csv(corpus / "recordings.csv").sample(frac=1, random_state=0)
+    files = files[files["mount"].isin([mount, "upper-arm"] if mount == "wrist" else [mount])]
+    parts = []
+    for row in files.iloc[files.groupby("set").cumcount().argsort(kind="stable")].itertuples():
+        if split_of(row.set, row.person, Path(row.file).parent.name) == "train":
+            parts.append(features_of(wheelnode.read(corpus / row.file), mount))
+            if sum(map(len, parts)) >= count:
+                break
+    return np.concatenate(parts)[:count]
 
 
 def random_weights(inputs, units, outputs, gain=1.0, forget_bias=1.0):

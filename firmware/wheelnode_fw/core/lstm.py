@@ -4,8 +4,8 @@ Every stored value is biased to be non-negative: int8 by 128, int16 by 32768.
 
 The shape of the code follows what viper makes of it. A call costs as much as thirty multiply-adds,
 so each function is a pass over a whole vector. Only a function's first two names get registers, so
-the loop's own variables come first, as parameters. `while` is cheaper than `range`, and `x = ... + x`
-than `x += ...`.
+the loop's own variables come first, as parameters. `while` is cheaper than `range`, and
+`x = ... + x` is cheaper than `x += ...`.
 """
 
 import struct
