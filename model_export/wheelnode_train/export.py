@@ -169,4 +169,4 @@ def _sigmoid_segments() -> NDArray[np.int64]:
     interpreter.invoke()
     heights: NDArray[np.int64] = interpreter.get_tensor(result).astype(np.int64) + 32768
     slopes = np.diff(heights, append=heights[-1])
-    return heights - slopes * np.arange(256) | slopes << 17
+    return np.asarray(heights - slopes * np.arange(256) + (slopes << 17), np.int64)
