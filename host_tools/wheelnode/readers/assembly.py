@@ -176,6 +176,10 @@ def _scale_accel(
     joiner.scales[Kind.ACCEL], joiner.has_gravity = units.accel_scale(
         values(Kind.ACCEL), sensor, accel.where, options.accel_per_g, options.gravity, notes
     )
+    if apart and options.gravity is None:
+        # Hard movement alone can be as large as gravity, but it does not lie along it.
+        along = np.nanmean(np.sum(values(Kind.ACCEL) * values(Kind.GRAVITY), axis=1))
+        joiner.has_gravity = along / joiner.scales[Kind.ACCEL] / ACCEL_UNITS[apart] > 0.7
     if accel.sensor.sign < 0:
         notes.append("an iPhone gives minus the acceleration, so its sign was turned")
     if joiner.has_gravity:

@@ -170,26 +170,23 @@ class _Losses:
         self, block: pd.DataFrame, unread: dict[int, NDArray[np.bool_]], layout: Layout
     ) -> None:
         """`unread` marks the cells of each column that gave no value, in rows that are lost."""
-        lost = np.any(list(unread.values()), axis=0)
-        garbled = np.zeros(len(block), bool)
+        causes: dict[int, str] = {}
+        garbled: dict[int, str] = {}
         for at, marks in unread.items():
-            for row in np.flatnonzero(marks)[: len(block)]:
-                cell = block[at].iloc[row]
+            for line, cell in zip(block.index[marks], block[at][marks].tolist(), strict=True):
                 text = "" if pd.isna(cell) else str(cell)
-                is_garbled = not cells.is_missing(text)
-                garbled[row] |= is_garbled
-                if not self.first or (is_garbled and not self.first_garbled):
-                    told = f"line {block.index[row]}: " + (
-                        "there are more cells than columns"
-                        if at == SPILLED
-                        else f"{layout.labels[at].text} is {repr(text[:40]) if text else 'empty'}"
-                    )
-                    self.first = self.first or told
-                    self.first_garbled = told if is_garbled else ""
-                if block[at].dtype.kind == "f":  # Its other lost cells are empty too.
-                    break
-        self.count += int(lost.sum())
-        self.garbled += int(garbled.sum())
+                cause = (
+                    "there are more cells than columns"
+                    if at == SPILLED
+                    else f"{layout.labels[at].text} is {repr(text[:40]) if text else 'empty'}"
+                )
+                causes.setdefault(line, f"line {line}: {cause}")
+                if not cells.is_missing(text):
+                    garbled.setdefault(line, f"line {line}: {cause}")
+        self.count += len(causes)
+        self.garbled += len(garbled)
+        self.first = self.first or causes[min(causes)]
+        self.first_garbled = self.first_garbled or garbled.get(min(garbled, default=0), "")
 
 
 @dataclass
@@ -264,6 +261,11 @@ def read_channels(
     channels = []
     for group, unordered in zip(groups, tracks, strict=True):
         track, start = unordered.in_order(notes), 0
+        if track.count < 2:
+            if group is groups[0]:
+                raise InputError(f"{table.name} has one time only; give the rate with --rate.")
+            notes.append(f"the {group[0].kind.value} has no whole samples, and was left out")
+            continue
         for sensor in group:
             place = slice(start, start := start + len(sensor.columns))
             channels.append(Channel(sensor, track, place, base, timing.zero, where))

@@ -112,7 +112,7 @@ class Clock:
             try:
                 moment = cells.parse_datetime(minute, self.date_order)
             except cells.AmbiguousError as error:
-                line = text.index[np.argmax(codes == code)]
+                line = text.index[codes == code][0]
                 raise InputError(
                     f"{self.table.name}, line {line}: {text[line]!r} {error}; "
                     "give --date-order dmy or mdy."
@@ -124,7 +124,7 @@ class Clock:
                 self.base = base
                 starts[code] = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
         seconds = parts[1].astype(float).fillna(0) + _fraction(parts[2])
-        return starts[codes] + np.asarray(seconds, np.float64)
+        return np.array(seconds + starts[codes], np.float64)
 
     def _iso_stamps(self, text: "pd.Series[str]") -> Floats | None:
         """Ten times quicker, for the commonest spelling."""
@@ -147,7 +147,9 @@ class Clock:
             if self.base is Base.UNKNOWN:
                 self._period = self._period or self._counter_period(before, steps)
                 if period := self._period:
-                    jumps = period * ((steps < -0.9 * period) * 1.0 - (steps > 0.99 * period))
+                    # A time of day also comes round during a night without samples.
+                    wraps = steps < -period * (1 / 12 if self.is_text else 0.9)
+                    jumps = period * (wraps * 1.0 - (steps > 0.99 * period))
             elif self.base is Base.WALL_CLOCK and self.zone:
                 for at in np.flatnonzero(abs(steps) > _CLOCK_CHANGE_S * self.ticks_per_s):
                     change_s = self._offset_s(before[at], 0) - self._offset_s(ticks[at], 1)

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import cwa_reader_rs
 import numpy as np
@@ -80,5 +81,5 @@ def _sound_pieces(source: Source, damage: list[int]) -> Iterator[tuple[bytes, in
         before = sectors[-1:]
 
 
-def _sequence(sectors: NDArray[np.uint16]) -> NDArray[np.int64]:
-    return sectors[:, 5] + (sectors[:, 6].astype(np.int64) << 16)
+def _sequence(sectors: NDArray[Any]) -> NDArray[np.int64]:
+    return np.asarray(sectors[:, 5] + (sectors[:, 6].astype(np.int64) << 16))

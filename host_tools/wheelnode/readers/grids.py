@@ -72,7 +72,7 @@ def _rows(source: Source, title: str | None) -> Iterator[tuple[object, ...]]:
                     yield (sheet.title,)
                 elif sheet.title == title:
                     # Some programs state a wrong size, which would cut the rows short.
-                    sheet.reset_dimensions()  # type: ignore[attr-defined]
+                    sheet.reset_dimensions()
                     yield from sheet.iter_rows(values_only=True)
         except Error:
             raise

@@ -5,7 +5,7 @@ import stat
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -31,7 +31,7 @@ class Source:
 
     name: str
     size: int
-    open: Callable[[], IO[bytes]]
+    open: Callable[[], AbstractContextManager[IO[bytes]]]
 
     @property
     def file_name(self) -> str:
@@ -56,7 +56,7 @@ class Source:
     @contextmanager
     def reading(self) -> Iterator[IO[bytes]]:
         """The stored bytes, with any failure to get them turned into an InputError."""
-        with _explained(self.name), closing(self.open()) as raw:
+        with _explained(self.name), self.open() as raw:
             yield raw
 
 
@@ -91,7 +91,7 @@ def from_file(path: Path) -> Source:
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{name} is not an ordinary file; give the path of a saved file.")
     check_size(name, status.st_size, status.st_size)
-    return Source(name, status.st_size, partial(path.open, "rb"))
+    return Source(name, status.st_size, lambda: path.open("rb"))
 
 
 def from_folder(folder: Path) -> list[Source]:
@@ -121,17 +121,10 @@ def from_zip(archive: Source) -> dict[str, Source]:
     }
 
 
-def _open(archive: Source, member: zipfile.ZipInfo) -> IO[bytes]:
-    raw = archive.open()
-    stream = zipfile.ZipFile(raw).open(member)
-    close_member = stream.close
-
-    def close_both() -> None:
-        close_member()
-        raw.close()
-
-    stream.close = close_both  # type: ignore[method-assign]
-    return stream
+@contextmanager
+def _open(archive: Source, member: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
+    with archive.open() as raw, zipfile.ZipFile(raw) as listing, listing.open(member) as stream:
+        yield stream
 
 
 def _check_count(name: str, count: int) -> None:

@@ -32,6 +32,10 @@ _SPACES_BETWEEN_CELLS = re.compile(r"(?<=\S)(?<!-\d\d(?= \d\d:))[ \t]+(?=[^\s(\[
 _VALUE = re.compile(r"[-+(]?[.,]?\d|.*\d:\d\d")
 
 
+class NoSamplesError(InputError):
+    """The file is not a table of sensor samples, which in a folder is no fault."""
+
+
 @dataclass(frozen=True)
 class Table:
     """`blocks` gives the asked columns, by position, as frames indexed by line number."""
@@ -64,10 +68,6 @@ def find_tables(source: Source, sheet: str | None) -> list[Callable[[], Table]]:
     ]
 
 
-class NoSamplesError(InputError):
-    """The file is not a table of sensor samples, which in a folder is no fault."""
-
-
 def _text_table(
     name: str, title: str, blocks: Callable[[], Iterator[str]], separators: str
 ) -> Table:
@@ -85,6 +85,8 @@ def _text_table(
     if above and sum(map(bool, rows[above[-1]])) < 2 + (width > 3) and len(above) == 1:
         above = []
     header = [rows[at] for at in above]
+    if header and len(header[-1]) == width - 1 and _has_row_numbers(body):
+        header = [["", *row] for row in header]
     width = max([width, *map(len, header[-1:])])
     decimal = cells.find_decimal_mark(cell for row in body[:60] for cell in row)
     return Table(
@@ -99,11 +101,19 @@ def _text_table(
     )
 
 
+def _has_row_numbers(body: list[list[str]]) -> bool:
+    """As R writes them: in a first column that has not even an empty name."""
+    return any(
+        all(row[-1] and row[0] == str(at) for at, row in enumerate(body, first)) for first in (0, 1)
+    )
+
+
 def _split(lines: list[str], separator: str) -> list[list[str]]:
     """Line by line, so that a stray quote in a title swallows nothing."""
+    lines = [line.lstrip("#% ") for line in lines]
     if separator == _SPACES:
         lines, separator = [_spaces_to_tabs(line) for line in lines], "\t"
-    return [next(split_rows(line.lstrip("#% "), separator), (0, []))[1] for line in lines]
+    return [next(split_rows(line, separator), (0, []))[1] for line in lines]
 
 
 def _spaces_to_tabs(text: str) -> str:
@@ -137,8 +147,8 @@ def _first_data_row(rows: list[list[str]]) -> int | None:
     enough = max(2, 0.6 * usual[0][0])
     for index, (at, values, _) in enumerate(counts):
         # Numbers just above a header, such as a calibration, belong to the preamble.
-        soon = counts[index + 1 : index + 6]
-        is_above_header = any(v < enough <= words for _, v, words in soon[:-1])
+        soon = counts[index + 1 : index + 5]
+        is_above_header = any(v < enough <= w and rows[r] not in rows[:at] for r, v, w in soon)
         if values >= enough and not is_above_header:
             while index and not counts[index - 1][2] and counts[index - 1][1] < enough:
                 index -= 1
@@ -179,7 +189,8 @@ def _frames(
                     f"{name} is damaged after line {line}; export it again."
                 ) from error
         frame.index = pd.RangeIndex(line, line + len(frame))
-        frame[SPILLED] = frame.pop(width).notna()
+        frame[SPILLED] = frame[width].notna()
+        del frame[width]
         line += count
         yield frame
 
@@ -239,23 +250,26 @@ def as_numbers(table: Table, column: "pd.Series[str]", unit: str | None) -> NDAr
         numbers = column.to_numpy(np.float64, copy=True, na_value=np.nan)
         numbers[np.isinf(numbers)] = np.nan
         return numbers
-    codes, spellings = pd.factorize(column.dropna().astype(str).reindex(column.index))
-    texts = [_without_unit(text.strip('" '), unit) for text in spellings]
-    decimal = cells.find_decimal_mark(texts[:2000]) or table.decimal
-    numbers = np.full(len(texts) + 1, np.nan)
-    for code, text in enumerate(texts):
+    texts = column.astype(str).where(column.notna(), "")
+    some = (_without_unit(text, unit) for text in texts.iloc[:2000])
+    decimal = cells.find_decimal_mark(some) or table.decimal
+    plain = texts.str.replace(".", "?").str.replace(",", ".") if decimal == "," else texts
+    numbers = pd.to_numeric(plain, errors="coerce").to_numpy(np.float64, copy=True, na_value=np.nan)
+    rows = np.flatnonzero(~np.isfinite(numbers))
+    for row, text in zip(rows, texts.iloc[rows].tolist(), strict=True):
         try:
-            numbers[code] = cells.parse_number(text, decimal)
+            numbers[row] = cells.parse_number(_without_unit(text, unit), decimal)
         except cells.AmbiguousError as error:
             raise InputError(
-                f"{table.name}, line {column.index[np.argmax(codes == code)]}: {text!r} {error}; "
+                f"{table.name}, line {column.index[int(row)]}: {text!r} {error}; "
                 "save the table with decimal points and no thousands marks."
             ) from None
         except ValueError:
-            continue
-    return numbers[codes]
+            numbers[row] = np.nan
+    return numbers
 
 
 def _without_unit(text: str, unit: str | None) -> str:
+    text = text.strip('" ') if text.count('"') == 2 else text.strip()
     parts = re.fullmatch(r"(\S*?\d)\s*([^\d\s.,eE)-].*)", text) if unit else None
     return parts[1] if parts and unit_named(parts[2]) == unit else text

@@ -18,7 +18,8 @@ _APPLE_UNITS = {Kind.ACCEL: "g", Kind.GRAVITY: "g", Kind.GYRO: "rad/s"}
 _ACTIGRAPH_UNITS = {Kind.ACCEL: "g", Kind.GYRO: "deg/s"}
 _MOVELLA_UNITS = {Kind.ACCEL: "m/s2", Kind.GYRO: "deg/s"}
 _STATED_RATE = re.compile(
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|output ?rate|\bfs\b)\W*(?:hz\W*)?(\d+(?:[.,]\d+)?)\b(?!\s*[mk])",
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|output ?rate|\bfs\b)"
+    r"\W*(?:hz\W*)?(\d+(?:[.,]\d+)?)\b(?!\s*[mk])",
     re.I,
 )
 

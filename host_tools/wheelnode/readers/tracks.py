@@ -17,6 +17,9 @@ CHUNK_ROWS = 1 << 16
 MAX_SPAN_DAYS = 400
 _IN_MEMORY_BYTES = 1 << 23
 _INDEX_EVERY = 1 << 10
+_ALTERNATION = 5
+_NEARBY_LINES = 3
+_CHECKED_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,8 @@ class Track:
 
     def in_order(self, notes: list[str]) -> "Track":
         """This track with strictly rising times. What that took is added to `notes`."""
+        if self.count:
+            self._check_one_sensor(self.read(0, _CHECKED_ROWS))
         track = self._mended(notes) if self._steps_back or self._repeats else self
         if track.count:
             first, last = track.read(0, 1)[0], track.read(track.count - 1, 1)[0]
@@ -116,13 +121,15 @@ class Track:
 
     def _mended(self, notes: list[str]) -> "Track":
         head = self.read(0, CHUNK_ROWS)
-        is_coarse = np.count_nonzero(_repeated(head) & ~_copied(head)) > len(head) / 5
-        if is_coarse and self._is_shared_clock(head):
+        follows = np.diff(head["line"].astype(np.int64), prepend=0) <= _NEARBY_LINES
+        if np.count_nonzero(_repeated(head) & ~_copied(head) & follows) > len(head) / 5:
             return self._spread(head, notes)
+        if self._steps_back == 1 and self._is_hour_repeated():
+            raise self._overlap_error()
         mended, dropped, crossings = Track(self.name), 0, 0
         for rows in self._sorted_chunks():
             distinct = rows[~_copied(rows)]
-            crossings += np.count_nonzero(distinct["line"][1:] < distinct["line"][:-1])
+            crossings += int(np.sum(distinct["line"][1:] < distinct["line"][:-1]))
             kept = distinct[~_repeated(distinct)]
             dropped += len(rows) - len(kept)
             mended.add(kept["time"], kept["line"], kept["values"])
@@ -136,30 +143,35 @@ class Track:
             notes.append(f"{dropped} of the rows repeated an earlier time and were left out")
         return mended
 
-    def _is_shared_clock(self, head: Rows) -> bool:
-        """Whether rows of one time follow each other in the file, and come from one sensor."""
-        line_steps = np.diff(head["line"].astype(np.int64))[_repeated(head)[1:]]
-        if np.median(line_steps) > 3:
-            return False
+    def _check_one_sensor(self, head: Rows) -> None:
+        """Where sensors take turns, a row is far more like the next but one than like the next."""
+        steps_s = np.diff(head["time"])
+        # At an even rate, that is only a vibration.
+        if (
+            len(head) < 20
+            or head["values"].shape[1] < 3
+            or np.ptp(steps_s) < 0.01 * abs(steps_s.mean())
+        ):
+            return
         values = head["values"][:, :3]
         change = [np.median(abs(values[lag:] - values[:-lag]).sum(1)) for lag in (1, 2, 3, 4)]
-        if len(head) > 20 and change[0] > 3 * min(change[1:]):
+        if change[0] > _ALTERNATION * min(change[1:]):
             raise InputError(
                 f"{self.name}, line {head['line'][1]}: the rows seem to alternate between "
                 "sensors; save each sensor's rows as a file of their own."
             )
-        return True
+
+    def _is_hour_repeated(self) -> bool:
+        return abs(self._largest_step_back[0] - 3600) < 61
 
     def _overlap_error(self) -> InputError:
         size_s, line = self._largest_step_back
         advice = (
             "if summer time ended there, give the clock's zone with --clock-zone"
-            if abs(size_s - 3600) < 61
+            if self._is_hour_repeated()
             else "split the file there, as it holds more than one recording"
         )
-        return InputError(
-            f"{self.name}, line {line}: time goes back {size_s:g} s over other samples; {advice}."
-        )
+        return InputError(f"{self.name}, line {line}: time goes back {size_s:g} s; {advice}.")
 
     def _spread(self, head: Rows, notes: list[str]) -> "Track":
         """Spaces out the rows that a coarse clock gave the same time."""

@@ -1,6 +1,5 @@
 """Holds stated units against physics, and finds those that a file leaves unsaid."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,11 +17,16 @@ _GRAVITY_RANGES_G = {"g": (0.8, 1.25), "m/s2": (0.8, 1.25), "mg": (0.9, 1.1)}
 _LEAST_GRAVITY_G = 0.6
 # A racing wheel spins its sensor at a few g, but not through all of a recording.
 _MOST_LASTING_G = 6.0
-_STEADY_VARIATION = 0.2
+_STEADY_VARIATION = 0.15
+_LASTING_SHARE = 0.7
 
 _MAX_DPS = 4500  # The widest range of a wearable gyro is 4000.
 _SURELY_NOT_RADIANS = 40  # As rad/s, above the usual top range of 2000 deg/s.
-_TILT_STEP_S = 0.1
+# A wheel turns too far in the long step; an arm jolts too much in the short one.
+_TILT_STEPS_S = (0.1, 0.5)
+# No wearable gyro is this quiet in deg/s, while nearly all are in rad/s.
+_SURELY_NOT_DEGREES_NOISE = 0.008
+_LEAST_MOVEMENT_RAD_S = 0.5
 _LEAST_TILT_RAD = 0.01
 _AIR_PA = (30_000, 120_000)
 
@@ -33,33 +37,38 @@ class _Level:
 
     size: float
     is_steady: bool
+    usual_size: float  # Through the whole recording.
 
     @classmethod
     def of(cls, accel: Floats) -> "_Level":
-        sizes = np.linalg.norm(accel, axis=1)
-        sizes = sizes[sizes > 0]
-        if not len(sizes):
-            return cls(0.0, False)
-        rows = min(_WINDOW_ROWS, len(sizes))
-        windows = sizes[: len(sizes) // rows * rows].reshape(-1, rows)
+        accel = accel[accel.any(1)]
+        if not len(accel):
+            return cls(0.0, False, 0.0)
+        windows = np.linalg.norm(_windows(accel), axis=2)
         means = windows.mean(1)
-        size = float(np.quantile(means, 0.15, method="lower"))
+        is_low = means <= 1.3 * np.quantile(means, 0.02, method="lower")
         # Gravity keeps its size. Movement alone swells and dies away.
-        variation = np.median((windows.std(1) / means)[means <= 1.1 * size])
-        return cls(size, bool(variation < _STEADY_VARIATION))
+        variation = np.quantile((windows.std(1) / means)[is_low], 0.25)
+        # Under jolts it still keeps its direction, where movement alone averages out.
+        lasting = np.linalg.norm(accel.mean(0)) / means.mean()
+        is_steady = variation < _STEADY_VARIATION or lasting > _LASTING_SHARE
+        return cls(float(np.median(means[is_low])), bool(is_steady), float(np.median(means)))
 
     def unit(self) -> str | None:
         for unit, (low, high) in _GRAVITY_RANGES_G.items():
-            # Only 1 m/s² of movement can pass for gravity in another unit.
-            if low < self.size / ACCEL_UNITS[unit] < high and (self.is_steady or unit == "m/s2"):
+            if low < self.size / ACCEL_UNITS[unit] < high and self.is_steady:
                 return unit
         return None
 
 
+def _windows(values: Floats) -> Floats:
+    rows = min(_WINDOW_ROWS, len(values))
+    return values[: len(values) // rows * rows].reshape(-1, rows, 3)
+
+
 def unit_of_gravity(accel: Floats) -> str | None:
     """The unit in which these three columns feel one g, if there is one."""
-    level = _Level.of(accel[~np.isnan(accel).any(1)])
-    return level.unit() if level.is_steady else None
+    return _Level.of(accel[~np.isnan(accel).any(1)]).unit()
 
 
 def accel_scale(
@@ -73,15 +82,13 @@ def accel_scale(
     """How many of the file's units make one g, and whether its values include gravity."""
     level = _Level.of(accel)
     felt = None if gravity is False else level.unit()
-    about = (
-        f"{where}: {sensor.label} and its fellows have a size of {level.size:.3g} at their calmest"
-    )
+    about = f"{where}: the acceleration ({sensor.label}, ...) has a size of {level.size:.3g} at its calmest"
     advice = f"give --accel-unit {', '.join(ACCEL_UNITS)} or the counts in one g"
     if per_g is None:
         unit = sensor.unit or felt or sensor.usual_unit
         if unit is None:
             raise InputError(f"{about}, which is gravity in no known unit; {advice}.")
-        if felt not in (None, unit) and level.is_steady:
+        if felt not in (None, unit):
             raise InputError(f"{about}, which is gravity in {felt} and not {unit}; {advice}.")
         if sensor.unit is None:
             why = "the size of gravity" if felt else "what its source usually writes"
@@ -92,7 +99,7 @@ def accel_scale(
         per_g = ACCEL_UNITS[unit]
     if level.size / per_g > _MOST_LASTING_G:
         raise InputError(f"{about}, or {level.size / per_g:.3g} g, which cannot be; {advice}.")
-    return per_g, level.size / per_g > _LEAST_GRAVITY_G if gravity is None else gravity
+    return per_g, level.usual_size / per_g > _LEAST_GRAVITY_G if gravity is None else gravity
 
 
 @dataclass(frozen=True)
@@ -103,9 +110,13 @@ class Tilting:
     agreement: float  # A correlation, from 0 to 1.
 
     @classmethod
-    def of(cls, stretches: Iterable[tuple[Floats, Floats, Floats]]) -> "Tilting":
+    def of(cls, stretches: list[tuple[Floats, Floats, Floats]]) -> "Tilting":
         """From stretches of time, acceleration with gravity, and gyro."""
-        pairs = [_tilts(*stretch) for stretch in stretches]
+        fits = (cls._fit([_tilts(*s, step_s) for s in stretches]) for step_s in _TILT_STEPS_S)
+        return max(fits, key=lambda fit: fit.agreement)
+
+    @classmethod
+    def _fit(cls, pairs: list[tuple[Floats, Floats]]) -> "Tilting":
         seen, told = (np.concatenate(part) for part in zip(*pairs, strict=True))
         seen_power, told_power = np.sum(seen**2), np.sum(told**2)
         if len(seen) < 10 or not told_power or abs(seen).max() < _LEAST_TILT_RAD:
@@ -121,11 +132,11 @@ class Tilting:
         return next((u for u, per in GYRO_UNITS.items() if 0.5 < self.per_dps / per < 2.5), None)
 
 
-def _tilts(time_s: Floats, accel: Floats, gyro: Floats) -> tuple[Floats, Floats]:
+def _tilts(time_s: Floats, accel: Floats, gyro: Floats, step_s: float) -> tuple[Floats, Floats]:
     """The change of gravity's direction over each short step, as seen and as the gyro tells it."""
     steps_s = np.diff(time_s)
     usual_s = float(np.median(steps_s)) if len(steps_s) else 1.0
-    rows = max(1, round(_TILT_STEP_S / usual_s))
+    rows = max(1, round(step_s / usual_s))
     count = len(steps_s) // rows
 
     def means(values: Floats) -> Floats:
@@ -150,23 +161,23 @@ def gyro_scale(
 ) -> float:
     """How many of the file's units make one degree a second."""
     peak = float(np.quantile(abs(gyro).max(1), 0.999, method="lower"))
-    about = f"{where}: {sensor.label} and its fellows"
+    about = f"{where}: the gyro ({sensor.label}, ...)"
     advice = f"give --gyro-unit {', '.join(GYRO_UNITS)} or the counts in one deg/s"
     if per_dps is None:
         unit, proven = sensor.unit, tilting.unit(least_agreement=0.8)
         if unit and proven not in (None, unit):
-            raise InputError(f"{about} turn with gravity as {proven} would, not {unit}; {advice}.")
+            raise InputError(f"{about} turns with gravity as {proven} would, not {unit}; {advice}.")
         if unit is None:
             unit, why = _unsaid_gyro_unit(gyro, peak, tilting, sensor)
             if unit is None:
-                raise InputError(f"{about} have no unit, and the movement tells none; {advice}.")
+                raise InputError(f"{about} has no unit, and the movement tells none; {advice}.")
             notes.append(
                 f"the gyro has no unit, and was read as {unit} from {why} "
                 "(--gyro-unit overrides this)"
             )
         per_dps = GYRO_UNITS[unit]
     if peak / per_dps > _MAX_DPS:
-        raise InputError(f"{about} reach {peak / per_dps:.0f} deg/s, which cannot be; {advice}.")
+        raise InputError(f"{about} reaches {peak / per_dps:.0f} deg/s, which cannot be; {advice}.")
     return per_dps
 
 
@@ -184,6 +195,10 @@ def _unsaid_gyro_unit(
         return sensor.usual_unit, "what its source usually writes"
     if _SURELY_NOT_RADIANS < peak < _MAX_DPS and tilting.agreement < 0.8:
         return "deg/s", "its range"
+    if _LEAST_MOVEMENT_RAD_S < peak < _SURELY_NOT_RADIANS and len(gyro) >= _WINDOW_ROWS:
+        noise = np.quantile(_windows(gyro).std(1).min(1), 0.02)
+        if 1e-5 < noise < _SURELY_NOT_DEGREES_NOISE:
+            return "rad/s", "how little noise it has"
     return None, ""
 
 

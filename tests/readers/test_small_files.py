@@ -1,0 +1,132 @@
+"""Tables and settings that people type."""
+
+import io
+import unicodedata
+from datetime import date, datetime, timedelta
+
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from support.exports import save
+from wheelnode.errors import InputError
+from wheelnode.readers import cells
+from wheelnode.readers.sheets import read_rows
+from wheelnode.readers.text import read_text
+
+DIARY = 'participant,start,mass_kg,reason\nP01,2026-03-04 13:00,72.5,"Café, shut"\n'
+
+
+def diary(tmp_path, content):
+    required = ["participant", "start", "mass_kg"]
+    return read_rows(save(tmp_path, content), required=required, optional=["reason", "notes"])
+
+
+def as_workbook(*rows):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet()
+    for row in rows:
+        sheet.append(row)
+    book.save(content)
+    return content.getvalue()
+
+
+HEADER = ["Participant", "Start", "Mass (kg)", "Reason"]
+FORMS = {
+    "plain": (DIARY, 2),
+    "title and blank rows": ("Diary, spring\n\n" + DIARY.replace("\n", "\n,,,\n"), 5),
+    "European": ("PARTICIPANT ;Start;Mass kg;reason\r\nP01;04.03.2026 13:00;72,5;Café, shut", 2),
+    "units": (DIARY.replace("\n", "\n,,(kg),\n", 1).replace("72.5", "72.5 kg"), 3),
+    "serial date": (DIARY.replace("2026-03-04 13:00", "46085.5416666667"), 2),
+    "UTF-16": (DIARY.encode("utf-16"), 2),
+    "Windows": (DIARY.encode("cp1252"), 2),
+    "fenced": (f"```csv\n{DIARY}```\n", 3),
+    "workbook": (as_workbook([], HEADER, ["P01", datetime(2026, 3, 4, 13), 72.5, "Café, shut"]), 3),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_typed_table_reads_the_same_however_it_was_saved(tmp_path, form):
+    content, line = FORMS[form]
+    (row,) = diary(tmp_path, content)
+    assert (row.line, row.text("participant"), row.text("reason")) == (line, "P01", "Café, shut")
+    assert (row.moment("start"), row.number("mass_kg")) == (datetime(2026, 3, 4, 13), 72.5)
+    assert (row.text("notes"), row.is_whole_day("start")) == ("", False)
+
+
+def test_one_clear_cell_settles_the_spelling_of_the_others(tmp_path):
+    text = "participant;start;mass_kg\nP01;03/04/2026;1,234\nP02;03/25/2026;0,5\n"
+    row = diary(tmp_path, text)[0]
+    assert (row.moment("start"), row.number("mass_kg")) == (datetime(2026, 3, 4), 1.234)
+    assert row.is_whole_day("start")
+
+
+def test_a_workbooks_date_is_a_whole_day(tmp_path):
+    assert diary(tmp_path, as_workbook(HEADER, ["P01", date(2026, 3, 4)]))[0].is_whole_day("start")
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ("P01;03/04/2026;1", "line 2: start '03/04/2026' may have the day or the month first"),
+        ("P01;2026-02-30;1", "line 2: start .* that exists"),
+        ("P01;2026-03-04;1,234", "line 2: mass_kg '1,234' has a comma"),
+        ("P01;2026-03-04;160 lb", "line 2: mass_kg '160 lb' is not a number"),
+        ("P01;2026-03-04;nan", "is not a number"),
+        ("P01;2026-03-04", "line 2: mass_kg is empty"),
+        ("P01;2026-03-04;1;2", "line 2: there are more cells"),
+        ('P01;2026-03-04;"1\nP02;2026-03-04;1', "line 2: a quote is not closed"),
+    ],
+)
+def test_an_unclear_cell_is_refused_with_its_line(tmp_path, row, words):
+    with pytest.raises(InputError, match=words):
+        for found in diary(tmp_path, f"participant;start;mass_kg\n{row}\n"):
+            found.moment("start"), found.number("mass_kg")
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("", "is empty"),
+        ("participant;start\n", "no column mass_kg"),
+        ("participant,start,mass_kg,Start\n", "two columns start"),
+        (DIARY.replace("Café", "Кафе").encode("cp1251"), "save it as UTF-8"),
+    ],
+)
+def test_an_unusable_table_is_refused(tmp_path, content, words):
+    with pytest.raises(InputError, match=words):
+        diary(tmp_path, content)
+
+
+@given(
+    text=st.text(st.characters(categories=["L", "N", "P", "Zs"])),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32"]),
+    line_end=st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_text_survives_any_unicode_encoding(tmp_path, text, encoding, line_end):
+    path = save(tmp_path, f"name = {text}{line_end}".encode(encoding))
+    assert read_text(path) == unicodedata.normalize("NFC", f"name = {text}\n")
+
+
+@given(
+    number=st.integers(-(10**11), 10**11).map(lambda hundredths: hundredths / 100),
+    marks=st.sampled_from(
+        [("", "."), ("", ","), (",", "."), (".", ","), ("\u00a0", ","), ("'", ".")]
+    ),
+)
+def test_a_number_reads_the_same_in_any_locale(number, marks):
+    text = f"{number:,.2f}".translate({ord(","): marks[0], ord("."): marks[1]})
+    assert cells.parse_number(text, None) == number
+
+
+@given(
+    seconds=st.integers(0, 2 * 10**9),
+    spelling=st.sampled_from(
+        ["%Y-%m-%dT%H:%M:%S", "%d/%m/%Y %H:%M:%S", "%B %d, %Y %I:%M:%S %p", "%d-%b-%y %H:%M:%S"]
+    ),
+)
+def test_a_moment_reads_the_same_in_any_spelling(seconds, spelling):
+    moment = datetime(2000, 1, 1) + timedelta(seconds=seconds)
+    assert cells.parse_datetime(moment.strftime(spelling), "dmy") == moment

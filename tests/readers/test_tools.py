@@ -1,0 +1,190 @@
+"""Real exports, and the binary formats on constructed files."""
+
+import io
+import struct
+import zipfile
+from datetime import datetime
+from functools import reduce
+from operator import xor
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from support.exports import G, as_csv, assert_same, in_si_units, save, warns, wheel
+from wheelnode.errors import InputError
+from wheelnode.readers import cwa, read
+from wheelnode.recording import ACCEL_COLUMNS
+
+
+@pytest.fixture
+def formats(data):
+    return data / "formats"
+
+
+# The first ax and gx are those in the files' text, in our units.
+@pytest.mark.parametrize(
+    ("path", "rows", "seconds", "start", "ax_g", "gx_dps"),
+    [
+        ("actigraph/exampleRAW.csv", 10800, 119.99, "2019-02-14 08:58:00", -0.004, None),
+        ("actigraph/example-IMU.csv", 2300, 22.99, "2019-02-14 08:58:00", 0.012695, -0.793457),
+        ("metawear", 242, 19.28, "2019-01-16 19:14:04.129Z", -0.016, ...),
+        ("movella-dot", 4729, 78.80, "2024-12-09 17:42:07.985", 6.889455 / G, -3.068722),
+        ("phyphox", 1000, 200.15, "2022-12-13 10:46:57.807408Z", 0.0239502 / G, 4.101351),
+        ("sensorlogger-android", 34616, 700.63, "2023-03-17 15:50:47.616337Z", ..., ...),
+        ("sensorlogger-watch", 1702, 29.46, "2024-06-23 00:31:21.279387Z", -0.235901, 15.018833),
+        ("x-io/data_ngimu", 499, 9.98, None, 0.02310539, -4.378757),
+        ("x-io/data_xio3", 500, 10.0, None, -0.003369, 0.032334),
+    ],
+)
+def test_a_real_export_needs_no_options(formats, path, rows, seconds, start, ax_g, gx_dps):
+    recording = read(formats / path)
+    found = recording.to_frame()
+    assert len(found) == rows
+    assert found["time_s"].iloc[-1] == pytest.approx(seconds, abs=0.01)
+    assert recording.start == (start and pd.Timestamp(start))
+    assert np.median(np.linalg.norm(found[ACCEL_COLUMNS], axis=1)) == pytest.approx(1, abs=0.1)
+    assert recording.has_gyro == (gx_dps is not None)
+    for column, first in [("ax_g", ax_g), ("gx_dps", gx_dps)]:
+        if isinstance(first, float):
+            assert found[column][0] == pytest.approx(first, abs=1e-5)
+
+
+def test_sensor_logger_uses_total_acceleration_in_its_own_axis_order(formats):
+    found = read(formats / "sensorlogger-android").to_frame()
+    assert found.loc[0, ACCEL_COLUMNS].tolist() == pytest.approx([0.012, 0, 0.987], abs=0.01)
+    assert found["pressure_pa"].dropna().iloc[0] == pytest.approx(94_777, abs=5)
+    assert warns(read(formats / "sensorlogger-android/Accelerometer.csv"), "no gravity")
+
+
+def test_the_watchs_gap_stays(formats):
+    steps = read(formats / "sensorlogger-watch").to_frame()["time_s"].diff()
+    assert steps.max() == pytest.approx(12.367, abs=0.001)
+
+
+def test_an_iphones_acceleration_is_turned_to_point_as_other_sensors_does(tmp_path):
+    table = wheel().iloc[:, :4]
+    total = -in_si_units(wheel())[ACCEL_COLUMNS].set_axis(["x", "y", "z"], axis=1)
+    for name, share in [("Accelerometer", 0.01), ("Gravity", 0.99)]:
+        save(tmp_path, (total * share).assign(seconds_elapsed=table["time_s"]), f"{name}.csv")
+    save(tmp_path, "version,platform\n3,ios\n", "Metadata.csv")
+    assert_same(read(tmp_path), table)
+
+
+def actilife_csv(table, epoch="00:00:00"):
+    return (
+        "--- Data File Created By ActiGraph GT3X+ ActiLife v6 date format d/M/yyyy at 50 Hz ---\n"
+        f"Start Time 08:00:00\nStart Date 3/4/2026\nEpoch Period (hh:mm:ss) {epoch}\n---\n"
+        "Accelerometer X,Accelerometer Y,Accelerometer Z\n"
+    ) + as_csv(table[ACCEL_COLUMNS], header=False)
+
+
+def test_actilifes_filling_of_idle_sleep_is_a_gap(tmp_path):
+    table = wheel(seconds=60).iloc[:, :4]
+    table.loc[1000:2499, ACCEL_COLUMNS] = table.loc[1000, ACCEL_COLUMNS].to_numpy()
+    recording = read(save(tmp_path, actilife_csv(table)))
+    assert_same(recording, table.drop(range(1500, 2500)))
+    assert warns(recording, "20 s of repeated samples")
+    assert recording.start == datetime(2026, 4, 3, 8)
+
+
+def test_actigraph_counts_are_not_taken_for_samples(tmp_path):
+    with pytest.raises(InputError, match="counts"):
+        read(save(tmp_path, actilife_csv(wheel(), epoch="00:01:00")))
+
+
+def test_gt3x_agrees_with_actilifes_own_export(formats):
+    exported = read(formats / "actigraph/exampleRAW.csv").to_frame()
+    recording = read(formats / "actigraph/example.gt3x")
+    found = recording.to_frame()
+    np.testing.assert_allclose(found[: len(exported)], exported, rtol=0, atol=0.000501)
+    assert (len(found), recording.start.isoformat()) == (16200, "2019-02-14T08:58:00-05:00")
+
+
+def gt3x_record(kind, second, payload):
+    record = struct.pack("<BBIH", 0x1E, kind, 1_770_000_000 + second, len(payload)) + payload
+    return record + bytes([~reduce(xor, record) & 0xFF])
+
+
+def gt3x(log, rate_hz):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("info.txt", f"Serial Number: NEO1\r\nSample Rate: {rate_hz}\r\n")
+        archive.writestr("log.bin", log)
+    return content.getvalue()
+
+
+def test_gt3x_unpacks_twelve_bit_samples(tmp_path):
+    counts = [[8, 6, -323], [-2048, 2047, -1], [0, -7, 341]]
+    nibbles = "".join(f"{count & 0xFFF:03x}" for x, y, z in counts for count in (y, x, z))
+    log = gt3x_record(0, 0, bytes.fromhex(nibbles + "0"))
+    found = read(save(tmp_path, gt3x(log, 3))).to_frame()
+    np.testing.assert_allclose(found[ACCEL_COLUMNS] * 341, counts, atol=1e-3)
+
+
+@given(place=st.integers(0, 188), flip=st.integers(1, 255))
+def test_gt3x_loses_only_a_damaged_second_and_leaves_sleep_missing(tmp_path, place, flip):
+    payload = struct.pack("<3h", 0, 30, 341) * 30
+    records = [bytearray(gt3x_record(0x1A, second, payload)) for second in (0, 1, 2, 60)]
+    records[1][place] ^= flip
+    log = b"\0\0".join(records) + gt3x_record(0x1A, 61, b"\1")
+    recording = read(save(tmp_path, gt3x(log, 30)))
+    assert recording.to_frame()["time_s"][::30].tolist() == [0, 2, 60]
+    assert warns(recording, "damaged")
+    assert warns(recording, "58 s have no samples")
+
+
+# The means are those of Open Movement's own Python reader, `openmovement` 0.0.1.
+@pytest.mark.parametrize(
+    ("name", "rows", "means"),
+    [
+        ("ax3", 17400, [0.77761, 0.12744, 0.2919]),
+        ("ax6", 11320, [0.01619, 0.21086, 0.0737, -5.99551, 1.46197, -1.01471]),
+    ],
+)
+def test_cwa_agrees_with_its_makers_reader_and_each_sectors_clock(formats, name, rows, means):
+    path = formats / f"axivity/{name}_testfile.cwa"
+    recording = read(path)
+    found = recording.to_frame()
+    assert (len(found), recording.warnings) == (rows, [])
+    assert found.iloc[:, 1:].mean().tolist() == pytest.approx(means, abs=2e-5)
+    # Each sector tells which of its samples was taken on a whole second.
+    sectors = struct.iter_unpack("<14xI8xhH482x", path.read_bytes()[1024:])
+    for index, (packed, offset, count) in enumerate(sectors):
+        if 0 <= (row := index * count + offset) < rows:
+            moment = recording.start + pd.Timedelta(seconds=found["time_s"][row])
+            error_s = moment.second + moment.microsecond / 1e6 - (packed & 63)
+            assert abs((error_s + 30) % 60 - 30) < 0.03
+
+
+def cwa_file(sector_count):
+    """An AX3 at 100 Hz, whose x counts the sectors."""
+    content = bytearray(b"MD\xfc\x03".ljust(36, b"\0") + b"\x4a").ljust(1024, b"\0")
+    for index in range(sector_count):
+        second = -(-index * 80 // 100)
+        packed = 26 << 26 | 1 << 22 | 31 << 17 | 8 << 12 | second // 60 << 6 | second % 60
+        offset = second * 100 - index * 80
+        sector = struct.pack("<2sH6xII6xBBhH", b"AX", 508, index, packed, 0x4A, 0x32, offset, 80)
+        sector += struct.pack("<3h", index, 0, 256) * 80
+        content += sector + struct.pack("<H", -sum(struct.unpack("<255H", sector)) & 0xFFFF)
+    return content
+
+
+@given(sector=st.integers(0, 19), place=st.integers(0, 511), flip=st.integers(1, 255))
+def test_cwa_loses_only_a_damaged_sector(tmp_path, monkeypatch, sector, place, flip):
+    monkeypatch.setattr(cwa, "_SECTORS_A_BLOCK", 6)
+    content = cwa_file(20)
+    content[1024 + 512 * sector + place] ^= flip
+    rows = np.delete(np.arange(1600), np.s_[80 * sector : 80 * sector + 80])
+    expected = {"time_s": rows / 100, "ax_g": rows // 80 / 256, "ay_g": 0, "az_g": 1}
+    recording = read(save(tmp_path, bytes(content), "a.cwa"))
+    assert_same(recording, pd.DataFrame(expected), 1e-4)
+    assert warns(recording, "1 of its sectors")
+
+
+@pytest.mark.parametrize("size", [10, 1024, 1100])
+def test_a_cwa_with_no_whole_sector_is_refused(tmp_path, size):
+    with pytest.raises(InputError, match="no sound samples"):
+        read(save(tmp_path, bytes(cwa_file(1)[:size]), "a.cwa"))
