@@ -61,6 +61,7 @@ class Build:
     camber_deg: float
     drag_mps2: float  # How fast the chair slows when it coasts on a level floor.
     stiffness: float  # Scales the vibration that the ground causes.
+    weave_dps: float  # How much the heading wanders at 1 m/s.
     wobble_hz: float  # The body rocks on the seat after each shove.
     wobble_mps: float
     arm: Arm
@@ -85,9 +86,10 @@ class Build:
             track_m=round(rng.uniform(0.7, 0.82) if sporty else rng.uniform(0.5, 0.62), 3),
             camber_deg=0.0 if chair == "power" else round(float(camber_deg), 1),
             drag_mps2=log_uniform(rng, 0.07, 0.22),
-            stiffness=log_uniform(rng, 0.6, 1.4),
+            stiffness=log_uniform(rng, 0.75, 1.7),
+            weave_dps=log_uniform(rng, 0.5, 2) if chair == "power" else log_uniform(rng, 1.5, 7),
             wobble_hz=rng.uniform(2.5, 5),
-            wobble_mps=log_uniform(rng, 0.02, 0.08) if sporty else log_uniform(rng, 0.003, 0.035),
+            wobble_mps=log_uniform(rng, 0.02, 0.08) if sporty else log_uniform(rng, 0.005, 0.04),
             arm=Arm.draw(rng),
             strong_side=SIDES[rng.integers(2)],
             style="arc" if rng.random() < 0.55 else "semicircular",
@@ -95,7 +97,7 @@ class Build:
             push_centre_deg=rng.uniform(8, 26),
             peak_force_at=rng.uniform(0.48, 0.7),
             trunk_swing=rng.uniform(0.05, 0.5),
-            surge=rng.uniform(0.04, 0.11) if sporty else log_uniform(rng, 0.005, 0.07),
+            surge=rng.uniform(0.04, 0.11) if sporty else log_uniform(rng, 0.012, 0.08),
             knock=log_uniform(rng, 1, 2.5) if sporty else log_uniform(rng, 0.25, 1.6),
         )
 

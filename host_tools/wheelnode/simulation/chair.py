@@ -21,6 +21,7 @@ from wheelnode.simulation.signals import (
 FRAME_SHAKE = (0.75, 0.48, 1.0, 17, 52, 10)
 WHEEL_SHAKE = (0.45, 0.4, 0.45, 11, 13, 11)
 _SWAY_DEG = 0.35
+_NOD_RAD_PER_MPS = 0.2
 _VEHICLE_SHAKE_G_PER_MPS = 0.002
 
 
@@ -37,7 +38,11 @@ def seat(plan: Plan) -> Body:
         np.array([zero, zero, yaw_radps]),
     )
     give_rad = np.radians(_SWAY_DEG * plan["sway"])
-    pitched = level.turned(Y, give_rad * noise(rng, len(plan), 0.2, 2) - pitch_rad)
+    # Each shove lightens the casters, and the frame nods as the body rocks.
+    nod_rad = (
+        _NOD_RAD_PER_MPS * plan.build.wobble_mps * ring(plan["shove"], plan.build.wobble_hz, 0.2)
+    )
+    pitched = level.turned(Y, give_rad * noise(rng, len(plan), 0.2, 2) + nod_rad - pitch_rad)
     return pitched.turned(X, 0.6 * give_rad * noise(rng, len(plan), 0.2, 2))
 
 
@@ -57,7 +62,7 @@ def shaken(
     bursts = np.exp(0.45 * noise(stream("ground", plan.seed), len(awake), 0.2, 3) - 0.2)
     jolts_g = ring(plan["jolt"], rng.uniform(9, 16), 0.07)
     shake = np.outer(np.array(shares * rng.normal(0.9, 0.3, 6), np.float32), jolts_g)
-    low_hz = rng.uniform(2.5, 7)
+    low_hz = rng.uniform(1.8, 5.5)
     for row, share in zip(shake, shares * rng.lognormal(0, 0.2, 6), strict=True):
         row[awake] += share * level_g[awake] * bursts * noise(rng, len(awake), low_hz, top_hz, 1)
     return Body(body.force_mps2 + GRAVITY_MPS2 * shake[:3], body.rate_radps + np.radians(shake[3:]))

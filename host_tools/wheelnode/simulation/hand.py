@@ -47,7 +47,7 @@ def _recovery(released: Floats, caught: Floats, count: int) -> tuple[Floats, Flo
 def _run_of_grips(grips: list[Grip], wheel_rad: Floats, twist: Floats, rng: Generator) -> Floats:
     """A pose for each step from the first grip to the last."""
     contacts = [_on_rim(grip, wheel_rad) for grip in grips]
-    angles, dips, free = [contacts[0]], [np.zeros(len(contacts[0]))], [np.zeros(len(contacts[0]))]
+    angles, dips, free = [contacts[0]], [np.zeros_like(contacts[0])], [np.zeros_like(contacts[0])]
     for (before, after), (released, caught) in zip(
         pairwise(grips), pairwise(contacts), strict=True
     ):

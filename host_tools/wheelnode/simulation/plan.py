@@ -8,7 +8,6 @@ import numpy as np
 from wheelnode.simulation.build import OUTWARD, Build, Side
 from wheelnode.simulation.signals import GRID_HZ, Floats
 
-PROPULSIONS = ("none", "self", "attendant", "motor")
 STYLES = ("none", "arc", "semicircular")
 EXERCISES = ("none", "forward", "side", "lift")
 
@@ -30,8 +29,7 @@ Track = Literal[
     "restless_deg",
     "tremor_deg",
     "unworn",
-    # Labels. The first three are places in the tuples above.
-    "propulsion",
+    # Labels. The first two are places in the tuples above.
     "style",
     "exercise",
     "hold",

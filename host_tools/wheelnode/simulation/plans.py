@@ -36,8 +36,9 @@ def _daily_bout(script: Script, duration_s: float) -> None:
     rng, end_s = script.rng, script.time_s + duration_s
     outdoors = duration_s > 100
     script.surface = rng.choice(["concrete", "asphalt"] if outdoors else ["linoleum", "carpet"])
+    # Faster than the median bout, which has its starts, stops and spot turns in it.
     pace_mps = (
-        1.2 * _MEDIAN_SPEED_MPS * (duration_s / _MEDIAN_BOUT_S) ** 0.17 * rng.lognormal(0, 0.2)
+        1.48 * _MEDIAN_SPEED_MPS * (duration_s / _MEDIAN_BOUT_S) ** 0.1 * rng.lognormal(0, 0.2)
     )
     while (left_s := end_s - script.time_s) > 1:
         if rng.random() < 0.7:

@@ -5,9 +5,11 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from wheelnode.simulation.chair import climb_mps
-from wheelnode.simulation.plan import EXERCISES, PROPULSIONS, STYLES, Plan
+from wheelnode.simulation.plan import EXERCISES, STYLES, Plan
 from wheelnode.simulation.signals import GRID_HZ, integral
 
+PROPULSIONS = ("none", "self", "attendant", "motor")
+_PROPULSION_OF = {"manual": "self", "feet": "self", "attendant": "attendant", "power": "motor"}
 _MOVING_SPEED_MPS = 0.1
 _MOVING_YAW_DPS = 15
 _SHORTEST_RUN = GRID_HZ
@@ -33,9 +35,10 @@ def moving_rule(speed_mps: ArrayLike, yaw_dps: ArrayLike) -> NDArray[np.bool_]:
 def reference_of(plan: Plan, sees_one_arm: bool = True) -> pd.DataFrame:
     """`sees_one_arm` is False for a sensor on the wrist that rests while the other arm pushes."""
     moving = moving_rule(plan["speed_mps"], plan["yaw_dps"])
+    propulsion = PROPULSIONS.index(_PROPULSION_OF[plan.build.chair])
     unscored = (plan["unscored"] > 0) | ((plan["one_armed"] > 0) & (not sees_one_arm))
 
-    def named(codes: ArrayLike, names: tuple[str, ...]) -> pd.Categorical:
+    def named(codes: ArrayLike, names: tuple[str, ...]) -> "pd.Categorical[str]":
         return pd.Categorical.from_codes(np.asarray(codes, np.int8), pd.Index(names))
 
     return pd.DataFrame(
@@ -47,7 +50,7 @@ def reference_of(plan: Plan, sees_one_arm: bool = True) -> pd.DataFrame:
             "push": plan["push"].astype(np.int8),
             "push_scored": (~unscored).astype(np.int8),
             "contact": plan["contact"].astype(np.int8),
-            "propulsion": named(plan["propulsion"] * moving, PROPULSIONS),
+            "propulsion": named(propulsion * moving, PROPULSIONS),
             "style": named(plan["style"], STYLES),
             "height_m": integral(climb_mps(plan)),
             "hold": plan["hold"].astype(np.int8),

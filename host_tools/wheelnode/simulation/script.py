@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wheelnode.simulation.build import SIDES, Build, Chair, Side
-from wheelnode.simulation.plan import PROPULSIONS, Grip, Plan, Track
+from wheelnode.simulation.plan import Grip, Plan, Track
 from wheelnode.simulation.signals import (
     GRID_HZ,
     Floats,
@@ -28,7 +28,6 @@ SURFACES = {
     "grass": (0.2, 3.0),
 }
 LAP = (0.24, 0.17, 0.33, 0.0)
-_PROPULSION = {"manual": "self", "feet": "self", "attendant": "attendant", "power": "motor"}
 _SEAT_ROCK_M = 0.005
 
 
@@ -74,7 +73,6 @@ class Script:
         self.travelled_m += float(speed_mps.sum()) / GRID_HZ
         self.fill("slope", self.slope, start)
         self.fill("roughness_g", SURFACES[self.surface][0], start)
-        self.fill("propulsion", PROPULSIONS.index(_PROPULSION[self.build.chair]), start)
 
     def wait(self, duration_s: float, restless_deg: float = 0.3, sway: float = 0.01) -> None:
         """Lets time pass with the chair at rest."""
@@ -93,6 +91,13 @@ class Script:
             part += values[: len(part)]
         tracks["slope"] = smooth(tracks["slope"], 0.2)
         tracks["sway"] = smooth(tracks["sway"], 0.15)
+        # Casters flutter and the ground is uneven, so neither heading nor speed is ever steady.
+        rolling = np.flatnonzero(tracks["speed_mps"])
+        pace = np.tanh(np.abs(tracks["speed_mps"][rolling]) / 1.5) * 1.5
+        weave = noise(self.rng, len(rolling), 0.35, 1.6, order=1)
+        tracks["yaw_dps"][rolling] += self.build.weave_dps * pace * weave
+        judder = noise(self.rng, len(rolling), 0.8, 4)
+        tracks["speed_mps"][rolling] += 0.2 * self.build.wobble_mps * pace * judder
         rock_m = _SEAT_ROCK_M * tracks["sway"] * noise(self.rng, count, 0.2, 1.3, order=3)
         wobble_mps = self.build.wobble_mps * ring(tracks["shove"], self.build.wobble_hz, 0.3)
         tracks["speed_mps"] = smooth(tracks["speed_mps"] + wobble_mps, 0.015) + rate_of(rock_m)

@@ -22,6 +22,8 @@ from wheelnode.simulation.signals import (
 )
 
 _SHORTEST_CONTACT_S = 0.14
+_SHORTEST_RECOVERY_S = 0.14
+_SHORTEST_CYCLE_S = 0.38
 _LONGEST_CONTACT_SHARE = 0.58  # Of a cycle.
 
 
@@ -56,7 +58,13 @@ def _grip(
         centre_deg = build.push_centre_deg + rng.normal(0, 3)
         force = build.knock * knock * rng.lognormal(0, 0.35)
         grip = Grip(script.now, script.now + count, centre_deg, dip_m, force, follow)
-        script.grips[side].append(grip)
+        grips = script.grips[side]
+        if grips and script.now - grips[-1].end < steps(_SHORTEST_RECOVERY_S):
+            # The hand left its last grip early, to be here in time.
+            last = grips.pop()._replace(end=script.now - steps(0.35))
+            if last.end - last.start > 2:
+                grips.append(last)
+        grips.append(grip)
     script.add("contact", np.ones(count))
 
 
@@ -77,8 +85,10 @@ def stroke(script: Script, effort: Effort) -> None:
     """One push and the recovery after it. The push is sized to bring the chair to its speed."""
     rng, build, start = script.rng, script.build, script.now
     direction, before = np.sign(effort.speed_mps), abs(script.speed_mps)
-    cycle_s = 60 / effort.cadence_per_min * rng.lognormal(0, effort.unevenness)
-    wanted = abs(effort.speed_mps)
+    cycle_s = max(
+        _SHORTEST_CYCLE_S, 60 / effort.cadence_per_min * rng.lognormal(0, effort.unevenness)
+    )
+    wanted = abs(effort.speed_mps) * rng.lognormal(0, 0.5 * effort.unevenness)
     # Nobody lets the chair roll back between strokes.
     drag = min(max(_drag_mps2(script), 0.03), 1.6 * wanted / cycle_s)
     lost = drag * cycle_s
@@ -110,7 +120,7 @@ def stroke(script: Script, effort: Effort) -> None:
     )
     # The stronger arm veers the chair, which comes back on course during the recovery.
     veer = 10 * OUTWARD[build.strong_side] if effort.one_armed else 0
-    veer_deg = impulse * (rng.normal(0, 12 * effort.unevenness) - veer)
+    veer_deg = impulse * (rng.normal(0, 25 * effort.unevenness) - veer)
     script.add("yaw_dps", veer_deg * (force - bell(count)))
     script.roll(direction * speed)
     script.fill("style", STYLES.index(style), start)
@@ -191,7 +201,7 @@ def travel(script: Script, effort: Effort, duration_s: float) -> None:
 
 def steer(script: Script, start: int, angle_deg: float, duration_s: float) -> None:
     """Lays a turn, left positive, over travel that is already written."""
-    shape = plateau(steps(duration_s), 0.7)
+    shape = plateau(steps(duration_s), script.rng.uniform(0.7, 1.4))
     script.add("yaw_dps", angle_deg * shape * GRID_HZ / shape.sum(), start)
 
 

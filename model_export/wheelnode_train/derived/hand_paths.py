@@ -26,30 +26,48 @@ _PUSH_TORQUE_NM = 3.5
 _TRIGGER_DELAY_S = 0.05  # Found by matching the wheels' speed to that of the hub markers.
 _EDGE = steps(0.15)
 _SAME_STROKE = steps(0.25)
-_MARKERS = ("AC", "LE", "ME", "RS", "US", "W")  # Shoulder, elbow (2), wrist (2) and hub.
+_FARTHEST_STYLOID_M = 0.29  # From the elbow. The knuckles are some 5 cm farther.
 
 
-def _markers(path: Path, side: Side) -> tuple[float, dict[str, Floats]]:
-    """The longest stretch with all of one side's markers in view: its start, and rows on the grid.
+def _styloids(elbow_m: Floats, candidates_m: Floats) -> Floats:
+    """The two wrist markers, found afresh in each frame, as the files swap them with the hand's."""
+    distance_m = np.nan_to_num(np.linalg.norm(candidates_m - elbow_m, axis=1), nan=np.inf)
+    nearest = np.argsort(distance_m, axis=0)[:2]
+    pair_m = np.take_along_axis(candidates_m, nearest[:, None], axis=0)
+    found = np.sort(distance_m, axis=0)[1] < _FARTHEST_STYLOID_M
+    pair_m[:, :, ~found] = np.nan
+    across = (pair_m[0] - pair_m[1])[:, found]
+    reversals = np.cumsum((across[:, 1:] * across[:, :-1]).sum(axis=0) < 0)
+    swapped = np.flatnonzero(found)[1:][reversals % 2 == 1]
+    pair_m[:, :, swapped] = pair_m[::-1][:, :, swapped]
+    return np.asarray(pair_m)
 
-    The laboratory's axes, with y up and z to the right, become forward, left and up.
+
+def _markers(path: Path, side: Side) -> tuple[float, Floats]:
+    """The longest stretch with one side in view: its start, and the markers' paths on the grid.
+
+    They are the shoulder, elbow, two styloids and hub, in metres forward, left and up.
     """
     with gzip.open(path, "rt") as file:
         names = [file.readline() for _ in range(4)][-1].split()[2:]
-    table = pd.read_csv(path, sep="\t", skiprows=5, header=None)
-    first = [2 + 3 * names.index(side[0].upper() + marker) for marker in _MARKERS]
-    table = table[[column + axis for column in first for axis in (0, 2, 1)]]
+    columns = pd.read_csv(path, sep="\t", skiprows=5, header=None).to_numpy(float).T
+
+    def marker(name: str) -> Floats:
+        forward, up, right = columns[2 + 3 * names.index(side[0].upper() + name) :][:3]
+        return np.array([forward / 1000, -right / 1000, up / 1000])
+
+    elbow_m = (marker("LE") + marker("ME")) / 2
+    styloids_m = _styloids(elbow_m, np.array([marker(name) for name in ("RS", "US", "3M", "5M")]))
+    table = pd.DataFrame(np.concatenate([marker("AC"), elbow_m, *styloids_m, marker("W")]).T)
     seen = np.ones(len(table), bool)
-    for column in table:
-        for start, end in spans(table[column].isna().to_numpy()):
-            if end - start > _LONGEST_DROPOUT or start == 0 or end == len(table):
-                seen[start:end] = False
+    for start, end in spans(table.isna().any(axis=1).to_numpy()):
+        if end - start > _LONGEST_DROPOUT or start == 0 or end == len(table):
+            seen[start:end] = False
     start, end = max(spans(seen), key=np.ptp)
-    filled_m = table.interpolate("pchip", limit_area="inside").to_numpy()[start:end].T / 1000
+    filled_m = table[start:end].interpolate("pchip").to_numpy().T
     low_pass = signal.butter(2, _MARKER_CUTOFF_HZ, fs=_CAMERA_HZ, output="sos")
     rows = signal.sosfiltfilt(low_pass, filled_m, padlen=45)[:, :: _CAMERA_HZ // GRID_HZ]
-    places = rows.reshape(len(_MARKERS), 3, -1) * np.array([[1], [-1], [1]])
-    return start / _CAMERA_HZ, dict(zip(_MARKERS, places, strict=True))
+    return start / _CAMERA_HZ, rows.reshape(5, 3, -1)
 
 
 def body_from_markers(elbow_m: Floats, radial_m: Floats, ulnar_m: Floats) -> Body:
@@ -83,8 +101,8 @@ def _trigger_s(folder: Path) -> float:
 
 def _motion(cameras: Path, wheels: Path, side: Side) -> WristMotion:
     start_s, markers = _markers(next(cameras.glob("*.trc.gz")), side)
-    elbow_m = (markers["LE"] + markers["ME"]) / 2
-    upper_arm = elbow_m - markers["AC"]
+    shoulder_m, elbow_m, radial_m, ulnar_m, hub_m = markers
+    upper_arm = elbow_m - shoulder_m
     swing_dps = np.degrees(rate_of(np.arctan2(upper_arm[X], -upper_arm[Z])))
 
     torque_nm = _torque_nm(wheels)
@@ -99,8 +117,8 @@ def _motion(cameras: Path, wheels: Path, side: Side) -> WristMotion:
         if not (np.abs(pushes - swing) <= _SAME_STROKE).any():
             scored &= np.abs(at - swing) > _SAME_STROKE
 
-    moving = moving_rule(smooth(rate_of(markers["W"][X]), 0.04), 0)
-    wrist = body_from_markers(elbow_m, markers["RS"], markers["US"])
+    moving = moving_rule(smooth(rate_of(hub_m[X]), 0.04), 0)
+    wrist = body_from_markers(elbow_m, radial_m, ulnar_m)
     return WristMotion(PERSON, cameras.name, side, wrist, swing_dps, labels(moving, pushes, scored))
 
 
