@@ -22,7 +22,7 @@ from wheelnode_train.export import kernel_weights
 BASELINES = Path(__file__).with_name("kernel_baselines")
 SHAPES = [(3, 16, 2), (16, 24, 4), (20, 32, 8)]
 ARM_STEPS = 200
-HOST_STEPS = 20_000
+HOST_STEPS = 500
 
 
 def compile_c() -> bytes:
@@ -51,7 +51,9 @@ def host_microseconds(blob: bytes) -> float:
     model = Lstm(bytearray(blob))
     steps = biased(smooth_steps(HOST_STEPS, model.inputs))
     outputs = np.empty((HOST_STEPS, model.outputs), np.uint8)
-    seconds = min(timeit.repeat(lambda: model.run(steps, outputs, HOST_STEPS), number=1, repeat=9))
+    seconds = min(
+        timeit.repeat(lambda: model.run(steps, outputs, HOST_STEPS), number=1, repeat=999)
+    )
     return seconds / HOST_STEPS * 1e6
 
 
