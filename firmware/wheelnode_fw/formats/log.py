@@ -19,6 +19,8 @@ IDENTITY_BYTES = 16
 CONTEXT = "<qHI"
 BODY_START = 30
 BODY_END = 508
+# So long a stretch of damage is always seen past, and a longer one if enough follows it.
+_DAMAGE_SECTORS = 32
 
 # Kind, length of what follows.
 RECORD_HEAD = "<BH"
@@ -107,7 +109,7 @@ def written_bytes(file: "BinaryIO", name: str) -> int:
         # Damage looks like the end, and taking it for the end would overwrite what follows.
         step = 1
         while low + step < size and not is_written(low + step):
-            step += 1 if step < 8 else step
+            step += 1 if step < _DAMAGE_SECTORS else step
         if low + step >= size:
             return low * SECTOR_BYTES
         low += step + 1

@@ -132,4 +132,5 @@ class SampleCodec:
         """Fills `count` samples from `packed[start:limit]`; False if those bytes run out."""
         self._state[_POSITION] = start * 8
         self._state[_LIMIT] = limit * 8
-        return _code(self._state, packed, samples, first, count, 0) == count
+        done = _code(self._state, packed, samples, first, count, 0)  # type: ignore[arg-type, unused-ignore]
+        return done == count

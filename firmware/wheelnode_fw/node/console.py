@@ -24,7 +24,7 @@ class Console:
         """Takes what has arrived. A read of the console blocks until it is full, hence bytewise."""
         count = 0
         while count < len(buffer) and self.wait(0):
-            sys.stdin.buffer.readinto(self._byte)  # type: ignore[attr-defined]
+            sys.stdin.buffer.readinto(self._byte)
             buffer[count] = self._byte[0]
             count += 1
         return count

@@ -16,7 +16,7 @@ def _output(pin: int, level: int) -> machine.Pin:
     return machine.Pin(pin, machine.Pin.OUT, value=level)
 
 
-def _open_bus(bus: "dict[str, Any]") -> "Any":
+def _open_bus(bus: "dict[str, Any]") -> "Any":  # noqa: ANN401
     pin = machine.Pin
     if bus["kind"] == "i2c":
         return machine.I2C(bus["id"], sda=pin(bus["sda"]), scl=pin(bus["scl"]), freq=bus["hz"])
@@ -41,7 +41,7 @@ class Hardware:
             time.sleep_ms(board["power"]["settle_ms"])
         self._buses = {name: _open_bus(bus) for name, bus in board["buses"].items()}
 
-    def chip(self, role: str) -> "Any":
+    def chip(self, role: str) -> "Any":  # noqa: ANN401
         """The driver of the chip in this role. Only the drivers that are asked for get loaded."""
         chip = self._board["chips"][role]
         bus = self._buses[chip["bus"]]

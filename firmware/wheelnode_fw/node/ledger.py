@@ -25,4 +25,4 @@ class Ledger:
     def read_into(self, offset: int, buffer: memoryview) -> int:
         with open(_PATH, "rb") as file:
             file.seek(offset)
-            return file.readinto(buffer)
+            return int(file.readinto(buffer))

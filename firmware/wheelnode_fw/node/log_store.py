@@ -50,8 +50,11 @@ class LogStore:
                 self._mount()
             else:
                 self._file.close()
-            self._file = self._resume() or self._create()
-            self._file.seek(self._sequence * log.SECTOR_BYTES)
+            if not self._find_newest():
+                self._create()
+            file = open(self._path(self._name()), "r+b")  # noqa: SIM115 (closed when it is full)
+            file.seek(self._sequence * log.SECTOR_BYTES)
+            self._file = file
         except OSError as error:
             self._fail(error)
             return False
@@ -73,7 +76,7 @@ class LogStore:
         """The log being written, if any, and its length so far."""
         if self._file is None:
             return None, 0
-        return log.file_name(self._number, self._file_id), self._sequence * log.SECTOR_BYTES
+        return self._name(), self._sequence * log.SECTOR_BYTES
 
     def names_after(self, after: str, limit: int) -> list[str]:
         names: list[str] = []
@@ -90,7 +93,10 @@ class LogStore:
     def read_into(self, name: str, offset: int, buffer: memoryview) -> int:
         with open(self._path(name), "rb") as file:
             file.seek(offset)
-            return file.readinto(buffer)
+            return int(file.readinto(buffer))
+
+    def _name(self) -> str:
+        return log.file_name(self._number, self._file_id)
 
     def _path(self, name: str) -> str:
         if not log.parse_file_name(name):
@@ -102,10 +108,11 @@ class LogStore:
             self._mounted = False
             vfs.umount(_FOLDER)
         # Mounting a card with no file system fails; only `mkfs` would format it.
-        vfs.mount(vfs.VfsFat(self._open_card()), _FOLDER)
+        vfs.mount(vfs.VfsFat(self._open_card()), _FOLDER)  # type: ignore[abstract]
         self._mounted = True
 
-    def _resume(self) -> "BinaryIO | None":
+    def _find_newest(self) -> bool:
+        """Moves to the end of the newest log, and tells whether it has room."""
         newest, size = "", 0
         for entry in os.ilistdir(_FOLDER):
             found = log.parse_file_name(entry[0])
@@ -113,13 +120,11 @@ class LogStore:
                 newest, size = entry[0], os.stat(self._path(entry[0]))[6]
                 self._number, self._file_id = found
         if size != _FILE_SECTORS * log.SECTOR_BYTES:
-            return None
+            return False
         self._sequence = self.length(newest) // log.SECTOR_BYTES
-        if self._sequence > _FILE_SECTORS - _RESERVE_SECTORS:
-            return None
-        return open(self._path(newest), "r+b")
+        return self._sequence <= _FILE_SECTORS - _RESERVE_SECTORS
 
-    def _create(self) -> "BinaryIO":
+    def _create(self) -> None:
         size = _FILE_SECTORS * log.SECTOR_BYTES
         # On a full card the seek below would stop short without a word.
         space = os.statvfs(_FOLDER)
@@ -129,11 +134,9 @@ class LogStore:
         self._file_id = int.from_bytes(os.urandom(4), "little")
         self._number += 1
         self._sequence = 0
-        path = self._path(log.file_name(self._number, self._file_id))
-        with open(path, "wb") as file:
+        with open(self._path(self._name()), "wb") as file:
             if file.seek(size) != size:
                 raise OSError("the card is full")
-        return open(path, "r+b")
 
     def _fail(self, error: OSError) -> None:
         self._file = None

@@ -68,7 +68,7 @@ class Connection:
             f"No node answers on {self._name}; check that it is on and has the firmware."
         )
 
-    def request_json(self, kind: int, payload: bytes = b"") -> Any:
+    def request_json(self, kind: int, payload: bytes = b"") -> Any:  # noqa: ANN401
         return json.loads(self.request(kind, payload))
 
     def _await_reply(self, kind: int) -> link.Frame | None:

@@ -168,8 +168,9 @@ class Decoder:
         index, samples, state_bytes = struct.unpack_from(log.STATE_HEAD, whole)
         state_end = log.STATE_HEAD_BYTES + state_bytes
         follows = self._checkpoint_index == index - 1
-        complete = samples == self._samples_since_checkpoint
-        if follows and not complete and not self._damaged_since_checkpoint:
+        opens = index == 0 or self._checkpoint_index is None
+        complete = opens or (follows and samples == self._samples_since_checkpoint)
+        if not complete and not self._damaged_since_checkpoint:
             self._warn("The node counted samples that are not in these logs.")
         version = self._setup["core_version"]
         checkpoint = Checkpoint(
@@ -180,7 +181,7 @@ class Decoder:
             state=whole[log.STATE_HEAD_BYTES : state_end] if version == CORE_VERSION else None,
             totals=Totals.from_bytes(whole[state_end:]) if follows else None,
             restarted=index == 0,
-            intact=(complete or not follows) and not self._damaged_since_checkpoint,
+            intact=complete and not self._damaged_since_checkpoint,
         )
         if checkpoint.state is None:
             self._warn(

@@ -106,7 +106,7 @@ def apply(
         case Begin():
             core.begin(event.time_us)
         case Feed():
-            core.feed(event.samples, event.intervals_us, event.air_dpa, len(event.samples))  # type: ignore[arg-type]
+            core.feed(event.samples, event.intervals_us, event.air_dpa, len(event.samples))
         case End():
             core.end()
         case Close():

@@ -29,6 +29,7 @@ _STARTED_US = 3_000_000
 _TAIL_US = 10_000_000
 _FLASH_BYTES = 2 << 20
 _HEAP = "1M"
+_PROGRAM = "import runner; runner.run()"
 _EXIT_TIMEOUT_S = 10
 
 
@@ -37,7 +38,7 @@ class VirtualNode:
 
     `folder` keeps `card.img` and `flash.img`, and a later node on the same folder takes them over.
     The recording's first sample falls at `start_utc`. `chips` gives options to the chip models by
-    role, or None to leave one off the board. Where the recording has no samples, nor has the sensor.
+    role, or None to leave one off the board. In a gap of the recording the sensor is silent.
     """
 
     port: str
@@ -84,9 +85,9 @@ class VirtualNode:
             os.set_blocking(node_end, False)
             self.port = os.ttyname(host_end)
             plan["terminal"] = node_end
-            (scratch / "start.py").write_text("import runner\nrunner.run()\n")
+            (scratch / "plan.json").write_text(json.dumps(plan))
             self._process = subprocess.Popen(
-                [micropython_path(), "-X", f"heapsize={_HEAP}", "start.py", json.dumps(plan)],
+                [micropython_path(), "-X", f"heapsize={_HEAP}", "-c", _PROGRAM],
                 cwd=scratch,
                 env={**os.environ, "MICROPYPATH": str(scratch / "board")},
                 stdin=subprocess.PIPE,
@@ -176,7 +177,7 @@ class VirtualNode:
                 self._now_us = json.loads(line)["now_us"]
                 return
             said.append(line.strip())
-        raise NodeError(f"The virtual node stopped: {' '.join(said[-4:]) or 'it was killed'}.")
+        raise NodeError(f"The virtual node stopped: {' '.join(said[-6:]) or 'it was killed'}.")
 
     def _switch_off(self) -> None:
         """With no warning to the firmware, as when a battery is pulled."""

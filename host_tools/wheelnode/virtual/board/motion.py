@@ -3,6 +3,7 @@
 This viper code runs only on a 64-bit computer, and counts on it.
 """
 
+# ruff: noqa: F821 (viper knows its pointer types without an import)
 from array import array
 
 import micropython
@@ -22,8 +23,8 @@ BIAS = 1 << 30
 @micropython.viper
 def _interpolate(
     rows: ptr32, cursor: ptr32, out: ptr32, at_ns: int, step_ns: int, count: int
-) -> int:  # noqa: F821
-    """`cursor` holds the row in use, the number of rows and the readings made. Gives steps taken."""
+) -> int:
+    """`cursor` holds the row in use, the rows there are and the readings made. Gives the steps."""
     row = cursor[0] * _ROW_WORDS
     last_row = (cursor[1] - 1) * _ROW_WORDS
     made = cursor[2]

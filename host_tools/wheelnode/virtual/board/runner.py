@@ -129,4 +129,6 @@ class VirtualBoard:
 
 
 def run() -> None:
-    VirtualBoard(json.loads(sys.argv[1])).run()
+    with open("plan.json") as file:
+        plan = json.load(file)
+    VirtualBoard(plan).run()

@@ -3,6 +3,7 @@
 A use that the chip forbids, or that this model does not cover, raises and stops the virtual node.
 """
 
+# ruff: noqa: F821 (viper knows its pointer types without an import)
 from array import array
 
 import micropython
@@ -43,8 +44,8 @@ def _make_words(
     slot: int,
     ug: int,
     udps: int,
-    settling: int,  # noqa: F821
-):
+    settling: int,
+) -> int:
     bias = int(BIAS)
     at = 0
     end = count * 7
@@ -77,10 +78,11 @@ def _make_words(
             half += 1
         slot += 1
         row += 7
+    return at
 
 
 class Chip:
-    """`rate_error_ppm` is how fast the oscillator truly runs, and `trim` what the chip says of it."""
+    """`rate_error_ppm` is how fast the oscillator truly runs, `trim` what the chip says."""
 
     who_am_i = 0x6B
     has_4000_dps = True
@@ -191,9 +193,11 @@ class Chip:
             self._next_ns += due * period_ns
             ug = _UG_PER_COUNT[self._registers[_CTRL1_XL] >> 2 & 3]
             udps = _UDPS_PER_COUNT[self._registers[_CTRL2_G] & 15]
-            _make_words(self._readings, count, self._new_words, self._slot, ug, udps, settling)
+            length = _make_words(
+                self._readings, count, self._new_words, self._slot, ug, udps, settling
+            )
             self._slot += count
-            self._store(memoryview(self._new_words)[: 2 * _WORD_BYTES * count])
+            self._store(memoryview(self._new_words)[:length])
 
     def _store(self, words: memoryview) -> None:
         self._fifo += words
