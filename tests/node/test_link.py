@@ -1,5 +1,8 @@
 import json
 import os
+import signal
+import subprocess
+import sys
 
 import pytest
 import serial
@@ -102,3 +105,22 @@ def test_the_boards_command_names_each_board(capsys):
     assert main(["boards", "--json"]) == 0
     names = [board["name"] for board in json.loads(capsys.readouterr().out)]
     assert "sparkfun-datalogger-9dof" in names
+
+
+def test_the_virtual_command_serves_a_recording_until_it_is_interrupted(tmp_path):
+    wave_recording(10).to_frame().to_csv(tmp_path / "waves.csv", index=False)
+    program = [sys.executable, "-c", "from wheelnode.cli.main import run; run()"]
+    arguments = ["virtual", tmp_path / "waves.csv", "--folder", tmp_path, "--mount", "wheel"]
+    with subprocess.Popen(
+        program + arguments,
+        stdout=subprocess.PIPE,
+        text=True,
+        # A test run in the background would hand down an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            totals = sync_logs(process.stdout.readline().strip(), tmp_path / "logs").totals
+        finally:
+            process.send_signal(signal.SIGINT)
+    assert process.returncode == 0
+    assert totals.summary()["recorded_s"] == pytest.approx(10, abs=0.2)

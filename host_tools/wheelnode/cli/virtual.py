@@ -21,13 +21,13 @@ def virtual(
     ] = False,
 ) -> None:
     """Run a virtual node and print its serial port, for other commands to talk to."""
-    import wheelnode
     from wheelnode.boards import DEFAULT_BOARD
+    from wheelnode.readers import read
     from wheelnode.virtual import VirtualNode
 
     diameter_mm = None if wheel_diameter is None else round(wheel_diameter * 1000)
     settings = {"mount": mount, "wheel_diameter_mm": diameter_mm}
-    signal = wheelnode.read(recording)
+    signal = read(recording)
     with VirtualNode(folder, signal, settings, board=board or DEFAULT_BOARD) as node:
         if not live:
             node.play()
