@@ -40,13 +40,14 @@ def model_named(name):
 def real_steps(corpus, mount, count):
     """Features of training recordings, end to end, drawn from each set in turn."""
     from wheelnode.analysis.features import features_of
+    from wheelnode.readers import read
 
     files = pd.read_csv(corpus / "recordings.csv").sample(frac=1, random_state=0)
     files = files[files["mount"].isin([mount, "upper-arm"] if mount == "wrist" else [mount])]
     parts = []
     for row in files.iloc[files.groupby("set").cumcount().argsort(kind="stable")].itertuples():
         if split_of(row.set, row.person, Path(row.file).parent.name) == "train":
-            parts.append(features_of(wheelnode.read(corpus / row.file), mount))
+            parts.append(features_of(read(corpus / row.file), mount))
             if sum(map(len, parts)) >= count:
                 break
     return np.concatenate(parts)[:count]
