@@ -87,7 +87,7 @@ class Build:
             camber_deg=0.0 if chair == "power" else round(float(camber_deg), 1),
             drag_mps2=log_uniform(rng, 0.07, 0.22),
             stiffness=log_uniform(rng, 0.75, 1.7),
-            weave_dps=log_uniform(rng, 0.5, 2) if chair == "power" else log_uniform(rng, 1.5, 7),
+            weave_dps=log_uniform(rng, 0.5, 2) if chair == "power" else log_uniform(rng, 2, 11),
             wobble_hz=rng.uniform(2.5, 5),
             wobble_mps=log_uniform(rng, 0.02, 0.08) if sporty else log_uniform(rng, 0.005, 0.04),
             arm=Arm.draw(rng),
