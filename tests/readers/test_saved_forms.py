@@ -60,6 +60,7 @@ FORMS = {
     "units row": lambda t: below_header(t, "s,g,g,g,°/s,°/s,°/s"),
     "calibration above": lambda t: 'A 24" wheel\ngain,1,1,1,1,1,1\nbias,0,0,0,0,0,0\n' + as_csv(t),
     "notes column": lambda t: as_csv(t.assign(note="ramp, then door")),
+    "a remark beside one row": lambda t: as_csv(t).replace("\n0.1", ",door\n0.1", 1),
     "NULs after a power cut": lambda t: as_csv(t) + "\0" * 3000,
     "UTF-16 without a mark": lambda t: as_csv(t, sep="\t").encode("utf-16-le"),
 }
@@ -169,6 +170,11 @@ def test_a_bad_cell_makes_a_gap_that_is_told_with_its_line(tmp_path, cell, row):
 @pytest.mark.parametrize("row", [3, 300])
 def test_a_repeated_header_loses_no_samples(tmp_path, row):
     assert_same(read(save(tmp_path, as_csv(WHEEL[:row]) + as_csv(WHEEL[row:]))), WHEEL)
+
+
+def test_decimal_commas_between_commas_are_refused(tmp_path):
+    with pytest.raises(InputError, match="--columns"):
+        read(save(tmp_path, PLAIN.replace(".", ",")))
 
 
 def test_a_column_of_words_is_refused(tmp_path):

@@ -39,6 +39,8 @@ FORMS = {
     "title and blank rows": ("Diary, spring\n\n" + DIARY.replace("\n", "\n,,,\n"), 5),
     "European": ("PARTICIPANT ;Start;Mass kg;reason\r\nP01;04.03.2026 13:00;72,5;Café, shut", 2),
     "units": (DIARY.replace("\n", "\n,,(kg),\n", 1).replace("72.5", "72.5 kg"), 3),
+    "bare units": (DIARY.replace("\n", "\n,,kg,\n", 1), 3),
+    "no-break spaces": (DIARY.replace(" ", "\u00a0"), 2),
     "serial date": (DIARY.replace("2026-03-04 13:00", "46085.5416666667"), 2),
     "UTF-16": (DIARY.encode("utf-16"), 2),
     "Windows": (DIARY.encode("cp1252"), 2),

@@ -75,6 +75,14 @@ def test_date_and_time_may_stand_apart_or_as_a_spreadsheets_serial(tmp_path):
         assert abs((recording.start - START).total_seconds()) < 1e-5
 
 
+@pytest.mark.parametrize("name", ["time", "date time"])
+def test_a_date_and_time_are_one_stamp_in_a_table_parted_by_spaces(tmp_path, name):
+    table = AXES.assign(**{name: moments().dt.strftime("%d/%m/%Y %T.%f")}).iloc[:, ::-1]
+    recording = read(save(tmp_path, as_csv(table, sep="@").replace("@", " ")))
+    assert_same(recording, WHEEL)
+    assert recording.start == START
+
+
 def test_an_offset_in_the_stamps_is_applied(tmp_path):
     stamps = moments().dt.strftime("%Y-%m-%dT%H:%M:%S.%f+02:00")
     recording = read(save(tmp_path, AXES.assign(time=stamps)))

@@ -55,6 +55,14 @@ def test_raw_counts_are_refused_until_their_scale_is_given(tmp_path):
     assert_same(read(path, accel_unit="10000", gyro_unit="100"), WHEEL)
 
 
+def test_a_unit_that_we_do_not_know_is_not_taken_for_its_neighbour(tmp_path):
+    table = (WHEEL.iloc[:, :4] * [1, 981, 981, 981]).set_axis(
+        ["time_s", "ax (cm/s2)", "ay (cm/s2)", "az (cm/s2)"], axis=1
+    )
+    with pytest.raises(InputError, match="--accel-unit"):
+        read(save(tmp_path, table))
+
+
 def test_a_gyro_that_never_turns_tells_no_unit(tmp_path):
     path = save(tmp_path, unlabelled(PARKED))
     with pytest.raises(InputError, match="--gyro-unit"):

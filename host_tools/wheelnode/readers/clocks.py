@@ -219,7 +219,9 @@ def find_clocks(
     unclear = [error for error in errors if "--date-order" in str(error)]
     if errors and (not usable or (unclear and usable[0][1].is_text)):
         raise (unclear or errors)[0]
-    usable.sort(key=lambda found: (found[0] >= 0.9 * finest, found[1].base.value), reverse=True)
+    usable.sort(
+        key=lambda u: (u[0] >= 0.9 * finest, u[1].base.value, bool(u[1].unit)), reverse=True
+    )
     return [clock for _, clock in usable]
 
 
@@ -229,6 +231,8 @@ def _calibrate(
     """Settles the clock's unit and base, and gives the number of different times."""
     where = f"{clock.table.name}, line {head.index[0]}"
     distinct = np.unique(ticks)
+    if len(head) < 2:
+        raise InputError(f"{clock.table.name} has one sample only; export the recording again.")
     if len(ticks) < 2:
         raise InputError(
             f"{where}: {name} has no two times that can be read; give the rows' rate with --rate."

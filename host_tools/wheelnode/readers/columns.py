@@ -76,6 +76,7 @@ class Sensor:
     label: str
     unit: str | None = None
     usual_unit: str | None = None  # What its tool writes, for when nothing else tells.
+    has_odd_unit: bool = False
     rank: int = 0
     sign: int = 1
 
@@ -241,5 +242,6 @@ def _sensor(kind: Kind, columns: list[int], labels: list[Label], title: str) -> 
         columns,
         first.text,
         unit=units.pop() if units else None,
+        has_odd_unit=first.odd_unit,
         rank=4 + is_total - 2 * is_linear - _says(_SECOND_BEST, words),
     )

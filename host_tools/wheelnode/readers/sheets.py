@@ -109,7 +109,7 @@ def _readings(source: Source) -> Iterator[tuple[str, str]]:
             text = unicodedata.normalize("NFC", "".join(sheet.blocks()))
             yield text.replace("T00:00:00\t", "\t").replace("T00:00:00\n", "\n"), "\t"
         return
-    text = re.sub(r"(?m)^```.*$", "", whole_text(source))
+    text = whole_text(source)
     if not text.strip():
         raise InputError(f"{source.name} is empty; it needs a header and rows.")
     # The commonest goes first, as a header of one column is found with any separator.
@@ -119,6 +119,12 @@ def _readings(source: Source) -> Iterator[tuple[str, str]]:
 
 def _key(name: str) -> str:
     return re.sub(r"[\W_]+", "", cells.tidy(name).casefold())
+
+
+def _is_unit(cell: str, key: str) -> bool:
+    """Whether a cell under this name could be part of a row of units."""
+    is_suffix = cell.isalpha() and key != _key(cell) and key.endswith(_key(cell))
+    return not cell or is_suffix or bool(_UNIT_CELL.fullmatch(cell))
 
 
 def _places(where: str, keys: list[str], names: list[str]) -> dict[str, int | None]:
@@ -138,7 +144,7 @@ def _rows(
     found: dict[int, dict[str, str]] = {}
     for line, row in rows:
         filled = [cell for cell in row if cell]
-        is_units = not found and all(map(_UNIT_CELL.fullmatch, filled))
+        is_units = not found and len(keys) > 1 and all(map(_is_unit, row, keys))
         if not filled or is_units or [_key(cell) for cell in row] == keys:
             continue
         if any(row[len(keys) :]):

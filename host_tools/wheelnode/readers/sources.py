@@ -19,7 +19,7 @@ MAX_FILES = 1000
 # Samples shrink 3 to 20 times. Below the floor any ratio is harmless.
 MAX_EXPANSION = 250
 _EXPANSION_FLOOR_BYTES = 16 * 10**6
-BLOCK_BYTES = 1 << 22
+BLOCK_BYTES = 1 << 20
 
 ZIP_MAGIC = b"PK\x03\x04"
 _GZIP_MAGIC = b"\x1f\x8b"
@@ -43,11 +43,16 @@ class Source:
             zipped = raw.read(2) == _GZIP_MAGIC
             raw.seek(0)
             stream = gzip.GzipFile(fileobj=raw) if zipped else raw
-            total = 0
+            total, held = 0, []
             while block := stream.read(block_bytes):
                 total += len(block)
                 check_size(self.name, total, raw.tell())
-                yield block
+                held.append(block)
+                # Nothing is parsed while the file is on course to be refused.
+                if total <= MAX_EXPANSION * raw.tell():
+                    yield from held
+                    held = []
+            yield from held
 
     def first_bytes(self) -> bytes:
         with self.reading() as raw:

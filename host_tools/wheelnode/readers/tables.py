@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 import pandas as pd
@@ -27,8 +27,9 @@ _HEAD_CHARS = 300_000
 _HEADER_ROWS = 3
 _PARQUET_BLOCK_ROWS = 1 << 16
 _SPACES = " "
-# Not the space before a time of day or a bracketed unit.
-_SPACES_BETWEEN_CELLS = re.compile(r"(?<=\S)(?<!-\d\d(?= \d\d:))[ \t]+(?=[^\s(\[])")
+_WORKBOOK = "\t"  # The one separator that a sheet is given with.
+# Not the space before a bracketed unit.
+_SPACES_BETWEEN_CELLS = re.compile(r"(?<=\S)[ \t]+(?=[^\s(\[])")
 _VALUE = re.compile(r"[-+(]?[.,]?\d|.*\d:\d\d")
 
 
@@ -63,7 +64,7 @@ def find_tables(source: Source, sheet: str | None) -> list[Callable[[], Table]]:
         titles = ", ".join(s.title for s in sheets)
         raise SettingError(f"{source.name} has no sheet {sheet!r}; give --sheet one of {titles}.")
     return [
-        partial(_text_table, f"{source.name}, sheet {s.title}", s.title, s.blocks, "\t")
+        partial(_text_table, f"{source.name}, sheet {s.title}", s.title, s.blocks, _WORKBOOK)
         for s in chosen
     ]
 
@@ -82,11 +83,7 @@ def _text_table(
     body = [row for row in rows[start:] if _count(row)[0] >= 2]
     width = Counter(map(len, body)).most_common(1)[0][0]
     above = [at for at in range(start) if _is_header_like(rows[at])][-_HEADER_ROWS:]
-    if above and sum(map(bool, rows[above[-1]])) < 2 + (width > 3) and len(above) == 1:
-        above = []
-    header = [rows[at] for at in above]
-    if header and len(header[-1]) == width - 1 and _has_row_numbers(body):
-        header = [["", *row] for row in header]
+    header = _aligned([rows[at] for at in above], body, width)
     width = max([width, *map(len, header[-1:])])
     decimal = cells.find_decimal_mark(cell for row in body[:60] for cell in row)
     return Table(
@@ -94,11 +91,29 @@ def _text_table(
         title=title,
         preamble="".join(lines[:start]),
         header=[(row + [""] * width)[:width] for row in header],
-        header_line=above[-1] + 1 if above else start + 1,
+        header_line=above[-1] + 1 if header else start + 1,
         width=width,
         decimal=decimal,
-        blocks=partial(_frames, name, blocks, start, separator, width, decimal),
+        blocks=partial(
+            _frames, name, blocks, start, separator, width, decimal, separators != _WORKBOOK
+        ),
     )
+
+
+def _aligned(header: list[list[str]], body: list[list[str]], width: int) -> list[list[str]]:
+    """The header with each name above its column, or none if it is too short to be one."""
+    named = max(map(len, header[-2:]), default=0)
+    filled = max(at + 1 for at, cell in enumerate(body[0]) if cell)
+    if named < max(min(filled, width) - 1, min(width, 3)):
+        return []
+    if named == width - 1:
+        if _has_row_numbers(body):
+            return [["", *row] for row in header]
+        # Spaces have parted a date from its time of day.
+        for at, pair in enumerate(pairwise(body[0])):
+            if ":" not in pair[0] and cells.has_time_of_day(pair[1]):
+                return [[*row[:at], "date", *row[at:]] for row in header]
+    return header
 
 
 def _has_row_numbers(body: list[list[str]]) -> bool:
@@ -164,6 +179,7 @@ def _frames(
     separator: str,
     width: int,
     decimal: str | None,
+    can_slip: bool,
     columns: Sequence[int],
 ) -> Iterator[pd.DataFrame]:
     line = skipped_lines + 1
@@ -189,7 +205,8 @@ def _frames(
                     f"{name} is damaged after line {line}; export it again."
                 ) from error
         frame.index = pd.RangeIndex(line, line + len(frame))
-        frame[SPILLED] = frame[width].notna()
+        # A number there shows that cells have slipped. A word is only somebody's remark.
+        frame[SPILLED] = pd.to_numeric(frame[width], errors="coerce").notna() & can_slip
         del frame[width]
         line += count
         yield frame

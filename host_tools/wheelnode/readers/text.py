@@ -29,7 +29,7 @@ _CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
 
 
 def read_text(path: str | PathLike[str], *, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """A small text file, with `\\n` line ends, composed accents and no byte-order mark."""
+    """A small text file, with `\\n` line ends, plain spaces and no byte-order mark."""
     return whole_text(from_file(Path(path)), max_bytes)
 
 
@@ -50,7 +50,10 @@ def whole_text(source: Source, max_bytes: int = MAX_TEXT_BYTES) -> str:
     # Western words have few accents in a row; other scripts read as Western are nothing else.
     if text is None or (encoding == _WINDOWS_WESTERN and re.search(rb"[\x80-\xff]{3}", content)):
         raise InputError(f"The encoding of {source.name} cannot be told; save it as UTF-8.")
-    return unicodedata.normalize("NFC", re.sub("\r\n?", "\n", text).replace("\0", ""))
+    text = re.sub("\r\n?", "\n", text).replace("\0", "").replace("\u00a0", " ")
+    if text.lstrip().startswith("```"):  # Pasted from a page, with its fence.
+        text = re.sub(r"(?m)^```.*$", "", text)
+    return unicodedata.normalize("NFC", text)
 
 
 def line_blocks(source: Source) -> Iterator[str]:

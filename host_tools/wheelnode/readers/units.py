@@ -82,7 +82,10 @@ def accel_scale(
     """How many of the file's units make one g, and whether its values include gravity."""
     level = _Level.of(accel)
     felt = None if gravity is False else level.unit()
-    about = f"{where}: the acceleration ({sensor.label}, ...) has a size of {level.size:.3g} at its calmest"
+    if felt == "mg" and sensor.has_odd_unit:  # Such as cm/s² or counts, which lie as close.
+        felt = None
+    about = f"{where}: the acceleration ({sensor.label}, ...)"
+    about += f" has a size of {level.size:.3g} at its calmest"
     advice = f"give --accel-unit {', '.join(ACCEL_UNITS)} or the counts in one g"
     if per_g is None:
         unit = sensor.unit or felt or sensor.usual_unit
@@ -166,7 +169,10 @@ def gyro_scale(
     if per_dps is None:
         unit, proven = sensor.unit, tilting.unit(least_agreement=0.8)
         if unit and proven not in (None, unit):
-            raise InputError(f"{about} turns with gravity as {proven} would, not {unit}; {advice}.")
+            raise InputError(
+                f"{about} turns with gravity as {proven} would, not {unit}; "
+                f"check the time's unit, or {advice}."
+            )
         if unit is None:
             unit, why = _unsaid_gyro_unit(gyro, peak, tilting, sensor)
             if unit is None:
