@@ -8,6 +8,7 @@ import contextlib
 import hashlib
 import inspect
 import operator
+import re
 from collections.abc import Callable
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
@@ -82,14 +83,27 @@ def _setitem(pointer: Any, index: Any, value: Any) -> Any:
     return None
 
 
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(r"^from wheelnode_fw([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def _sources(file: Path, found: set[Path]) -> set[Path]:
+    """A module's file, and those of all the firmware's modules that it rests on."""
+    if file.is_file() and file not in found:
+        found.add(file)
+        for module, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
+            folder = _PACKAGE.joinpath(*module.split("."))
+            for imported in (folder, *(folder / name for name in re.findall(r"\w+", names))):
+                _sources(imported.with_suffix(".py"), found)
+    return found
+
+
 @cache
-def _cache_folder() -> str:
+def _cache_folder(file: str) -> str:
     """One folder for each state of the sources, as numba sees no change in a callee's file."""
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        text = source.read_bytes()
-        if b"viper" in text:
-            digest.update(text)
+    for source in sorted(_sources(Path(file), {Path(__file__)})):
+        digest.update(source.read_bytes())
     return str(platformdirs.user_cache_path("wheelnode") / "numba" / digest.hexdigest()[:16])
 
 
@@ -98,23 +112,36 @@ class _Compiled:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
+        self._function = function
         self._parameters = tuple(
             types.int64 if parameter.annotation is int else parameter.annotation
             for parameter in inspect.signature(function).parameters.values()
         )
-        self._dispatcher = numba.njit(nogil=True)(function)
-        self._numba_type_ = self._dispatcher._numba_type_
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
-        try:
-            # With nowhere to write, each run compiles afresh.
-            with contextlib.suppress(RuntimeError):
-                self._dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = users_folder
+
+    def _dispatcher(self, **options: bool) -> Any:
+        return numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(self._function)
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        """For a caller that is being compiled. With one signature, constants make no new copies."""
+        dispatcher = self._dispatcher(no_cpython_wrapper=True)
+        dispatcher.compile(self._parameters)
+        dispatcher.disable_compile()
+        self._callee = dispatcher  # numba holds it only weakly.
+        return dispatcher._numba_type_
 
     @cached_property
     def _entry(self) -> Any:
-        return self._dispatcher.compile(self._parameters)
+        dispatcher = self._kept = self._dispatcher()
+        users_folder = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = _cache_folder(self._function.__code__.co_filename)
+        try:
+            # With nowhere to write, each run compiles afresh.
+            with contextlib.suppress(RuntimeError):
+                dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = users_folder
+        return dispatcher.compile(self._parameters)
 
     def __call__(self, *arguments: Any) -> Any:
         return self._entry(*arguments)

@@ -1,1 +1,46 @@
-"""wheelnode."""
+"""How a wheelchair is really used, from a sensor on its wheel, its frame or the user's wrist.
+
+The names here are the whole public interface. See docs/python.md.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from wheelnode.errors import Error, InputError, NodeError, SettingError, ToolError
+from wheelnode_fw import VERSION
+
+if TYPE_CHECKING:
+    from wheelnode.analysis.result import Analysis, analyze
+    from wheelnode.readers import read
+    from wheelnode.recording import Recording
+
+__version__ = VERSION
+__all__ = [
+    "Analysis",
+    "Error",
+    "InputError",
+    "NodeError",
+    "Recording",
+    "SettingError",
+    "ToolError",
+    "analyze",
+    "read",
+]
+
+# Loaded on first use, as numba and pandas take a second and `wheelnode --help` needs neither.
+_HOMES = {
+    "Analysis": "wheelnode.analysis.result",
+    "analyze": "wheelnode.analysis.result",
+    "read": "wheelnode.readers",
+    "Recording": "wheelnode.recording",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'wheelnode' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -13,10 +13,11 @@ _PEOPLE: dict[str, Split] = {
     **dict.fromkeys(["life-16", "life-17", "life-18", "life-19", "life-20"], "test"),
     **dict.fromkeys(["court-02", "court-11", "life-13", "life-14", "life-15"], "validation"),
 }
-_SETS_SPLIT_BY_PERSON = {"court", "power-assist", "daily-life"}
+_SETS_SPLIT_BY_PERSON = {"court", "derived-upper-arm", "power-assist", "daily-life"}
 
 # These sets hold one person each, so they are split by trial. Gravel is left out whole.
 _TRIALS: dict[str, dict[str, Split]] = {
+    "derived-hand-paths": {},
     "pushrim": {"level-1": "test", "ramp-1": "test"},
     "surfaces": {
         "asphalt-slow-2": "test",

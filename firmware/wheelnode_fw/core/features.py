@@ -14,8 +14,9 @@ from wheelnode_fw.core.motion import (
     LATE_RATE,
     MOTION_WIDTH,
     VELOCITY,
+    VIBRATION,
 )
-from wheelnode_fw.core.steps import HISTORY, JERK_MGPS, RECORDED, RESTING, WIDTH
+from wheelnode_fw.core.steps import HISTORY, JERK_MGPS, RECORDED, RESTING, VIBRATION_MG2, WIDTH
 from wheelnode_fw.viper import const, micropython, ptr8, ptr32
 
 FEATURE_VERSION = const(1)
@@ -124,6 +125,7 @@ def describe(
             accel_change, last = motion[at + ACCEL_PATH] >> 1, early
         steps[row + RECORDED] = 1
         steps[row + JERK_MGPS] = (motion[at + ACCEL_PATH] * 781) >> 8
+        steps[row + VIBRATION_MG2] = motion[at + VIBRATION]
 
         quiet = accel_change < _RESTING_ACCEL_CHANGE and early + late < 2 * _RESTING_RATE
         state[_QUIET_STEPS] = min(state[_QUIET_STEPS] + 1, _RESTING_STEPS) if quiet else 0
@@ -138,7 +140,7 @@ def describe(
         inputs[to + 2] = _squash(accel_change, 4, _SIZE)
         inputs[to + 3] = _squash(motion[at + GYRO_PATH], 6, _SIZE)
         inputs[to + 4] = _squash(early + late, 6, _SIZE)
-        inputs[to + 5] = _squash(early - last, 4, _SIGNED)
-        inputs[to + 6] = _squash(late - early, 4, _SIGNED)
+        inputs[to + 5] = _squash(early - last, 5, _SIGNED)
+        inputs[to + 6] = _squash(late - early, 5, _SIGNED)
         _describe_against_gravity(motion, at, inputs, to + 7)
     return described

@@ -41,13 +41,15 @@ def length(x: int, y: int, z: int) -> int:
 
 
 @micropython.viper
-def shift_down(table: ptr32, start: int, count: int) -> None:
+def shift_down(table: ptr32, start: int, count: int) -> int:
     """Moves `count` words from `start` to the front."""
     for index in range(count):
         table[index] = table[start + index]
+    return 0
 
 
 @micropython.viper
-def clear(table: ptr32, start: int, count: int) -> None:
+def clear(table: ptr32, start: int, count: int) -> int:
     for index in range(count):
         table[start + index] = 0
+    return 0

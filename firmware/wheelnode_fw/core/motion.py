@@ -21,11 +21,12 @@ GYRO_PATH = const(13)
 EARLY_RATE = const(14)
 LATE_RATE = const(15)
 AIR_DPA = const(16)
-MOTION_WIDTH = const(17)
+VIBRATION = const(17)  # Written by `vibration`.
+MOTION_WIDTH = const(18)
 
 
 @micropython.viper
-def summarise(frames: ptr32, motion: ptr32, steps: int) -> None:
+def summarise(frames: ptr32, motion: ptr32, steps: int) -> int:
     """Fills rows 1 to `steps`. Frame 0 and row 0 are the last ones of the block before."""
     width = int(FRAME_WIDTH)
     offset = int(OFFSET)
@@ -54,3 +55,4 @@ def summarise(frames: ptr32, motion: ptr32, steps: int) -> None:
             z = frames[before + 2] + frames[now + 2] - 2 * offset
             motion[row + EARLY_RATE + half] = int(length(x, y, z)) >> 1
         motion[row + AIR_DPA] = frames[first + 3 * width + int(FRAME_AIR)]
+    return 0

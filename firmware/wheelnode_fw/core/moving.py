@@ -2,11 +2,14 @@
 
 from wheelnode_fw.core.steps import (
     BACKDATING,
+    FIRST_FINAL,
     HISTORY,
+    LOOK_AHEAD,
     MODEL_LAG,
     MOST_OUTPUTS,
     MOVING,
     MOVING_LOGIT,
+    NEAR_MOVING,
     PUSH_LOGIT,
     RECORDED,
     RESTING,
@@ -61,3 +64,12 @@ def decide_moving(state: ptr32, steps: ptr32, count: int) -> None:
                 steps[at - back * WIDTH + MOVING] = state[_MOVING]
             state[_EVIDENCE] = run = 0
         state[_STEPS_OF_EVIDENCE] = min(run, BACKDATING + 1)
+
+
+@micropython.bytecode
+def widen_moving(steps: ptr32, count: int) -> None:
+    near = LOOK_AHEAD * WIDTH
+    for step in range(count):
+        at = FIRST_FINAL + (step + 1) * WIDTH
+        is_near = steps[at - near + MOVING] | steps[at + MOVING] | steps[at + near + MOVING]
+        steps[at + NEAR_MOVING] = is_near & steps[at + RECORDED]

@@ -2,16 +2,17 @@
 
 from array import array
 
-from wheelnode_fw.core import moving, pushes, tally
+from wheelnode_fw.core import moving, tally
 from wheelnode_fw.core.features import FEATURE_VERSION, FEATURES
 from wheelnode_fw.core.integers import clear, shift_down, words
 from wheelnode_fw.core.lstm import Lstm
+from wheelnode_fw.core.mounts import measures_for
 from wheelnode_fw.core.resample import MAX_INTERVAL_US
 from wheelnode_fw.core.sensing import Sensing
 from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.core.steps import FINAL_LAG, HISTORY, MOST_OUTPUTS, WIDTH
 from wheelnode_fw.formats.model import Model
-from wheelnode_fw.formats.totals import NO_PUSHES, QUARTER_MS, Totals
+from wheelnode_fw.formats.totals import QUARTER_MS, Totals
 from wheelnode_fw.viper import const, ptr16, ptr32
 
 __all__ = ["CORE_VERSION", "MAX_INTERVAL_US", "Core"]
@@ -22,12 +23,6 @@ CORE_VERSION = const(1)
 _LEDGER_ROWS = const(8)
 _ROWS_A_BLOCK = const(4)  # Two quarters for its steps, and those in which a bout or the like began.
 _LARGEST_BLOCK_STEPS = const(2048)
-
-
-def _unknown_measures(mount: str, settings: CoreSettings) -> int:
-    if mount == "frame" or settings.propulsion in ("feet", "powered"):
-        return NO_PUSHES
-    return 0
 
 
 class Core:
@@ -48,6 +43,7 @@ class Core:
 
         block_steps = min(max(capacity // 16, 4), _LARGEST_BLOCK_STEPS)
         self.sensing = sensing = Sensing(self.model.mount, settings, block_steps)
+        self.measures = measures = measures_for(self.model, settings, sensing)
         self._outputs = bytearray(sensing.most_steps * lstm.outputs)
         self._moving = words(moving.STATE_WORDS)
         self._tally = words(tally.STATE_WORDS)
@@ -56,29 +52,38 @@ class Core:
         self._spilled = Totals()
         self._apply_settings()
 
-        self._kept = (self._running, self._tally, sensing.learned_bias)
-        self._carried = sensing.carried + (
-            (lstm.state, len(lstm.state)),
-            (self._moving, moving.STATE_WORDS),
-        )
+        # What it has found out about the sensor and the chair, which outlasts a gap.
+        self.learned = (sensing.learned_bias,) + measures.learned
+        self._kept = (self._running, self._tally) + self.learned + measures.kept
+        self._states = (self._moving,) + measures.states
+        self._carried = list(sensing.carried)
+        self._carried += [(state, len(state)) for state in (lstm.state,) + self._states]
 
     def _apply_settings(self) -> None:
-        self._tally[tally.UNKNOWN_MEASURES] = _unknown_measures(self.model.mount, self.settings)
+        self._tally[tally.UNKNOWN_MEASURES] = self.measures.unknown
         self._tally[tally.PAUSE_MS] = self.settings.pause_ms
         self._tally[tally.MIN_BOUT_MS] = self.settings.min_bout_ms
+
+    def withhold(self, measures: int) -> None:
+        """Marks more measures, as bits of `formats.totals`, as ones that cannot be told."""
+        self.measures.unknown |= measures
+        self._apply_settings()
 
     def begin(self, time_us: int) -> None:
         """The next sample is the first of a run, and was taken at this time since 1970."""
         self.end()
         quarter, clock_ms = divmod(time_us // 1000, QUARTER_MS)
         state = self._tally
-        gap_ms = (quarter - state[tally.QUARTER]) * QUARTER_MS + clock_ms - state[tally.CLOCK_MS]
+        gap_ms = (
+            (quarter - state[tally.CLOCK_QUARTER]) * QUARTER_MS + clock_ms - state[tally.CLOCK_MS]
+        )
         # A bout outlives a gap that is shorter than a pause.
         tally.pass_still(state, min(abs(gap_ms), state[tally.PAUSE_MS]))
-        state[tally.QUARTER], state[tally.CLOCK_MS] = quarter, clock_ms
+        state[tally.CLOCK_QUARTER], state[tally.CLOCK_MS] = quarter, clock_ms
         self.sensing.restart()
         self._lstm.reset()
-        clear(self._moving, 0, moving.STATE_WORDS)
+        for stage in self._states:
+            clear(stage, 0, len(stage))
         self._running[0] = 1
 
     def feed(self, samples: ptr16, intervals_us: ptr32, air_dpa: ptr32, count: int) -> None:
@@ -91,6 +96,7 @@ class Core:
         index = 0
         while index < count:
             index = sensing.take(samples, intervals_us, air_dpa, index, count)
+            self.measures.track(sensing.count)
             self._lstm.run(sensing.inputs, self._outputs, sensing.described)
             self._decide(sensing.count)
             sensing.advance()
@@ -125,14 +131,15 @@ class Core:
             steps, count, self._outputs, self._lstm.outputs, model.output_zero, model.output_gain
         )
         moving.decide_moving(self._moving, steps, count)
-        if not self._tally[tally.UNKNOWN_MEASURES] & NO_PUSHES:
-            pushes.find_pushes(steps, count, model.push_threshold)
+        moving.widen_moving(steps, count)
+        self.measures.find(count)
         self._make_room()
         tally.count_steps(self._tally, steps, count, self._ledger)
+        self.measures.count(count, self._ledger)
         self.on_steps(count)
 
     def on_steps(self, count: int) -> None:
-        """For the host to override: `count` rows from HISTORY - FINAL_LAG on are now finished."""
+        """For the host to override: `count` rows from FIRST_FINAL on are now finished."""
 
     def _make_room(self) -> None:
         # This allocates, but only if the totals have not been taken for an hour.
@@ -154,7 +161,7 @@ class Core:
 
     def _saved_parts(self, running: int) -> "list[tuple[array[int], int]]":
         parts = [(table, len(table)) for table in self._kept]
-        return parts + list(self._carried) if running else parts
+        return parts + self._carried if running else parts
 
     def save(self) -> bytes:
         """All state but the totals, which are to be taken first. It is short between runs."""
@@ -174,4 +181,4 @@ class Core:
 
     def time_ms(self) -> int:
         """When the last counted step ended, since 1970."""
-        return self._tally[tally.QUARTER] * QUARTER_MS + self._tally[tally.CLOCK_MS]
+        return self._tally[tally.CLOCK_QUARTER] * QUARTER_MS + self._tally[tally.CLOCK_MS]

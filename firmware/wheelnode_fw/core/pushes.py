@@ -1,10 +1,11 @@
 """A push is a peak of the model's push output, while the chair moves."""
 
 from wheelnode_fw.core.steps import (
-    FINAL_LAG,
-    HISTORY,
-    LOOK_AHEAD,
-    MOVING,
+    CONTACT_LOGIT,
+    FIRST_FINAL,
+    HAND_OFF_MS,
+    HAND_ON_MS,
+    NEAR_MOVING,
     PUSH_LOGIT,
     PUSH_MS,
     RECORDED,
@@ -15,6 +16,7 @@ from wheelnode_fw.viper import const, micropython, ptr32
 
 _PEAK_REACH = const(2)  # Pushes are at least three steps apart: 250 a minute.
 _LONGEST_STROKE = const(8)
+_LONGEST_CONTACT = const(16)  # As far as the table reaches to either side.
 _DIP = const(12)  # In 16ths of a logit. Without such a dip between them, two peaks are one stroke.
 
 
@@ -37,15 +39,36 @@ def _is_peak(steps: ptr32, at: int) -> bool:
 
 
 @micropython.bytecode
-def find_pushes(steps: ptr32, count: int, threshold: int) -> None:
-    for step in range(HISTORY - FINAL_LAG, HISTORY - FINAL_LAG + count):
-        at = step * WIDTH
+def _contact_edge_ms(steps: ptr32, at: int, direction: int) -> int:
+    """From the middle of a step to where the hand is off the rim, or -1 if that is not in sight."""
+    inside = steps[at + CONTACT_LOGIT]
+    if inside <= 0:
+        return -1
+    for reach in range(_LONGEST_CONTACT):
+        at += direction * WIDTH
+        if not steps[at + RECORDED]:
+            break
+        outside = steps[at + CONTACT_LOGIT]
+        if outside <= 0:
+            return reach * STEP_MS + STEP_MS * inside // (inside - outside)
+        inside = outside
+    return -1
+
+
+@micropython.bytecode
+def find_pushes(steps: ptr32, count: int, threshold: int, tells_contact: int) -> None:
+    for step in range(count):
+        at = FIRST_FINAL + step * WIDTH
         height = steps[at + PUSH_LOGIT]
-        if height < threshold or not steps[at + RECORDED]:
-            continue
         # The push that sets a chair going can peak just before it counts as moving.
-        if (steps[at + MOVING] or steps[at + LOOK_AHEAD * WIDTH + MOVING]) and _is_peak(steps, at):
+        if height >= threshold and steps[at + NEAR_MOVING] and _is_peak(steps, at):
             before, after = steps[at - WIDTH + PUSH_LOGIT], steps[at + WIDTH + PUSH_LOGIT]
             # The top of the parabola through the three.
             peak_ms = STEP_MS * (height - before) // (2 * height - before - after)
             steps[at + PUSH_MS] = min(peak_ms, STEP_MS - 1) + 1
+            if tells_contact:
+                on_ms, off_ms = _contact_edge_ms(steps, at, -1), _contact_edge_ms(steps, at, 1)
+                if on_ms >= 0:
+                    steps[at + HAND_ON_MS] = max(on_ms + peak_ms - STEP_MS // 2, 0) + 1
+                if off_ms >= 0:
+                    steps[at + HAND_OFF_MS] = max(off_ms - peak_ms + STEP_MS // 2, 0) + 1

@@ -2,7 +2,7 @@
 
 from array import array
 
-from wheelnode_fw.core import features, gyro_bias, resample, tilt
+from wheelnode_fw.core import features, gyro_bias, resample, tilt, vibration
 from wheelnode_fw.core.integers import clear, shift_down, words
 from wheelnode_fw.core.motion import FRAMES_A_STEP, MOTION_WIDTH, summarise
 from wheelnode_fw.core.resample import FRAME_WIDTH, HELD_FRAMES, ONE_DPS, ONE_G
@@ -11,8 +11,8 @@ from wheelnode_fw.core.steps import HISTORY, RECORDED, WIDTH
 from wheelnode_fw.viper import const, ptr16, ptr32
 
 _SPARE_STEPS = const(7)  # What one sample can add.
-# A spinning wheel carries the gyro's scale error into its tilt, so it forgets sooner.
-_TILT_MEMORY_SHIFT = {"wheel": 5, "frame": 7, "wrist": 6}
+# A wheel or an arm turns far and fast, which carries the gyro's scale error into its tilt.
+_TILT_MEMORY_SHIFT = {"wheel": 6, "frame": 7, "wrist": 6}
 
 
 class Sensing:
@@ -30,6 +30,7 @@ class Sensing:
         self._resample = words(resample.STATE_WORDS)
         self._bias = words(gyro_bias.STATE_WORDS)
         self._tilt = words(tilt.STATE_WORDS)
+        self._vibration = words(vibration.STATE_WORDS)
         self._features = words(features.STATE_WORDS)
         self.learned_bias = words(gyro_bias.LEARNED_WORDS)
 
@@ -44,6 +45,7 @@ class Sensing:
             (self._resample, resample.STATE_WORDS),
             (self._bias, gyro_bias.STATE_WORDS),
             (self._tilt, tilt.STATE_WORDS),
+            (self._vibration, vibration.STATE_WORDS),
             (self._features, features.STATE_WORDS),
             (self.frames, FRAMES_A_STEP * FRAME_WIDTH),
             (self.motion, MOTION_WIDTH),
@@ -79,6 +81,7 @@ class Sensing:
         if steps and not self.steps[(HISTORY - 1) * WIDTH + RECORDED]:
             shift_down(frames, FRAME_WIDTH, FRAME_WIDTH)  # The first frame has none before it.
         summarise(frames, self.motion, steps)
+        vibration.measure_vibration(self._vibration, frames, self.motion, steps)
         clear(self.steps, HISTORY * WIDTH, steps * WIDTH)
         self.described = features.describe(
             self._features, self.motion, self.steps, steps, self._has_gyro, self.inputs

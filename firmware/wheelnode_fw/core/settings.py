@@ -1,13 +1,13 @@
 """What the core must be told: the sensor's scale, the chair, and the rule for a bout."""
 
 SIDES = ("left", "right")
-PROPULSIONS = ("hands", "one-arm", "feet", "assisted", "powered")
+WAYS_OF_PROPELLING = ("hands", "one-arm", "feet", "assisted", "powered")
 
 _LIMITS = {
     "ug_per_count": (30, 1000),
     "udps_per_count": (0, 140_000),
     "wheel_diameter_mm": (100, 1000),
-    "track_mm": (250, 1200),
+    "track_mm": (0, 1200),
     "pause_ms": (200, 600_000),
     "min_bout_ms": (0, 600_000),
 }
@@ -41,7 +41,7 @@ class CoreSettings:
                 continue
             if not isinstance(value, int) or not lowest <= value <= highest:
                 raise ValueError(f"{name} must be a whole number from {lowest} to {highest}")
-        for name, choices in (("side", SIDES), ("propulsion", PROPULSIONS)):
+        for name, choices in (("side", SIDES), ("propulsion", WAYS_OF_PROPELLING)):
             if getattr(self, name) not in choices + (None,):
                 raise ValueError(f"{name} must be one of " + ", ".join(choices))
 

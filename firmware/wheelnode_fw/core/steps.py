@@ -5,26 +5,77 @@ own lag behind the newest row, and touches only rows that the stages after it ha
 So the result does not depend on where blocks begin and end.
 """
 
-from wheelnode_fw.viper import const
+from wheelnode_fw.viper import const, micropython, ptr32
 
 STEP_MS = const(80)
 
 MODEL_LAG = const(8)  # The model judges a step once it has seen the 0.64 s after it.
 BACKDATING = const(12)  # A start or stop can be dated this far back once it is certain.
 LOOK_AHEAD = const(4)
-FINAL_LAG = const(MODEL_LAG + BACKDATING + LOOK_AHEAD)
+FINAL_LAG = const(MODEL_LAG + BACKDATING + LOOK_AHEAD + 1)
 HISTORY = const(FINAL_LAG + 16)
 
+# Written at once.
 RECORDED = const(0)  # 0 in the rows that pad the two ends of a run of samples.
-JERK_MGPS = const(1)
-RESTING = const(2)  # The sensor has lain so still for so long that the model is not run.
+RESTING = const(1)  # The sensor has lain so still for so long that the model is not run.
+JERK_MGPS = const(2)
+VIBRATION_MG2 = const(3)
+WHEEL_MMPS = const(4)  # The sensor's own wheel, forward positive.
+SPEED_MMPS = const(5)  # The chair's centre.
+YAW = const(6)  # In 32nds of a degree a second, left positive.
+ELEVATION = const(7)  # Wheel: air pressure in 0.1 Pa. Frame: the sine of the pitch, in 4096ths.
+UNTOLD = const(8)  # Measures that this step cannot tell, as the bits of `formats.totals`.
+NOTES = const(9)
+FROM_GRAVITY = const(1)  # A note: the gyro was clipped.
+REMOUNTED = const(2)  # A note: the sensor no longer sits on the wheel as it did.
 
-# The model's outputs, in 16ths. What the later ones mean depends on the mount.
-MOVING_LOGIT = const(3)
-PUSH_LOGIT = const(4)
+# The model's outputs, in 16ths, at MODEL_LAG. The later ones depend on the mount.
+MOVING_LOGIT = const(10)
+PUSH_LOGIT = const(11)
+ATTENDANT_LOGIT = const(12)  # Wheel and frame. With the next, against self-propelled at 0.
+MOTOR_LOGIT = const(13)
+CONTACT_LOGIT = const(14)  # Wheel.
+SPEED_OUTPUT = const(14)  # Frame, in units of SPEED_OUTPUT_MMPS.
+ACCELERATING_LOGIT = const(15)  # Frame. With the next, against a constant speed at 0.
+SLOWING_LOGIT = const(16)
+SPOT_LOGIT = const(17)
+SEMICIRCULAR_LOGIT = const(12)  # Wrist, against an arc.
 MOST_OUTPUTS = const(8)
+SPEED_OUTPUT_MMPS = const(20)
+MOVING = const(18)
 
-MOVING = const(11)
-PUSH_MS = const(12)  # Where a push peaks in this step, when after its start, plus one.
-BOUT_MS = const(13)  # On the moving steps of a bout, its length so far, once it is long enough.
-WIDTH = const(14)
+# At FINAL_LAG.
+PUSH_MS = const(19)  # Where a push peaks in this step, when after its start, plus one.
+HAND_ON_MS = const(20)  # With a push: how long before it the hand took the rim, plus one.
+HAND_OFF_MS = const(21)  # And how long after it the hand let go, plus one.
+MANOEUVRE = const(22)
+TRAVEL_MM = const(23)
+QUARTER = const(24)
+CUT = const(25)  # The last step of its quarter, or of its run.
+BOUT_MS = const(26)  # On the moving steps of a bout, its length so far, once it is long enough.
+TURN_MS = const(27)  # These four on the last step of a turn.
+TURN_DDEG = const(28)
+TURN_MM = const(29)
+TURN_ON_SPOT = const(30)
+STRETCH_MS = const(31)  # These two on the last step of a stretch.
+STRETCH_KIND = const(32)
+NEAR_MOVING = const(33)  # One step sooner. The creep into and out of movement counts too.
+WIDTH = const(34)
+
+FIRST_FINAL = const((HISTORY - FINAL_LAG) * WIDTH)
+
+
+@micropython.viper
+def mean_over(steps: ptr32, at: int, field: int, first: int, last: int) -> int:
+    """A field's mean over the recorded rows from `first` to `last` steps after the one at `at`."""
+    total = count = 0
+    row = at + first * WIDTH
+    while row <= at + last * WIDTH:
+        if steps[row + RECORDED]:
+            # Only the low 30 bits of a negative word are the same on every port.
+            total += ((steps[row + field] + 0x2000_0000) & 0x3FFF_FFFF) - 0x2000_0000
+            count += 1
+        row += WIDTH
+    if count == 0:
+        return 0
+    return (total + (count >> 1)) // count

@@ -3,12 +3,14 @@
 from wheelnode_fw.core.integers import clear
 from wheelnode_fw.core.steps import (
     BOUT_MS,
-    FINAL_LAG,
-    HISTORY,
+    CUT,
+    FIRST_FINAL,
     MOVING,
     PUSH_MS,
+    QUARTER,
     RECORDED,
     STEP_MS,
+    UNTOLD,
     WIDTH,
 )
 from wheelnode_fw.formats.totals import (
@@ -19,6 +21,8 @@ from wheelnode_fw.formats.totals import (
     PUSHES,
     QUARTER_MS,
     RECORDED_MS,
+    STARTS,
+    STOPS,
     UNKNOWN,
 )
 from wheelnode_fw.viper import const, micropython, ptr32
@@ -28,8 +32,8 @@ from wheelnode_fw.viper import const, micropython, ptr32
 LEDGER_ROW = FIELDS + 1
 _LONGEST_MS = const(1 << 29)
 
-QUARTER = const(0)
-CLOCK_MS = const(1)  # The start of the next step to be counted, from the start of QUARTER.
+CLOCK_QUARTER = const(0)
+CLOCK_MS = const(1)  # The start of the next step to be counted, within that quarter.
 UNKNOWN_MEASURES = const(2)
 PAUSE_MS = const(3)
 MIN_BOUT_MS = const(4)
@@ -64,7 +68,7 @@ def _pass_moving(state: ptr32, ledger: ptr32) -> int:
     """Gives the length of the bout so far, or 0 while the movement is too short to be one."""
     before_ms = state[_MOVEMENT_MS]
     if before_ms == 0:
-        state[_BOUT_QUARTER] = state[QUARTER]
+        state[_BOUT_QUARTER] = state[CLOCK_QUARTER]
         state[_STILL_MS] = 0
     length_ms = min(before_ms + state[_STILL_MS] + STEP_MS, _LONGEST_MS)
     state[_MOVEMENT_MS] = length_ms
@@ -80,23 +84,32 @@ def _pass_moving(state: ptr32, ledger: ptr32) -> int:
 
 @micropython.bytecode
 def count_steps(state: ptr32, steps: ptr32, count: int, ledger: ptr32) -> None:
-    for step in range(HISTORY - FINAL_LAG, HISTORY - FINAL_LAG + count):
-        at = step * WIDTH
+    for step in range(count):
+        at = FIRST_FINAL + step * WIDTH
         if not steps[at + RECORDED]:
             continue
         # A step belongs to the quarter that holds its middle.
         if state[CLOCK_MS] + STEP_MS // 2 >= QUARTER_MS:
             state[CLOCK_MS] -= QUARTER_MS
-            state[QUARTER] += 1
+            state[CLOCK_QUARTER] += 1
         state[CLOCK_MS] += STEP_MS
+        steps[at + QUARTER] = state[CLOCK_QUARTER]
+        if state[CLOCK_MS] + STEP_MS // 2 >= QUARTER_MS or not steps[at + WIDTH + RECORDED]:
+            steps[at + CUT] = 1
 
-        fields = fields_of(ledger, state[QUARTER])
+        fields = fields_of(ledger, state[CLOCK_QUARTER])
         ledger[fields + RECORDED_MS] += STEP_MS
         ledger[fields + UNKNOWN] |= state[UNKNOWN_MEASURES]
         if steps[at + PUSH_MS]:
             ledger[fields + PUSHES] += 1
         if steps[at + MOVING]:
             ledger[fields + MOVING_MS] += STEP_MS
+            ledger[fields + UNKNOWN] |= steps[at + UNTOLD]
+            # The first and last steps of a run may be in mid-movement, which is no start or stop.
+            if steps[at - WIDTH + RECORDED] and not steps[at - WIDTH + MOVING]:
+                ledger[fields + STARTS] += 1
+            if steps[at + WIDTH + RECORDED] and not steps[at + WIDTH + MOVING]:
+                ledger[fields + STOPS] += 1
             steps[at + BOUT_MS] = _pass_moving(state, ledger)
         else:
             pass_still(state, STEP_MS)
@@ -107,10 +120,10 @@ def count_rest(state: ptr32, duration_ms: int, ledger: ptr32) -> int:
     """Counts still time up to the end of a quarter, and gives what is left of it."""
     if state[CLOCK_MS] >= QUARTER_MS:
         state[CLOCK_MS] -= QUARTER_MS
-        state[QUARTER] += 1
+        state[CLOCK_QUARTER] += 1
     taken_ms = min(duration_ms, QUARTER_MS - state[CLOCK_MS])
     state[CLOCK_MS] += taken_ms
-    fields = fields_of(ledger, state[QUARTER])
+    fields = fields_of(ledger, state[CLOCK_QUARTER])
     ledger[fields + RECORDED_MS] += taken_ms
     ledger[fields + UNKNOWN] |= state[UNKNOWN_MEASURES]
     pass_still(state, taken_ms)

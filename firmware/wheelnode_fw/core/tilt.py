@@ -22,7 +22,7 @@ _HALF_FRAME_RADIANS = const(5856)  # From two frames' gyro to radians in Q15, it
 
 
 @micropython.viper
-def _turn(state: ptr32, frames: ptr32, gyro_at: int, offset: int) -> None:
+def _turn(state: ptr32, frames: ptr32, gyro_at: int, offset: int) -> int:
     """Turns the vectors against the sensor's turn, by the series of the rotation's exponential."""
     turn_x = turn_y = turn_z = 0
     for axis in range(3):
@@ -33,7 +33,7 @@ def _turn(state: ptr32, frames: ptr32, gyro_at: int, offset: int) -> None:
         turn_y = turn_z
         turn_z = (both * _HALF_FRAME_RADIANS + 16384) >> 15
     if state[_FRAMES] == 0:
-        return
+        return 0
     for vector in range(3):
         at = 3 * vector
         x = state[at] - _OFFSET
@@ -63,10 +63,11 @@ def _turn(state: ptr32, frames: ptr32, gyro_at: int, offset: int) -> None:
             state[at + 1] += y
             state[at + 2] += z
             order += 1
+    return 0
 
 
 @micropython.viper
-def _smooth(state: ptr32, frames: ptr32, at: int, offset: int, memory_shift: int) -> None:
+def _smooth(state: ptr32, frames: ptr32, at: int, offset: int, memory_shift: int) -> int:
     # Until a whole time constant has passed, gravity is about the mean of all frames so far.
     seen = state[_FRAMES]
     shift = 0
@@ -99,6 +100,7 @@ def _smooth(state: ptr32, frames: ptr32, at: int, offset: int, memory_shift: int
         state[word] = value
         if word >= _GRAVITY:
             frames[at + 3 + word] = ((value - _OFFSET + 8) >> 4) + offset
+    return 0
 
 
 @micropython.bytecode

@@ -14,8 +14,8 @@ MODEL_VERSION = const(1)
 _MAGIC = b"WNMD"
 # Magic, CRC-32 of all that follows it, version, mount, version of the features, mask of the outputs
 # that are experimental, an output count in 4096ths, the output byte that means zero, the push
-# threshold in 16ths, six bytes kept for later.
-_HEADER = "<4sIBBBBHHh6x"
+# threshold in 16ths, the measured error of a frame's distance in percent, five spare bytes.
+_HEADER = "<4sIBBBBHHhB5x"
 _HEADER_BYTES = const(24)
 
 
@@ -27,9 +27,11 @@ def pack_model(
     output_zero: int,
     push_threshold: int,
     weights: bytes,
+    distance_error_percent: int = 0,
 ) -> bytes:
     fields = (MODEL_VERSION, MOUNTS.index(mount), feature_version, experimental_outputs)
-    header = struct.pack(_HEADER, _MAGIC, 0, *fields, output_gain, output_zero, push_threshold)
+    scales = (output_gain, output_zero, push_threshold, distance_error_percent)
+    header = struct.pack(_HEADER, _MAGIC, 0, *(fields + scales))
     rest = header[8:] + weights
     return _MAGIC + struct.pack("<I", crc32(rest)) + rest
 
@@ -52,4 +54,5 @@ class Model:
         self.output_gain: int = fields[6]
         self.output_zero: int = fields[7]
         self.push_threshold: int = fields[8]
+        self.distance_error_percent: int = fields[9]
         self.weights = memoryview(data)[_HEADER_BYTES:]

@@ -17,9 +17,51 @@ MOVING_MS = const(2)
 BOUTS = const(3)  # A bout, and its whole length, belong to the quarter in which it starts.
 LONGEST_BOUT_MS = const(4)  # Joined by "max".
 PUSHES = const(5)
-FIELDS = const(6)
+STARTS = const(6)
+STOPS = const(7)
+FORWARD_MM = const(8)
+BACKWARD_MM = const(9)
+WHEEL_MM = const(10)  # The travel of the sensor's own wheel.
+LEFT_TURNS = const(11)
+RIGHT_TURNS = const(12)
+SPOT_TURNS = const(13)  # Of the left and right ones.
+TURNED_DEG = const(14)
+MANOEUVRE_MS = const(15)  # Seven fields, for MANOEUVRES after "idle".
+PROPULSION_MS = const(22)  # Four, for PROPULSIONS.
+PROPULSION_MM = const(26)  # Four.
+SLOPE_MS = const(30)  # Three: uphill, downhill, and steeper than 1:12 either way.
+SLOPE_MM = const(33)  # Three.
+CLIMB_MM = const(36)
+DESCENT_MM = const(37)
+VIBRATION = const(38)  # Squared, in units of 64 mg2, summed over moving steps.
+CLIPPED_MS = const(39)
+REMOUNTS = const(40)
+STYLE_PUSHES = const(41)  # Three, for STYLES.
+FIELDS = const(44)
 
 NO_PUSHES = const(1)
+NO_DISTANCE = const(2)
+NO_TURNS = const(4)
+NO_MANOEUVRES = const(8)
+NO_PROPULSION = const(16)
+NO_SLOPE = const(32)
+NO_ROUGHNESS = const(64)
+NO_STYLE = const(128)
+ESTIMATED_DISTANCE = const(256)  # Distances come from a frame's model, and not from a wheel.
+UNKNOWN_BITS = const(9)
+
+MANOEUVRES = (
+    "idle",
+    "accelerating",
+    "slowing",
+    "constant",
+    "left_turn",
+    "right_turn",
+    "left_spot_turn",
+    "right_spot_turn",
+)
+PROPULSIONS = ("self", "attendant", "motor", "unsure")
+STYLES = ("arc", "semicircular", "unsure")
 
 
 def join(row: "list[int]", other: "list[int]") -> None:
@@ -49,7 +91,7 @@ def _read_numbers(data: bytes) -> "list[int]":
         if byte < 128:
             numbers.append(value)
             value = shift = 0
-        elif shift > 63:
+        elif shift > 255:
             break
     if shift:
         raise ValueError("the totals are damaged")
@@ -114,7 +156,7 @@ class Totals:
                 mask = numbers[at + 1]
                 at += 2
                 row = [0] * FIELDS
-                for field in range(min(numbers[0], 64)):
+                for field in range(min(numbers[0], 256)):
                     if mask >> field & 1:
                         value = numbers[at]
                         at += 1
@@ -127,13 +169,6 @@ class Totals:
 
     def summary(self) -> "dict[str, int | float | None]":
         """The measures in their usual units. One that could not be told throughout is None."""
-        total = self.sum()
-        if not total[RECORDED_MS]:
-            total[UNKNOWN] = -1
-        return {
-            "recorded_s": total[RECORDED_MS] / 1000,
-            "moving_s": total[MOVING_MS] / 1000,
-            "bouts": total[BOUTS],
-            "longest_bout_s": total[LONGEST_BOUT_MS] / 1000,
-            "pushes": None if total[UNKNOWN] & NO_PUSHES else total[PUSHES],
-        }
+        from wheelnode_fw.formats.summary import summarise  # A node has little use for it.
+
+        return summarise(self.sum())

@@ -11,6 +11,7 @@ from wheelnode_fw.core.resample import MAX_INTERVAL_US
 
 UG_PER_COUNT = 500
 UDPS_PER_COUNT = 62_500
+BATCH_SAMPLES = 32_768
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Batch:
     counts: NDArray[np.int16]
     intervals_us: NDArray[np.int32]
     air_dpa: NDArray[np.int32]
+    ends_us: int
 
 
 def _counts(chunk: Samples) -> NDArray[np.int16]:
@@ -40,8 +42,8 @@ def _held_pressure_dpa(chunk: Samples, before_dpa: int) -> NDArray[np.int32]:
 
 
 def batches(chunks: Iterable[Samples]) -> Iterator[Batch]:
-    """Splits at every gap. How the samples were cut into chunks makes no difference."""
-    last_us, air_before_dpa = -2 * MAX_INTERVAL_US, 0
+    """Splits at every gap, and at every multiple of BATCH_SAMPLES from the first sample."""
+    last_us, air_before_dpa, position = -2 * MAX_INTERVAL_US, 0, 0
     for chunk in chunks:
         if not len(chunk.time_s):
             continue
@@ -50,9 +52,12 @@ def batches(chunks: Iterable[Samples]) -> Iterator[Batch]:
         after_gap = intervals_us > MAX_INTERVAL_US
         intervals_us = np.where(after_gap, 0, intervals_us).astype(np.int32)
         counts, air_dpa = _counts(chunk), _held_pressure_dpa(chunk, air_before_dpa)
-        starts = np.union1d([0], np.flatnonzero(after_gap))
+        regular = np.arange(-position % BATCH_SAMPLES, len(time_us), BATCH_SAMPLES)
+        starts = np.unique(np.concatenate([[0], regular, np.flatnonzero(after_gap)]))
+        position += len(time_us)
         for start, stop in zip(starts, [*starts[1:], len(time_us)], strict=True):
             begins_us = int(time_us[start]) if after_gap[start] else None
             part = slice(start, stop)
-            yield Batch(begins_us, counts[part], intervals_us[part], air_dpa[part])
+            ends_us = int(time_us[stop - 1])
+            yield Batch(begins_us, counts[part], intervals_us[part], air_dpa[part], ends_us)
         last_us, air_before_dpa = int(time_us[-1]), int(air_dpa[-1])

@@ -1,0 +1,136 @@
+"""Uphill, downhill and climb: from air pressure along a wheel's path, or from the frame's pitch.
+
+Pressure is averaged over each metre travelled, and the grade is the least-squares line through
+seven such metres. Its change while the chair stands, be it weather or a lift, is left out.
+"""
+
+from wheelnode_fw.core.integers import shift_down
+from wheelnode_fw.core.steps import (
+    ELEVATION,
+    FIRST_FINAL,
+    MOVING,
+    QUARTER,
+    RECORDED,
+    STEP_MS,
+    TRAVEL_MM,
+    WIDTH,
+)
+from wheelnode_fw.core.tally import fields_of
+from wheelnode_fw.formats.totals import CLIMB_MM, DESCENT_MM, SLOPE_MM, SLOPE_MS
+from wheelnode_fw.viper import const, micropython, ptr32
+
+# Grades are in thousandths.
+_SLOPE = const(50)  # 1:20, above which a path is a ramp.
+_STEEP = const(84)  # Above 1:12, the steepest accessible ramp.
+_EDGE_OF_SLOPE = const(15)  # The averaging spreads a ramp's ends, so these count in its climb.
+_IMPOSSIBLE = const(350)  # A door or a gust, not a path.
+
+_METRES = const(7)
+_LONG_STOP_STEPS = const(125)  # The weather can tell within a longer stop.
+_LIFT_DPA = const(60)  # Half a metre.
+_FARTHEST_DPA = const(1 << 16)
+
+_PENDING_CLIMB_UM = const(0)
+_ON_SLOPE = const(1)
+_DATUM_DPA = const(2)  # Pressure is taken from here, and this moves with the weather.
+_SMOOTH = const(3)  # Pressure from the datum, in 16ths, over about a second.
+_AT_STOP = const(4)
+_STILL_STEPS = const(5)
+_SUM = const(6)
+_STEPS = const(7)
+_TRAVEL_MM = const(8)
+_FILLED = const(9)
+STATE_WORDS = const(10)
+METRE_WORDS = const(2 * _METRES)  # Each metre's mean pressure and its number of steps.
+
+
+@micropython.bytecode
+def _count(
+    state: ptr32, grade: int, duration_ms: int, travel_mm: int, ledger: ptr32, quarter: int
+) -> None:
+    pending_um = state[_PENDING_CLIMB_UM]
+    if abs(grade) < _EDGE_OF_SLOPE or abs(grade) > _IMPOSSIBLE or (grade > 0) != (pending_um > 0):
+        state[_ON_SLOPE] = pending_um = 0
+    if _EDGE_OF_SLOPE <= abs(grade) <= _IMPOSSIBLE:
+        fields = fields_of(ledger, quarter)
+        pending_um = max(-300_000, min(pending_um, 300_000)) + grade * travel_mm
+        if abs(grade) >= _SLOPE:
+            state[_ON_SLOPE] = 1
+            kind = 0 if grade > 0 else 1
+            ledger[fields + SLOPE_MS + kind] += duration_ms
+            ledger[fields + SLOPE_MM + kind] += travel_mm
+        if abs(grade) >= _STEEP:
+            ledger[fields + SLOPE_MS + 2] += duration_ms
+            ledger[fields + SLOPE_MM + 2] += travel_mm
+        if state[_ON_SLOPE]:
+            ledger[fields + (CLIMB_MM if grade > 0 else DESCENT_MM)] += abs(pending_um) // 1000
+            pending_um = 1 if grade > 0 else -1
+    state[_PENDING_CLIMB_UM] = pending_um
+
+
+@micropython.bytecode
+def count_pitch(state: ptr32, steps: ptr32, count: int, ledger: ptr32) -> None:
+    for step in range(count):
+        at = FIRST_FINAL + step * WIDTH
+        if steps[at + RECORDED] and steps[at + MOVING] and steps[at + TRAVEL_MM]:
+            grade = (steps[at + ELEVATION] * 1000) >> 12
+            _count(state, grade, STEP_MS, steps[at + TRAVEL_MM], ledger, steps[at + QUARTER])
+
+
+@micropython.bytecode
+def _close_metre(state: ptr32, metres: ptr32, ledger: ptr32, quarter: int) -> None:
+    mean = state[_SUM] // state[_STEPS]
+    shift_down(metres, 2, METRE_WORDS - 2)
+    metres[METRE_WORDS - 2], metres[METRE_WORDS - 1] = mean, state[_STEPS]
+    state[_SUM] = state[_STEPS] = 0
+    state[_TRAVEL_MM] -= 1000
+    if not state[_FILLED]:
+        state[_FILLED] = 1
+        for metre in range(_METRES - 1):
+            metres[2 * metre], metres[2 * metre + 1] = mean, 0
+
+    # Keeps the numbers small by moving the datum along.
+    moved = mean >> 2
+    state[_DATUM_DPA] += moved
+    state[_SMOOTH] -= moved << 4
+    state[_AT_STOP] -= moved << 4
+    weighted = 0
+    for metre in range(_METRES):
+        metres[2 * metre] -= moved << 2
+        weighted += (metre - _METRES // 2) * metres[2 * metre]
+    # A 4th of 0.1 Pa is 2.116 mm in air at 20 C and 1013 hPa, and the weights' squares sum to 28.
+    grade = -(weighted * 77 // 1024) * 1013 // max(state[_DATUM_DPA] // 1000, 300)
+    middle_steps = metres[2 * (_METRES // 2) + 1]
+    if middle_steps:
+        _count(state, grade, middle_steps * STEP_MS, 1000, ledger, quarter)
+
+
+@micropython.bytecode
+def count_pressure(state: ptr32, metres: ptr32, steps: ptr32, count: int, ledger: ptr32) -> None:
+    for step in range(count):
+        at = FIRST_FINAL + step * WIDTH
+        if not steps[at + RECORDED] or not steps[at + ELEVATION]:
+            continue
+        pressure = steps[at + ELEVATION] - state[_DATUM_DPA]
+        if abs(pressure) > _FARTHEST_DPA or not state[_DATUM_DPA]:
+            state[_DATUM_DPA] = steps[at + ELEVATION]
+            pressure = state[_SMOOTH] = state[_AT_STOP] = 0
+        state[_SMOOTH] += pressure - (state[_SMOOTH] >> 4)
+        if not steps[at + MOVING]:
+            if state[_STILL_STEPS] < 12:
+                state[_AT_STOP] = state[_SMOOTH]
+            state[_STILL_STEPS] = min(state[_STILL_STEPS] + 1, _LONG_STOP_STEPS)
+            continue
+        if state[_STILL_STEPS]:
+            drift = (state[_SMOOTH] - state[_AT_STOP]) >> 4
+            if state[_STILL_STEPS] == _LONG_STOP_STEPS or abs(drift) > _LIFT_DPA:
+                state[_DATUM_DPA] += drift
+                state[_SMOOTH] -= drift << 4
+                pressure -= drift
+            state[_STILL_STEPS] = 0
+        if state[_STEPS] < 1000:
+            state[_SUM] += pressure << 2
+            state[_STEPS] += 1
+        state[_TRAVEL_MM] += min(abs(steps[at + TRAVEL_MM]), 1000)
+        if state[_TRAVEL_MM] >= 1000:
+            _close_metre(state, metres, ledger, steps[at + QUARTER])

@@ -1,0 +1,91 @@
+"""Verdicts on stretches of movement: who propels the chair, or in which style the hand pushes.
+
+A stretch ends at a stop, after ten seconds, or with its quarter-hour. Its verdict is the class
+that the model favoured on average, or "unsure" where no class was clearly ahead.
+"""
+
+from wheelnode_fw.core.steps import (
+    ATTENDANT_LOGIT,
+    CUT,
+    FIRST_FINAL,
+    MOTOR_LOGIT,
+    MOVING,
+    NEAR_MOVING,
+    PUSH_MS,
+    QUARTER,
+    SEMICIRCULAR_LOGIT,
+    STEP_MS,
+    STRETCH_KIND,
+    STRETCH_MS,
+    TRAVEL_MM,
+    WIDTH,
+)
+from wheelnode_fw.core.tally import fields_of
+from wheelnode_fw.formats.totals import PROPULSION_MM, PROPULSION_MS, STYLE_PUSHES
+from wheelnode_fw.viper import const, micropython, ptr32
+
+_LONGEST_STEPS = const(125)
+_CLEAR_LEAD = const(16)  # One logit a step: odds of about 3 to 1.
+_FEWEST_MOVING_STEPS = const(25)
+_FEWEST_PUSHES = const(2)
+
+_STEPS = const(0)
+_MOVING_STEPS = const(1)
+_TRAVEL_MM = const(2)
+_PUSHES = const(3)
+_FIRST_SUM = const(4)
+_SECOND_SUM = const(5)
+STATE_WORDS = const(6)
+
+
+@micropython.bytecode
+def _propulsion(state: ptr32) -> int:
+    """An index of `formats.totals.PROPULSIONS`."""
+    attendant, motor = state[_FIRST_SUM], state[_SECOND_SUM]
+    lead = _CLEAR_LEAD * max(state[_MOVING_STEPS], _FEWEST_MOVING_STEPS)
+    if max(attendant, motor) <= -lead:
+        return 0
+    if attendant - max(motor, 0) >= lead:
+        return 1
+    if motor - max(attendant, 0) >= lead:
+        return 2
+    return 3
+
+
+@micropython.bytecode
+def _style(state: ptr32) -> int:
+    """An index of `formats.totals.STYLES`."""
+    lead = _CLEAR_LEAD * state[_MOVING_STEPS] // 2
+    if state[_PUSHES] < _FEWEST_PUSHES or abs(state[_FIRST_SUM]) < lead:
+        return 2
+    return 1 if state[_FIRST_SUM] > 0 else 0
+
+
+@micropython.bytecode
+def judge_stretches(state: ptr32, steps: ptr32, count: int, ledger: ptr32, by_style: int) -> None:
+    for step in range(count):
+        at = FIRST_FINAL + step * WIDTH
+        if not steps[at + NEAR_MOVING]:
+            continue
+        state[_STEPS] += 1
+        state[_TRAVEL_MM] += abs(steps[at + TRAVEL_MM])
+        state[_PUSHES] += 1 if steps[at + PUSH_MS] else 0
+        if steps[at + MOVING]:
+            state[_MOVING_STEPS] += 1
+            state[_FIRST_SUM] += steps[at + (SEMICIRCULAR_LOGIT if by_style else ATTENDANT_LOGIT)]
+            state[_SECOND_SUM] += steps[at + MOTOR_LOGIT]
+        goes_on = steps[at + WIDTH + NEAR_MOVING] and not steps[at + CUT]
+        if goes_on and state[_STEPS] < _LONGEST_STEPS:
+            continue
+
+        fields = fields_of(ledger, steps[at + QUARTER])
+        kind = _style(state) if by_style else _propulsion(state)
+        if by_style:
+            ledger[fields + STYLE_PUSHES + kind] += state[_PUSHES]
+        else:
+            ledger[fields + PROPULSION_MS + kind] += state[_MOVING_STEPS] * STEP_MS
+            ledger[fields + PROPULSION_MM + kind] += state[_TRAVEL_MM]
+        steps[at + STRETCH_MS] = state[_STEPS] * STEP_MS
+        steps[at + STRETCH_KIND] = kind
+        for word in range(STATE_WORDS):
+            state[word] = 0

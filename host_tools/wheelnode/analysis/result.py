@@ -1,0 +1,208 @@
+"""`analyze`, and what it gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta, tzinfo
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wheelnode.analysis import caveats
+from wheelnode.analysis.days import day_table, hour_table, quarter_start, zone_named
+from wheelnode.analysis.events import Events
+from wheelnode.analysis.request import Request
+from wheelnode.analysis.running import Run, run_export, run_log
+from wheelnode.analysis.tables import epoch_table, event_tables
+from wheelnode.analysis.trace import Rows, StepSink, Times
+from wheelnode.errors import InputError, SettingError
+from wheelnode.logs import LogRecording
+from wheelnode.models import load_model
+from wheelnode.readers import read
+from wheelnode.recording import Recording
+from wheelnode_fw.core.pipeline import CORE_VERSION
+from wheelnode_fw.formats import totals as fields
+from wheelnode_fw.formats.totals import Totals
+
+_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MOST_KEPT_STEPS = 100_000  # Over two hours. The epochs of a longer recording are made on demand.
+
+
+@dataclass(eq=False)
+class Analysis:
+    """How a chair was used. docs/measures.md defines every measure and column.
+
+    Times are seconds from the first sample, which was at `start` if the recording has a date.
+    `absent` gives the reason for each None in `summary`, and `experimental` names the measures
+    that rest on simulation alone.
+    """
+
+    summary: dict[str, Any]
+    days: pd.DataFrame = field(repr=False)
+    bouts: pd.DataFrame = field(repr=False)
+    pushes: pd.DataFrame = field(repr=False)
+    turns: pd.DataFrame = field(repr=False)
+    stretches: pd.DataFrame = field(repr=False)
+    warnings: list[str]
+    absent: dict[str, str] = field(repr=False)
+    experimental: list[str] = field(repr=False)
+    settings: dict[str, Any]
+    start: datetime | None
+    _run: Run = field(repr=False)
+    _zone: tzinfo = field(repr=False)
+    _trace: Callable[[StepSink], object] = field(repr=False)
+
+    @cached_property
+    def hours(self) -> pd.DataFrame:
+        table = hour_table(self._run.totals, self._zone)
+        return table if self.start else table.assign(date=None, start=None)
+
+    @cached_property
+    def epochs(self) -> pd.DataFrame:
+        """A row every 80 ms. For weeks of data, `each_epochs` needs far less memory."""
+        parts: list[pd.DataFrame] = []
+        self.each_epochs(parts.append)
+        return pd.concat(parts, ignore_index=True)
+
+    def each_epochs(self, take: Callable[[pd.DataFrame], object]) -> None:
+        """Calls `take` with the rows of `epochs`, a piece at a time."""
+        origin_ms, unknown = self._run.origin_ms, self._run.totals.sum()[fields.UNKNOWN]
+        self._trace(lambda start_ms, rows: take(epoch_table(start_ms, rows, origin_ms, unknown)))  # type: ignore[arg-type]
+
+
+def _clock(
+    recording: Recording, timezone: str | tzinfo | None, warnings: list[str]
+) -> tuple[datetime | None, tzinfo]:
+    start = recording.start
+    if timezone is None and isinstance(recording, LogRecording):
+        timezone = recording.timezone
+    if timezone is None and start and start.utcoffset():
+        timezone = start.tzinfo
+    if timezone is None and start and start.tzinfo:
+        warnings.append("Days run from midnight UTC, as no time zone was given.")
+    zone = UTC if timezone is None else zone_named(timezone)
+    if start is None:
+        return None, UTC
+    return start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone), zone
+
+
+def _recount_bouts(totals: Totals, bouts: pd.DataFrame) -> None:
+    for row in totals.quarters.values():
+        row[fields.BOUTS] = row[fields.LONGEST_BOUT_MS] = 0
+    for start_ms, end_ms in zip(bouts["start_ms"], bouts["end_ms"], strict=True):
+        row = [0] * fields.FIELDS
+        row[fields.BOUTS], row[fields.LONGEST_BOUT_MS] = 1, int(end_ms - start_ms)
+        totals.add(int(start_ms + 40) // fields.QUARTER_MS, row)
+
+
+def _days(run: Run, zone: tzinfo, is_dated: bool) -> pd.DataFrame:
+    days = day_table(run.totals, zone)
+    days["node_only_s"] = 0.0
+    for quarter, duration_ms in run.node_only_ms.items():
+        days.loc[days["date"] == quarter_start(quarter, zone).date(), "node_only_s"] += (
+            duration_ms / 1000
+        )
+    return days if is_dated else days.assign(date=None)
+
+
+def analyze(
+    path_or_recording: str | PathLike[str] | Recording,
+    mount: str | None = None,
+    side: str | None = None,
+    wheel_diameter_m: float | None = None,
+    track_m: float | None = None,
+    timezone: str | tzinfo | None = None,
+    *,
+    propulsion: str | None = None,
+    pause_s: float | None = None,
+    min_bout_s: float | None = None,
+    bout_rule: str = "pause",
+    model: str | PathLike[str] | bytes | None = None,
+) -> Analysis:
+    """Runs the node's own core over a recording. A node's log supplies whatever is not given.
+
+    Args:
+        path_or_recording: A log, a folder of logs, another tool's export, or what `read` gave.
+        mount: `wheel`, `frame` or `wrist`. The sensor may sit at any angle.
+        side: `left` or `right`. Found from the first turns if not given.
+        wheel_diameter_m: Over the tyre. Without it, a wheel sensor gives no distance.
+        track_m: Between the two wheels, on the ground. 0 gives the sensor's own wheel's travel.
+        timezone: Where days start and end, such as `Europe/London`.
+        propulsion: `hands`, `one-arm`, `feet`, `assisted` or `powered`.
+        pause_s: A pause this long ends a bout. 3 by default.
+        min_bout_s: Shorter movement is no bout. 2 by default.
+        bout_rule: `pause`, for the two settings above, or `sonenblum`, which goes by distance.
+        model: A .wnm file from `wheelnode train`, in place of the shipped or logged model.
+
+    Raises:
+        wheelnode.Error: The recording or an argument cannot be used; the message says why.
+    """
+    checked = Request(
+        mount, side, wheel_diameter_m, track_m, propulsion, pause_s, min_bout_s, bout_rule
+    )
+    request = checked.with_model(
+        model if isinstance(model, bytes | None) else load_model(model, mount)
+    )
+    if not isinstance(path_or_recording, str | PathLike | Recording):
+        raise SettingError("Give the path of a recording, or what wheelnode.read returned.")
+    recording = (
+        path_or_recording if isinstance(path_or_recording, Recording) else read(path_or_recording)
+    )
+    warnings: list[str] = []
+    start, zone = _clock(recording, timezone, warnings)
+
+    def trace(sink: StepSink) -> Run:
+        if isinstance(recording, LogRecording):
+            return run_log(recording, request, sink)
+        origin_us = (start - _UNIX_EPOCH) // timedelta(microseconds=1) if start else 0
+        return run_export(recording, request, origin_us, sink)
+
+    events = Events(bout_rule)
+    kept: list[tuple[Times, Rows]] = []
+    steps_seen = 0
+
+    def collect(start_ms: Times, rows: Rows) -> None:
+        nonlocal steps_seen
+        events.add(start_ms, rows)
+        steps_seen += len(rows)
+        if steps_seen <= _MOST_KEPT_STEPS:
+            kept.append((start_ms, rows.copy()))
+        else:
+            kept.clear()
+
+    def replay_kept(sink: StepSink) -> None:
+        sink(*(np.concatenate(column) for column in zip(*kept, strict=True)))
+
+    run = trace(collect)
+    row = run.totals.sum()
+    if not row[fields.RECORDED_MS] or not steps_seen:
+        raise InputError(
+            f"{recording.name} is too short to analyse; record for a few seconds at least."
+        )
+    raw = events.tables()
+    if bout_rule == "sonenblum":
+        if row[fields.UNKNOWN] & (fields.NO_DISTANCE | fields.ESTIMATED_DISTANCE):
+            raise SettingError(
+                "Sonenblum's rule needs distance; use a wheel sensor and give its diameter."
+            )
+        _recount_bouts(run.totals, raw["bouts"])
+
+    core, summary = run.core, run.totals.summary()
+    used = request.as_used(core.model.mount, core.settings)
+    warnings += run.warnings + caveats.warnings_about(row, core.model, core.settings)
+    return Analysis(
+        summary=summary,
+        days=_days(run, zone, start is not None),
+        **event_tables(raw, run.origin_ms, core.model.mount, row[fields.UNKNOWN]),
+        warnings=recording.warnings + warnings,
+        absent=caveats.absent_measures(row, core.model.mount, core.settings, run.reasons),
+        experimental=caveats.experimental_measures(core.model, summary),
+        settings=used
+        | {"timezone": str(zone), "model": ", ".join(run.models), "core_version": CORE_VERSION},
+        start=start,
+        _run=run,
+        _zone=zone,
+        _trace=replay_kept if kept else trace,
+    )

@@ -1,0 +1,75 @@
+"""The tables as users get them: seconds from the first sample, metres, and blanks for the untold."""
+
+import numpy as np
+import pandas as pd
+
+from wheelnode.analysis.trace import Rows, Times
+from wheelnode_fw.core import steps
+from wheelnode_fw.core.resample import ONE_DPS
+from wheelnode_fw.formats import totals as fields
+
+_NO_MEASURED_DISTANCE = fields.NO_DISTANCE | fields.ESTIMATED_DISTANCE
+_BLANKED_BY = {
+    "distance_m": _NO_MEASURED_DISTANCE,
+    "radius_m": _NO_MEASURED_DISTANCE,
+    "speed_mps": _NO_MEASURED_DISTANCE,
+    "pushes": fields.NO_PUSHES,
+    "turns": fields.NO_TURNS,
+    "yaw_dps": fields.NO_TURNS,
+    "manoeuvre": fields.NO_MANOEUVRES,
+    "on_spot": fields.NO_MANOEUVRES,
+    "roughness_mps2": fields.NO_ROUGHNESS,
+}
+
+
+def _blanked(table: pd.DataFrame, unknown: int) -> pd.DataFrame:
+    for column, bits in _BLANKED_BY.items():
+        if column in table and unknown & bits:
+            table[column] = None if column in ("manoeuvre", "on_spot") else np.nan
+    return table
+
+
+def _in_users_units(table: pd.DataFrame, origin_ms: int) -> pd.DataFrame:
+    columns = {}
+    for name, values in table.items():
+        stem, _, unit = str(name).rpartition("_")
+        if unit == "ms":
+            columns[f"{stem}_s"] = (values - origin_ms) / 1000
+        elif unit == "mm":
+            columns[f"{stem}_m"] = values / 1000
+        else:
+            columns[str(name)] = values
+    return pd.DataFrame(columns)
+
+
+def event_tables(
+    raw: dict[str, pd.DataFrame], origin_ms: int, mount: str, unknown: int
+) -> dict[str, pd.DataFrame]:
+    tables = {name: _in_users_units(table, origin_ms) for name, table in raw.items()}
+    stretches = tables["stretches"]
+    column, names = (
+        ("style", fields.STYLES) if mount == "wrist" else ("propulsion", fields.PROPULSIONS)
+    )
+    stretches.insert(2, column, np.array(names)[stretches.pop("kind").to_numpy()])
+    if unknown & fields.NO_TURNS:
+        tables["turns"] = tables["turns"].iloc[:0].copy()
+    return {name: _blanked(table, unknown) for name, table in tables.items()}
+
+
+def epoch_table(start_ms: Times, rows: Rows, origin_ms: int, unknown: int) -> pd.DataFrame:
+    speed_mmps = rows[:, steps.SPEED_MMPS].astype(float)
+    if unknown & fields.NO_TURNS:
+        speed_mmps = rows[:, steps.TRAVEL_MM] * 1000 / steps.STEP_MS  # From gravity, so smoothed.
+    table = pd.DataFrame(
+        {
+            "time_s": (start_ms - origin_ms + steps.STEP_MS // 2) / 1000,
+            "jerk": rows[:, steps.JERK_MGPS] / 1000,
+            "moving": rows[:, steps.MOVING] > 0,
+            "speed_mps": speed_mmps / 1000,
+            "yaw_dps": rows[:, steps.YAW] / ONE_DPS,
+            "manoeuvre": pd.Categorical.from_codes(
+                rows[:, steps.MANOEUVRE], pd.Index(fields.MANOEUVRES)
+            ),
+        }
+    )
+    return _blanked(table, unknown)

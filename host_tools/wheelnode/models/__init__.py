@@ -1,0 +1,39 @@
+"""The trained models that come with the package, and the loading of any other."""
+
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+
+from wheelnode.errors import InputError, SettingError
+from wheelnode_fw.formats.model import MOUNTS, Model
+
+_LARGEST_BYTES = 1 << 20
+
+
+def check_mount(mount: object) -> str:
+    if not isinstance(mount, str) or mount not in MOUNTS:
+        raise SettingError(f"There is no mount {mount!r}; give wheel, frame or wrist.")
+    return mount
+
+
+def shipped_model(mount: str) -> bytes:
+    return (resources.files(__name__) / f"{check_mount(mount)}.wnm").read_bytes()
+
+
+def load_model(path: str | PathLike[str], mount: str | None = None) -> bytes:
+    """A .wnm file's bytes, or those of the mount's model in a folder that `train` wrote."""
+    path = Path(path)
+    if path.is_dir() and mount:
+        path /= f"{mount}.wnm"
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_BYTES)
+        made_for = Model(data).mount
+    except (OSError, ValueError) as error:
+        reason = error.strerror if isinstance(error, OSError) else error
+        raise InputError(
+            f"Cannot use the model {path} ({reason}); give a .wnm file from `wheelnode train`."
+        ) from error
+    if mount not in (None, made_for):
+        raise SettingError(f"{path} is a {made_for} model; give one for the {mount}.")
+    return data

@@ -1,0 +1,134 @@
+"""Makes a recording look as if another sensor had taken it, on another person.
+
+Our pushes and our daily life come from sensors of different rates and ranges. These changes take
+such cues away, so that a model has to learn the movement itself.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from wheelnode.analysis.features import sense
+from wheelnode.recording import Samples
+from wheelnode_fw.core.motion import GRAVITY
+from wheelnode_fw.core.resample import ONE_G
+from wheelnode_train.corpus import as_recording
+
+Floats = NDArray[np.floating]
+
+
+def _interpolate(at_s: Floats, time_s: Floats, values: Floats) -> Floats:
+    return np.stack([np.interp(at_s, time_s, column) for column in values.T], axis=1)
+
+
+def _rate_hz(samples: Samples) -> float:
+    return float((len(samples.time_s) - 1) / (samples.time_s[-1] - samples.time_s[0]))
+
+
+def _smoothed(values: Floats, width: float) -> Floats:
+    return np.asarray(ndimage.gaussian_filter1d(values, width, axis=0, mode="nearest", truncate=2))
+
+
+def cropped(samples: Samples, start_s: float, end_s: float = np.inf) -> Samples:
+    """Times stay as they were."""
+    part = slice(*np.searchsorted(samples.time_s, [start_s, end_s]))
+    gyro_dps = None if samples.gyro_dps is None else samples.gyro_dps[part]
+    return Samples(samples.time_s[part], samples.accel_g[part], gyro_dps)
+
+
+def turned(samples: Samples, rng: Generator) -> Samples:
+    matrix = Rotation.from_quat(rng.standard_normal(4)).as_matrix()
+    gyro_dps = None if samples.gyro_dps is None else samples.gyro_dps @ matrix
+    return replace(samples, accel_g=samples.accel_g @ matrix, gyro_dps=gyro_dps)
+
+
+def at_rate(samples: Samples, rate_hz: float, filtered: bool = False) -> Samples:
+    """Plain picking folds vibration down, as phones do. `filtered` first takes it off."""
+    time_s = np.arange(samples.time_s[0], samples.time_s[-1], 1 / rate_hz)
+    width = 0.4 * _rate_hz(samples) / rate_hz
+
+    def picked(values: Floats) -> Floats:
+        return _interpolate(
+            time_s, samples.time_s, _smoothed(values, width) if filtered else values
+        )
+
+    gyro_dps = None if samples.gyro_dps is None else picked(samples.gyro_dps)
+    return Samples(time_s, picked(samples.accel_g), gyro_dps)
+
+
+def clipped(samples: Samples, range_g: float = np.inf, range_dps: float = np.inf) -> Samples:
+    gyro_dps = None if samples.gyro_dps is None else samples.gyro_dps.clip(-range_dps, range_dps)
+    return replace(samples, accel_g=samples.accel_g.clip(-range_g, range_g), gyro_dps=gyro_dps)
+
+
+def without_gyro(samples: Samples) -> Samples:
+    return replace(samples, gyro_dps=None)
+
+
+def _gravity_g(samples: Samples, mount: str) -> Floats:
+    sensed = sense(as_recording(samples), mount)
+    gravity_g = sensed.motion[:, GRAVITY : GRAVITY + 3] / ONE_G
+    return _interpolate(samples.time_s, sensed.time_s, gravity_g)
+
+
+def without_gravity(samples: Samples, mount: str) -> Samples:
+    return replace(samples, accel_g=samples.accel_g - _gravity_g(samples, mount))
+
+
+def _shaken(samples: Samples, rng: Generator, invent: bool) -> Samples:
+    """Scales the vibration. `invent` adds some that a slow sensor could not have seen."""
+    gain, width = rng.lognormal(0, 0.35), 0.03 * _rate_hz(samples)
+
+    def shaken(values: Floats, noise: float) -> Floats:
+        fast = values - _smoothed(values, width)
+        result = values + (gain - 1) * fast + rng.normal(0, noise, values.shape)
+        if invent:
+            activity = _smoothed(np.abs(fast), 2 * width)
+            result += rng.uniform(0.5, 2.5) * activity * rng.standard_normal(values.shape)
+        return np.asarray(result)
+
+    accel_g = shaken(samples.accel_g, 0.0003 * 25 ** rng.random()) + rng.normal(0, 0.015, 3)
+    if samples.gyro_dps is None:
+        return Samples(samples.time_s, accel_g)
+    gyro_dps = shaken(samples.gyro_dps, 0.02 * 15 ** rng.random()) + rng.normal(0, 0.5, 3)
+    return Samples(samples.time_s, accel_g, gyro_dps)
+
+
+def varied(samples: Samples, mount: str, rng: Generator) -> tuple[Samples, float, float]:
+    """Also gives the pace, by which times were divided, and the factor on the chair's speed."""
+    pace = float(np.exp(rng.uniform(np.log(0.62), np.log(1.3))))
+    gyro_dps = None if samples.gyro_dps is None else samples.gyro_dps * pace
+    accel_g, speed_factor = samples.accel_g, pace
+    if mount != "wheel":
+        # The same path at another pace, made a little larger or smaller. A wheel's
+        # accelerometer mostly reads gravity going round, so it is left as it is.
+        gain = pace**1.5 * rng.lognormal(-0.05, 0.15)
+        gravity_g = accel_g.mean(axis=0) if mount == "frame" else _gravity_g(samples, mount)
+        accel_g, speed_factor = gravity_g + (accel_g - gravity_g) * gain, gain / pace
+    samples = Samples(samples.time_s / pace, accel_g, gyro_dps)
+
+    was_slow = _rate_hz(samples) < 30 * pace
+    is_slow = rng.random() < (0.5 if mount == "wrist" else 0.3)
+    if was_slow and not is_slow:
+        samples = at_rate(samples, 50)
+    samples = _shaken(samples, rng, invent=was_slow and not is_slow and rng.random() < 0.7)
+    if is_slow:
+        samples = at_rate(samples, rng.uniform(10, 28), filtered=rng.random() < 0.3)
+    elif _rate_hz(samples) > 90 and rng.random() < 0.5:
+        samples = at_rate(samples, 52)
+
+    if rng.random() < (0.4 if mount == "wrist" else 0.08):
+        samples = clipped(turned(samples, rng), range_g=2)
+    if mount == "wheel" and rng.random() < 0.08:
+        samples = turned(samples, rng) if rng.random() < 0.5 else samples
+        samples = clipped(samples, range_dps=rng.choice([250, 500]))
+    lacks_gyro = (
+        rng.random() < {"wheel": 0.12, "frame": 0.55 if is_slow else 0.15, "wrist": 0.08}[mount]
+    )
+    if rng.random() < (0.25 if lacks_gyro else 0.02):
+        samples = without_gravity(samples, mount)
+    return without_gyro(samples) if lacks_gyro else samples, pace, speed_factor

@@ -1,0 +1,135 @@
+"""A labelled corpus: recordings.csv, which lists the recordings, and their references."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wheelnode.errors import InputError
+from wheelnode.readers.sheets import Row, read_rows
+from wheelnode.recording import ACCEL_COLUMNS, GYRO_COLUMNS, ArrayRecording, Samples
+from wheelnode_train.split import Split, split_of
+
+INDEX_NAME = "recordings.csv"
+GRID_S = 0.02
+# Which model reads a sensor in each place. Others, such as the trunk, have none.
+MODEL_FOR = {"wheel": "wheel", "frame": "frame", "wrist": "wrist", "upper-arm": "wrist"}
+_SETS_PUSHED_BY_HAND = {"court", "pushrim", "surfaces", "power-assist"}
+
+
+@dataclass(frozen=True)
+class Chair:
+    side: str | None = None
+    wheel_diameter_m: float | None = None
+    track_m: float | None = None
+    camber_deg: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One sensor's samples, and the truth about them on the same clock, which starts at 0.
+
+    `reference` has `time_s` and whichever label columns are known. `origin` is real, derived or
+    simulated.
+    """
+
+    dataset: str
+    person: str
+    task: str
+    place: str
+    samples: Samples
+    reference: pd.DataFrame
+    chair: Chair = Chair()
+    clipped: bool = False
+    origin: str = "real"
+
+    @property
+    def split(self) -> Split:
+        return split_of(self.dataset, self.person, self.task)
+
+    def recording(self) -> ArrayRecording:
+        return as_recording(self.samples, f"{self.dataset}/{self.person}/{self.task}")
+
+    def with_samples(self, samples: Samples) -> "Trial":
+        return replace(self, samples=samples)
+
+
+def as_recording(samples: Samples, name: str = "") -> ArrayRecording:
+    has_gyro = samples.gyro_dps is not None
+    return ArrayRecording(name=name, start=None, has_gyro=has_gyro, warnings=[], samples=samples)
+
+
+def find_corpus(folder: Path) -> Path:
+    """The corpus is the folder itself, or its `corpus` subfolder."""
+    for candidate in (folder, folder / "corpus"):
+        if (candidate / INDEX_NAME).is_file():
+            return candidate
+    raise InputError(f"There is no {INDEX_NAME} in {folder}; give the folder of a labelled corpus.")
+
+
+def read_trials(
+    folder: Path, mount: str, keep: Callable[[Split], bool] = lambda _: True
+) -> Iterator[Trial]:
+    """The recordings that one mount's model reads, of the splits that are kept."""
+    folder = find_corpus(folder)
+    optional = ["side", "wheel_diameter_m", "track_m", "camber_deg", "clipped", "reference"]
+    required = ["file", "set", "person", "task", "mount"]
+    for row in read_rows(folder / INDEX_NAME, required=required, optional=optional):
+        split = split_of(row.text("set"), row.text("person"), row.text("task"))
+        if MODEL_FOR.get(row.text("mount")) == mount and keep(split):
+            yield _read_trial(folder, row)
+
+
+def _read_table(path: Path, columns: list[str]) -> pd.DataFrame:
+    try:
+        table = pd.read_csv(path)
+        table[columns] = table[columns].astype(float)
+    except (OSError, ValueError, KeyError, EOFError) as error:
+        raise InputError(
+            f"{path} is not a CSV file with numbers under {', '.join(columns)}; mend it, or take "
+            f"it out of {INDEX_NAME}."
+        ) from error
+    table = table.dropna(subset=columns)
+    if len(table) < 2:
+        raise InputError(f"{path} has no samples; take it out of {INDEX_NAME}.")
+    return table.sort_values("time_s", kind="stable").drop_duplicates("time_s")
+
+
+def _read_trial(folder: Path, row: Row) -> Trial:
+    def number(column: str) -> float | None:
+        return row.number(column) if row.text(column) else None
+
+    table = _read_table(folder / row.text("file"), ["time_s", *ACCEL_COLUMNS])
+    start_s = table["time_s"].iloc[0]
+    samples = Samples(
+        time_s=table["time_s"].to_numpy() - start_s,
+        accel_g=table[ACCEL_COLUMNS].to_numpy(np.float32),
+        gyro_dps=table[GYRO_COLUMNS].to_numpy(np.float32) if GYRO_COLUMNS[0] in table else None,
+        pressure_pa=table["pressure_pa"].to_numpy() if "pressure_pa" in table else None,
+    )
+    dataset, task = row.text("set"), row.text("task")
+    if row.text("reference"):
+        reference = _read_table(folder / row.text("reference"), ["time_s"])
+        reference["time_s"] -= start_s
+    else:
+        reference = pd.DataFrame({"time_s": np.arange(0, samples.time_s[-1], GRID_S)})
+    # What follows from the set and the task.
+    if dataset == "daily-life":
+        reference = reference.assign(moving=0, push=0, push_scored=1)
+    elif dataset in _SETS_PUSHED_BY_HAND:
+        reference["propulsion"] = "motor" if "power-remote" in task else "self"
+    return Trial(
+        dataset,
+        row.text("person"),
+        task,
+        row.text("mount"),
+        samples,
+        reference.reset_index(drop=True),
+        Chair(
+            row.text("side") or None, *map(number, ["wheel_diameter_m", "track_m", "camber_deg"])
+        ),
+        clipped=bool(number("clipped")),
+        origin="simulated" if dataset == "simulated" else "real",
+    )

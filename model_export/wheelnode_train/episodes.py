@@ -1,0 +1,127 @@
+"""Training streams: random crops of varied trials, joined end to end.
+
+Trained on whole trials, a model keys on how they open. Trained on windows, it fails when it is
+never reset. So it sees crops that start anywhere, and its state runs on from one to the next.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from wheelnode.analysis.features import STEP_S, sense
+from wheelnode_fw.core.steps import MODEL_LAG
+from wheelnode_train import augment
+from wheelnode_train.corpus import Trial, as_recording
+from wheelnode_train.targets import targets_at
+
+_LONGEST_EPISODE_S = 45
+_SHORTEST_EPISODE_S = 2
+_CROP_STEPS = (40, 400)
+
+# Each set's share of the training steps. A set that is not listed has _OTHER_SHARE.
+_SHARES = {
+    "wheel": {"court": 30, "surfaces": 10, "pushrim": 12, "simulated": 48},
+    "frame": {"court": 38, "surfaces": 16, "power-assist": 3, "simulated": 43},
+    "wrist": {
+        "court": 26,
+        "daily-life": 26,
+        "derived-upper-arm": 11,
+        "derived-arm-angles": 6,
+        "derived-hand-paths": 4,
+        "simulated": 27,
+    },
+}
+_OTHER_SHARE = 30
+
+
+@dataclass(frozen=True)
+class Episode:
+    """From a fresh start of the core. Each row's targets are those of the step MODEL_LAG before."""
+
+    inputs: NDArray[np.int8]
+    targets: NDArray[np.float16]
+    weights: NDArray[np.float16]
+
+
+@dataclass(frozen=True)
+class Streams:
+    """Arrays of [stream, step, ...]. `keep` is 0 where the state is reset before a step."""
+
+    inputs: NDArray[np.int8]
+    targets: NDArray[np.float16]
+    weights: NDArray[np.float16]
+    keep: NDArray[np.float16]
+
+
+def episode_of(trial: Trial, mount: str, rng: Generator | None) -> Episode | None:
+    """The trial as it is, or with `rng` a varied part of it. None if too little is left."""
+    samples, pace, speed_factor = trial.samples, 1.0, 1.0
+    if rng is not None:
+        spare_s = max(samples.time_s[-1] - _LONGEST_EPISODE_S, 0.3 * samples.time_s[-1])
+        start_s = max(rng.uniform(-0.25, 1) * spare_s, 0)
+        samples = augment.cropped(samples, start_s, start_s + _LONGEST_EPISODE_S)
+        if len(samples.time_s) < 20 * _SHORTEST_EPISODE_S:
+            return None
+        samples, pace, speed_factor = augment.varied(samples, mount, rng)
+    sensed = sense(as_recording(samples), mount)
+    if len(sensed.inputs) < _SHORTEST_EPISODE_S / STEP_S:
+        return None
+    judged_s = (sensed.time_s - MODEL_LAG * STEP_S) * pace
+    targets, weights = targets_at(trial.reference, mount, judged_s, pace, speed_factor)
+    weights[:MODEL_LAG] = 0
+    run = ~sensed.resting
+    return Episode(sensed.inputs, targets[run].astype(np.float16), weights[run].astype(np.float16))
+
+
+def draw_episodes(
+    trials: Sequence[Trial], mount: str, total_steps: int, rng: Generator
+) -> list[Episode]:
+    """Varied episodes, with each set given its share and each trial drawn by its length."""
+    shares = {trial.dataset: _SHARES[mount].get(trial.dataset, _OTHER_SHARE) for trial in trials}
+    episodes = []
+    for dataset, share in shares.items():
+        members = [trial for trial in trials if trial.dataset == dataset]
+        lengths_s = np.array([trial.samples.time_s[-1] for trial in members])
+        chances = np.maximum(lengths_s / _LONGEST_EPISODE_S, 1)
+        wanted = total_steps * share / sum(shares.values())
+        while wanted > 0:
+            trial = members[rng.choice(len(members), p=chances / chances.sum())]
+            episode = episode_of(trial, mount, rng)
+            wanted -= len(episode.inputs) if episode else _CROP_STEPS[0]
+            if episode:
+                episodes.append(episode)
+    return episodes
+
+
+def _crops(episodes: Sequence[Episode], rng: Generator) -> Iterator[tuple[Episode, slice]]:
+    while True:
+        for index in rng.permutation(len(episodes)):
+            episode = episodes[index]
+            cuts = np.cumsum(rng.integers(*_CROP_STEPS, size=len(episode.inputs) // 40 + 1))
+            cuts = [0, *cuts[cuts < len(episode.inputs) - _CROP_STEPS[0]], len(episode.inputs)]
+            yield from ((episode, slice(a, b)) for a, b in zip(cuts, cuts[1:], strict=False))
+
+
+def splice(episodes: Sequence[Episode], streams: int, length: int, rng: Generator) -> Streams:
+    crops, source, total = [], _crops(episodes, rng), 0
+    while total < streams * length:
+        crops.append(next(source))
+        total += crops[-1][1].stop - crops[-1][1].start
+    crops = [crops[index] for index in rng.permutation(len(crops))]
+    weights = np.concatenate([episode.weights[part] for episode, part in crops])
+    keep = np.ones((total, 1), np.float16)
+    at = 0
+    for _, part in crops:
+        weights[at : at + MODEL_LAG] = 0
+        keep[at] = part.start > 0 or rng.random() < 0.3
+        at += part.stop - part.start
+    inputs = np.concatenate([episode.inputs[part] for episode, part in crops])
+    targets = np.concatenate([episode.targets[part] for episode, part in crops])
+
+    def folded(rows: NDArray[np.generic]) -> NDArray[np.generic]:
+        return rows[: streams * length].reshape(streams, length, -1)
+
+    return Streams(*map(folded, (inputs, targets, weights, keep)))  # type: ignore[arg-type]
