@@ -1,13 +1,24 @@
 """The settings that a node keeps in flash as JSON, and copies into its logs."""
 
 from wheelnode_fw.core.settings import CoreSettings
+from wheelnode_fw.formats import schedule
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 SETTINGS_VERSION = 1
-_DEFAULTS = {"version": SETTINGS_VERSION, "timezone": None, "participant": None, "rate_hz": 50}
+_DEFAULTS = {
+    "version": SETTINGS_VERSION,
+    "timezone": None,
+    "participant": None,
+    "rate_hz": 50,
+    # Whether the node goes on sampling while nothing moves.
+    "continuous": False,
+    # As `formats.schedule` has them. Without hours the node records all day.
+    "hours": None,
+    "utc_offsets": None,
+}
 # The core has its own defaults for these.
 _FOR_CORE = ("side", "wheel_diameter_mm", "track_mm", "propulsion", "pause_ms", "min_bout_ms")
 _MOUNTS = ("wheel", "frame", "wrist")
@@ -28,6 +39,13 @@ def complete(given: "dict[str, Any]") -> "dict[str, Any]":
         raise ValueError("mount must be wheel, frame or wrist")
     if settings["rate_hz"] not in _RATES_HZ:
         raise ValueError("rate_hz must be 50 or 100")
+    if not isinstance(settings["continuous"], bool):
+        raise ValueError("continuous must be true or false")
+    for name in ("participant", "timezone"):
+        text = settings[name]
+        if text is not None and not (isinstance(text, str) and 0 < len(text) <= 64):
+            raise ValueError(f"{name} must be a text of 1 to 64 characters")
+    schedule.check(settings["hours"], settings["utc_offsets"])
     return settings
 
 
