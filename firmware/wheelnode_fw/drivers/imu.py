@@ -12,8 +12,12 @@ class Imu:
     capacity: int
     # The chip's own best figure for its period; set by `start`.
     period_ns: int
+    # From one `drain` to the next: under half of what the FIFO holds.
+    batch_ms = 1000
     # Whether samples were lost before those of the last `drain`.
-    overran: bool
+    overran = False
+    # How many samples so far the chip dropped while being read, and `drain` interpolated.
+    bridged = 0
 
     def start(self, rate_hz: int) -> None:
         """Resets the chip and fills its FIFO at the rate that it has near 50 or 100 Hz."""
@@ -21,4 +25,27 @@ class Imu:
 
     def drain(self, samples: "array[int]") -> int:
         """Empties the FIFO into rows of accelerometer x, y, z and gyroscope x, y, z."""
+        raise NotImplementedError
+
+    def arm_wake(self) -> None:
+        """Leaves only a low-power accelerometer on, which raises the interrupt pin on motion."""
+        raise NotImplementedError
+
+    def woke(self) -> bool:
+        """Whether there was motion since `arm_wake` or the last call. Lowers the pin."""
+        raise NotImplementedError
+
+    def read_accel(self) -> tuple[int, int, int]:
+        """A fresh sample in mg, whether started or armed. Raises OSError if none comes."""
+        raise NotImplementedError
+
+    def check(self) -> None:
+        """Raises OSError unless the chip has its id and is set up as this driver left it.
+
+        A new driver, as after a deep sleep, expects the chip to be armed.
+        """
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        """Turns both sensors and the interrupt off."""
         raise NotImplementedError

@@ -1,5 +1,6 @@
 """ST's ISM330DHCX accelerometer and gyroscope, read through its FIFO."""
 
+import struct
 from array import array
 
 from wheelnode_fw.drivers.imu import Imu
@@ -17,8 +18,17 @@ _WHO_AM_I = const(0x0F)
 _CTRL1_XL = const(0x10)
 _CTRL2_G = const(0x11)
 _CTRL3_C = const(0x12)
+_CTRL6_C = const(0x15)
 _CTRL9_XL = const(0x18)
+_WAKE_UP_SRC = const(0x1B)
+_STATUS_REG = const(0x1E)
+_OUTX_L_A = const(0x28)
 _FIFO_STATUS1 = const(0x3A)
+_TAP_CFG0 = const(0x56)
+_TAP_CFG2 = const(0x58)
+_WAKE_UP_THS = const(0x5B)
+_WAKE_UP_DUR = const(0x5C)
+_MD1_CFG = const(0x5E)
 _INTERNAL_FREQ_FINE = const(0x63)
 _FIFO_DATA_OUT_TAG = const(0x78)
 
@@ -34,6 +44,19 @@ _CODE_52_HZ = const(3)
 _PERIOD_52_HZ_NS = const(19_200_000)
 _POWER_UP_MS = const(10)
 _SETTLE_MS = const(150)
+
+_WAKE_EVENT = const(0x08)
+_UG_PER_COUNT_2_G = const(61)
+# Two samples at the armed rate.
+_ARMED_SAMPLES_MS = const(160)
+_POLL_MS = const(10)
+# Set-ups are pairs of register and value. 13 Hz at 2 g in low-power mode:
+_LOW_POWER = bytes((_CTRL6_C, 0x10, _CTRL1_XL, 0x10))
+# A latched event on INT1 when half the step between two samples passes 2/256 of the range. That
+# is a step of 31 mg, which a wheel makes at 0.12 m/s. The one lower setting is too near the noise.
+_WAKE = bytes(
+    (_TAP_CFG0, 0x41, _WAKE_UP_DUR, 0x10, _WAKE_UP_THS, 2, _TAP_CFG2, 0x80, _MD1_CFG, 0x20)
+)
 
 _WORD_BYTES = const(7)
 _FIFO_WORDS = const(512)
@@ -87,23 +110,17 @@ class Driver(Imu):
         self._status = bytearray(2)
         self._burst = memoryview(bytearray(_BURST_WORDS * _WORD_BYTES))
         self._held = array("H", bytes(16))
-        self.overran = False
+        self._setup = _LOW_POWER + _WAKE
 
     def start(self, rate_hz: int) -> None:
         registers = self._registers
-        self._sleep_ms(_POWER_UP_MS)
-        found = registers.read(_WHO_AM_I)
-        if found != self.chip_id:
-            raise OSError(f"the motion sensor's id is {found:#x}, not {self.chip_id:#x}")
-        registers.write(_CTRL3_C, _SOFTWARE_RESET)
-        self._sleep_ms(_POWER_UP_MS)
-        registers.write(_CTRL3_C, _BLOCK_UPDATE_AND_INCREMENT)
-        registers.write(_CTRL9_XL, registers.read(_CTRL9_XL) | _DEVICE_CONF)
-
+        self.stop()
         doubling = 1 if rate_hz > 75 else 0
         rate = _CODE_52_HZ + doubling
-        registers.write(_CTRL1_XL, rate << 4 | _ACCEL_8_G)
-        registers.write(_CTRL2_G, rate << 4 | _GYRO_2000_DPS)
+        sensors = bytes((_CTRL1_XL, rate << 4 | _ACCEL_8_G, _CTRL2_G, rate << 4 | _GYRO_2000_DPS))
+        fifo = bytes((_FIFO_CTRL3, rate << 4 | rate, _FIFO_CTRL4, _FIFO_CONTINUOUS))
+        self._setup = sensors + fifo
+        registers.apply(sensors)
         # The factory measured the oscillator: each step is 0.15% faster.
         trim = (registers.read(_INTERNAL_FREQ_FINE) ^ 0x80) - 0x80
         self.period_ns = (_PERIOD_52_HZ_NS >> doubling) * 10_000 // (10_000 + 15 * trim)
@@ -111,8 +128,7 @@ class Driver(Imu):
         # A settling gyroscope gives rubbish, which a FIFO that starts later never holds.
         self._sleep_ms(_SETTLE_MS)
         self._held[_HALVES] = 0
-        registers.write(_FIFO_CTRL3, rate << 4 | rate)
-        registers.write(_FIFO_CTRL4, _FIFO_CONTINUOUS)
+        registers.apply(fifo)
 
     def drain(self, samples: "array[int]") -> int:
         self._registers.read_into(_FIFO_STATUS1, self._status)
@@ -127,3 +143,39 @@ class Driver(Imu):
             count = _pair_words(self._burst, length, self._held, samples, count)
             words -= length // _WORD_BYTES
         return count
+
+    def arm_wake(self) -> None:
+        self.stop()
+        self._setup = _LOW_POWER + _WAKE
+        self._registers.apply(_LOW_POWER)
+        # The step from nothing to the first sample would count as motion.
+        self._sleep_ms(_ARMED_SAMPLES_MS)
+        self._registers.apply(_WAKE)
+
+    def woke(self) -> bool:
+        return bool(self._registers.read(_WAKE_UP_SRC) & _WAKE_EVENT)
+
+    def read_accel(self) -> tuple[int, int, int]:
+        registers = self._registers
+        for _ in range(_ARMED_SAMPLES_MS // _POLL_MS):
+            if registers.read(_STATUS_REG) & 1:
+                wide = registers.read(_CTRL1_XL) & _ACCEL_8_G
+                ug = self.ug_per_count if wide else _UG_PER_COUNT_2_G
+                registers.read_into(_OUTX_L_A, self._burst[:6])
+                x, y, z = struct.unpack_from("<3h", self._burst)
+                return x * ug // 1000, y * ug // 1000, z * ug // 1000
+            self._sleep_ms(_POLL_MS)
+        raise OSError("the motion sensor gives no samples")
+
+    def check(self) -> None:
+        self._registers.expect(bytes((_WHO_AM_I, self.chip_id)) + self._setup)
+
+    def stop(self) -> None:
+        registers = self._registers
+        self._setup = bytes((_CTRL1_XL, 0, _CTRL2_G, 0))
+        self._sleep_ms(_POWER_UP_MS)
+        registers.expect(bytes((_WHO_AM_I, self.chip_id)))
+        registers.write(_CTRL3_C, _SOFTWARE_RESET)
+        self._sleep_ms(_POWER_UP_MS)
+        registers.write(_CTRL3_C, _BLOCK_UPDATE_AND_INCREMENT)
+        registers.write(_CTRL9_XL, registers.read(_CTRL9_XL) | _DEVICE_CONF)

@@ -25,6 +25,18 @@ class Registers:
         self._byte[0] = value
         self.write_from(register, self._byte)
 
+    def apply(self, pairs: bytes) -> None:
+        """Writes pairs of register and value, each in a transfer of its own."""
+        for at in range(0, len(pairs), 2):
+            self.write(pairs[at], pairs[at + 1])
+
+    def expect(self, pairs: bytes) -> None:
+        """Raises OSError unless each register holds the value that it is paired with."""
+        for at in range(0, len(pairs), 2):
+            found = self.read(pairs[at])
+            if found != pairs[at + 1]:
+                raise OSError(f"register {pairs[at]:#x} holds {found:#x}, not {pairs[at + 1]:#x}")
+
 
 class I2cRegisters(Registers):
     def __init__(self, bus: "I2C", address: int) -> None:

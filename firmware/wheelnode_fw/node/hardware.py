@@ -32,30 +32,74 @@ def _open_bus(bus: "dict[str, Any]") -> "Any":  # noqa: ANN401
 
 
 class Hardware:
+    """The rail of the card and the plug-in chips is switched on only once one of them is wanted."""
+
     def __init__(self, board: "dict[str, Any]") -> None:
         self._board = board
         self._card: machine.SDCard | None = None
+        self._drivers: dict[str, Any] = {}
+        self._rail_is_on = False
         self.node_id = hexlify(machine.unique_id()).decode()
-        if "power" in board:
-            _output(board["power"]["enable"], 1)
-            time.sleep_ms(board["power"]["settle_ms"])
+        self._rest_pins()
         self._buses = {name: _open_bus(bus) for name, bus in board["buses"].items()}
 
     def chip(self, role: str) -> "Any":  # noqa: ANN401
-        """The driver of the chip in this role. Only the drivers that are asked for get loaded."""
-        chip = self._board["chips"][role]
-        bus = self._buses[chip["bus"]]
-        registers: Registers
-        if "select" in chip:
-            registers = SpiRegisters(bus, _output(chip["select"], 1))
-        else:
-            registers = I2cRegisters(bus, chip["address"])
-        module = __import__("wheelnode_fw.drivers." + chip["driver"], None, None, ["Driver"])
-        return module.Driver(registers, time.sleep_ms)
+        """The one driver of the chip in this role, or None if there is none that answers."""
+        chip = self._board["chips"].get(role)
+        if chip is None:
+            return None
+        if chip.get("switched"):
+            self.set_rail(True)
+        if role not in self._drivers:
+            bus = self._buses[chip["bus"]]
+            registers: Registers
+            if "select" in chip:
+                registers = SpiRegisters(bus, _output(chip["select"], 1))
+            else:
+                registers = I2cRegisters(bus, chip["address"])
+            module = __import__("wheelnode_fw.drivers." + chip["driver"], None, None, ["Driver"])
+            try:
+                driver = module.Driver(registers, time.sleep_ms)
+                for rail in chip.get("rails_off", ()):
+                    driver.set_rail(rail, False)
+            except OSError:
+                return None
+            self._drivers[role] = driver
+        return self._drivers[role]
+
+    def set_rail(self, on: bool) -> None:
+        """Off, it resets the card and the switched chips, on a board that has such a rail."""
+        power = self._board.get("power")
+        if power and on != self._rail_is_on:
+            self._rail_is_on = on
+            _output(power["enable"], int(on))
+            if on:
+                time.sleep_ms(power["settle_ms"])
+
+    def indicate(self, on: bool) -> None:
+        """Switches the LED, or the vibration motor with its rail."""
+        indicator = self._board.get("indicator")
+        if not indicator:
+            return
+        _output(indicator["pin"], indicator["level"] if on else 1 - indicator["level"])
+        gauge = self.chip("gauge") if "rail" in indicator else None
+        if gauge:
+            try:
+                gauge.set_rail(indicator["rail"], on)
+            except OSError:
+                pass
+
+    def _rest_pins(self) -> None:
+        for level, name in enumerate(("low", "high")):
+            for pin in self._board.get("rest_pins", {}).get(name, ()):
+                _output(pin, level)
 
     def open_card(self) -> machine.SDCard:
         """A fresh block device each time, since a card that was pulled must be set up again."""
         if self._card is not None:
             self._card.deinit()
+        self.set_rail(True)
+        # A card whose select line is low at this moment goes into SPI mode until it loses power.
+        self._rest_pins()
         self._card = machine.SDCard(**self._board["card"])
         return self._card

@@ -12,7 +12,7 @@ from micropython import const
 # Time in microseconds as two words of 30 bits; micro-g; milli-degrees a second; 0.1 Pa.
 _ROW_WORDS = const(9)
 _ROW_BYTES = const(36)
-_WINDOW_ROWS = const(2048)
+_WINDOW_ROWS = const(512)
 _LONGEST_INTERVAL_US = const(500_000)
 
 # A reading is seven words, each raised by BIAS as in the file.
@@ -28,6 +28,7 @@ def _interpolate(
     row = cursor[0] * _ROW_WORDS
     last_row = (cursor[1] - 1) * _ROW_WORDS
     made = cursor[2]
+    bias = int(BIAS)
     steps = 0
     while steps < count and row < last_row:
         at_us = at_ns // 1000
@@ -45,6 +46,9 @@ def _interpolate(
                 out[to] = before + ((rows[word + _ROW_WORDS] - before) * share >> 16)
                 word += 1
                 to += 1
+            # A pressure of 0 is no pressure, and nothing lies between it and a true one.
+            if rows[word - 1] == bias or rows[word + _ROW_WORDS - 1] == bias:
+                out[to - 1] = bias
             made += 1
         at_ns += step_ns
         steps += 1
@@ -54,15 +58,16 @@ def _interpolate(
 
 
 class Motion:
-    """One chip's view of the recording. The times asked for must not go back."""
+    """One chip's view of the recording."""
 
     def __init__(self, path: str) -> None:
         self._file = open(path, "rb")  # noqa: SIM115 (open for as long as the board exists)
-        self._rows = bytearray(_WINDOW_ROWS * _ROW_BYTES)
+        self._rows = array("i", bytearray(_WINDOW_ROWS * _ROW_BYTES))
         self._cursor = array("i", [0, 0, 0])
 
     def read(self, out: array, first_ns: int, step_ns: int, count: int) -> int:
         """Readings at even steps. Where the recording has nothing there are none."""
+        self._rewind(first_ns // 1000)
         self._cursor[2] = 0
         while True:
             steps = _interpolate(self._rows, self._cursor, out, first_ns, step_ns, count)
@@ -70,6 +75,17 @@ class Motion:
             count -= steps
             if not count or not self._next_window():
                 return self._cursor[2]
+
+    def _rewind(self, to_us: int) -> None:
+        rows, cursor = self._rows, self._cursor
+        at = cursor[0] * _ROW_WORDS
+        if rows[at] << 30 | rows[at + 1] <= to_us:
+            return
+        cursor[0] = 0
+        start = self._file.tell() - cursor[1] * _ROW_BYTES
+        while start and rows[0] << 30 | rows[1] > to_us:
+            start = self._file.seek(max(start - (_WINDOW_ROWS - 1) * _ROW_BYTES, 0))
+            cursor[1] = self._file.readinto(rows) // _ROW_BYTES
 
     def _next_window(self) -> bool:
         if self._cursor[1]:

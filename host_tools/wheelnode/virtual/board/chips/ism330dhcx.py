@@ -4,9 +4,11 @@ A use that the chip forbids, or that this model does not cover, raises and stops
 """
 
 # ruff: noqa: F821 (viper knows its pointer types without an import)
+import struct
 from array import array
 
 import micropython
+from chips.imu import Imu
 from micropython import const
 from motion import BIAS, READING_WORDS
 
@@ -16,14 +18,38 @@ _WHO_AM_I = const(0x0F)
 _CTRL1_XL = const(0x10)
 _CTRL2_G = const(0x11)
 _CTRL3_C = const(0x12)
+_CTRL6_C = const(0x15)
 _CTRL9_XL = const(0x18)
+_WAKE_UP_SRC = const(0x1B)
+_STATUS = const(0x1E)
+_ACCEL_OUT = const(0x28)
 _FIFO_STATUS1 = const(0x3A)
 _FIFO_STATUS2 = const(0x3B)
+_TAP_CFG0 = const(0x56)
+_TAP_CFG2 = const(0x58)
+_WAKE_UP_THS = const(0x5B)
+_WAKE_UP_DUR = const(0x5C)
+_MD1_CFG = const(0x5E)
 _FREQ_FINE = const(0x63)
 _FIFO_TAG = const(0x78)
-_WRITABLE = (_FIFO_CTRL3, _FIFO_CTRL4, _CTRL1_XL, _CTRL2_G, _CTRL3_C, _CTRL9_XL)
+# The bits of each register that the model covers.
+_WRITABLE = {
+    _FIFO_CTRL3: 0xFF,
+    _FIFO_CTRL4: 0xFF,
+    _CTRL1_XL: 0xFC,
+    _CTRL2_G: 0xFF,
+    _CTRL3_C: 0x45,
+    _CTRL6_C: 0x10,
+    _CTRL9_XL: 0xE2,
+    _TAP_CFG0: 0x41,
+    _TAP_CFG2: 0x80,
+    _WAKE_UP_THS: 0x3F,
+    _WAKE_UP_DUR: 0x10,
+    _MD1_CFG: 0x20,
+}
 
 _UG_PER_COUNT = (61, 488, 122, 244)
+_RANGE_G = (2, 16, 4, 8)
 _UDPS_PER_COUNT = {2: 4375, 0: 8750, 4: 17500, 8: 35000, 12: 70000, 1: 140000}
 _FASTEST_PERIOD_NS = 150_000
 _FASTEST_CODE = 10
@@ -81,7 +107,7 @@ def _make_words(
     return at
 
 
-class Chip:
+class Chip(Imu):
     """`rate_error_ppm` is how fast the oscillator truly runs, `trim` what the chip says."""
 
     who_am_i = 0x6B
@@ -89,10 +115,14 @@ class Chip:
     max_spi_hz = 10_000_000
 
     def __init__(
-        self, world: object, motion: object, rate_error_ppm: int = 8300, trim: int = 5
+        self,
+        world: object,
+        motion: object,
+        rate_error_ppm: int = 8300,
+        trim: int = 5,
+        interrupt: str = "good",
     ) -> None:
-        self._world = world
-        self._motion = motion
+        super().__init__(world, motion, interrupt)
         self._rate_error_ppm = rate_error_ppm
         self._trim = trim
         self._readings = array("i", bytes(4 * READING_WORDS * _SLOTS_AT_ONCE))
@@ -116,6 +146,11 @@ class Chip:
             self._overrun = False
             return
         self._sample()
+        if register == _ACCEL_OUT and increments and len(buffer) == 6:
+            ug = _UG_PER_COUNT[self._registers[_CTRL1_XL] >> 2 & 3]
+            buffer[:] = struct.pack("<3h", *self._accel_counts(ug))
+            self._accel_read_ns = self._world.now_us * 1000
+            return
         for index in range(len(buffer)):
             buffer[index] = self._read_one(register + index if increments else register)
 
@@ -135,6 +170,19 @@ class Chip:
         self._fifo = b""
         self._overrun = self._overrun_latched = False
         self._period_ns = self._next_ns = self._settled_ns = self._slot = 0
+        self._accel_read_ns = self._accel_on_ns = 0
+        self._watch(0, 0)
+
+    def _pin_level(self) -> int:
+        return int(self._pin_is_routed() and self._events() > 0)
+
+    def _pin_is_routed(self) -> bool:
+        return bool(self._registers[_MD1_CFG])
+
+    def _accel_period_ns(self) -> int:
+        code = self._registers[_CTRL1_XL] >> 4
+        nominal_ns = _FASTEST_PERIOD_NS << (_FASTEST_CODE - code)
+        return code and nominal_ns * 1_000_000 // (1_000_000 + self._rate_error_ppm)
 
     def _read_one(self, register: int) -> int:
         words = len(self._fifo) // _WORD_BYTES
@@ -143,13 +191,19 @@ class Chip:
         if register == _FIFO_STATUS2:
             latched, self._overrun_latched = self._overrun_latched, False
             return words >> 8 | latched << 3 | (words == _DEPTH_WORDS) << 5 | self._overrun << 6
+        if register == _WAKE_UP_SRC:
+            return self._take_events() << 3
+        if register == _STATUS:
+            period_ns = self._accel_period_ns()
+            is_due = period_ns and self._world.now_us * 1000 >= self._accel_read_ns + period_ns
+            return int(bool(is_due) and self._feels())
         if register not in self._registers:
             raise NotImplementedError(f"register {register:#x} is not modelled")
         return self._registers[register]
 
     def _write_one(self, register: int, value: int) -> None:
-        if register not in _WRITABLE:
-            raise NotImplementedError(f"register {register:#x} is read-only or not modelled")
+        if register not in _WRITABLE or value & ~_WRITABLE[register]:
+            raise NotImplementedError(f"{value:#x} in register {register:#x} is not modelled")
         if register == _CTRL3_C and value & 1:
             self._reset(_RESET_US)
             return
@@ -168,8 +222,22 @@ class Chip:
             if value == _BYPASS:
                 self._fifo = b""
                 self._overrun = False
+        if register == _CTRL1_XL:
+            self._accel_read_ns = self._accel_on_ns = self._world.now_us * 1000
         self._registers[register] = value
         self._schedule()
+        self._schedule_wake()
+
+    def _schedule_wake(self) -> None:
+        registers = self._registers
+        period_ns = self._accel_period_ns() if registers[_TAP_CFG2] else 0
+        if period_ns and not registers[_TAP_CFG0] & 1:
+            raise NotImplementedError("only latched events are modelled")
+        range_ug = _RANGE_G[registers[_CTRL1_XL] >> 2 & 3] * 1_000_000
+        threshold_ug = registers[_WAKE_UP_THS] * range_ug >> (8 if registers[_WAKE_UP_DUR] else 6)
+        # The slope filter gives half the step, and its first is the one from zero to gravity.
+        first_step = self._world.now_us * 1000 < self._accel_on_ns + period_ns
+        self._watch(period_ns, 2 * threshold_ug, int(period_ns > 0 and first_step))
 
     def _schedule(self) -> None:
         registers = self._registers
@@ -178,8 +246,7 @@ class Chip:
         if code and registers[_FIFO_CTRL4] and registers[_FIFO_CTRL3]:
             if registers[_CTRL2_G] >> 4 != code or registers[_FIFO_CTRL3] != code * 0x11:
                 raise NotImplementedError("only one rate for both sensors is modelled")
-            nominal_ns = _FASTEST_PERIOD_NS << (_FASTEST_CODE - code)
-            self._period_ns = nominal_ns * 1_000_000 // (1_000_000 + self._rate_error_ppm)
+            self._period_ns = self._accel_period_ns()
             self._next_ns = self._world.now_us * 1000 + self._period_ns
 
     def _sample(self) -> None:

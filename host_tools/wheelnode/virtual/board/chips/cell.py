@@ -1,0 +1,10 @@
+"""The charge that a gauge reads from a lithium polymer cell's voltage: a typical curve."""
+
+_CURVE = ((3300, 0), (3500, 5), (3680, 10), (3740, 20), (3820, 50), (3980, 80), (4200, 100))
+
+
+def percent_at(millivolts: float) -> float:
+    for (low_mv, low), (high_mv, high) in zip(_CURVE, _CURVE[1:]):  # noqa: RUF007 (no itertools)
+        if millivolts <= high_mv:
+            break
+    return max(low + (high - low) * (millivolts - low_mv) / (high_mv - low_mv), 0)

@@ -1,0 +1,13 @@
+"""NXP's PCF8523, which uses its coin cell only once it has been told to."""
+
+from chips.nxp_clock import Clock
+
+
+class Chip(Clock):
+    seconds_register = 0x03
+    has_coin_cell = True
+    reset_values = ((0x00, 0), (0x02, 0xE0), (0x0F, 0))
+    values_after_setup = ((0x02, 0),)
+
+    def _switches_over(self) -> bool:
+        return self._registers[0x02] >> 5 in (0, 1, 4, 5)
