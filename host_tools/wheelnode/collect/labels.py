@@ -1,0 +1,75 @@
+"""Labels, and how they are kept in a node's log."""
+
+import json
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from wheelnode_fw.formats import log
+from wheelnode_fw.formats.totals import MANOEUVRES, PROPULSIONS, STYLES
+
+if TYPE_CHECKING:
+    from wheelnode.logs import LogRecording
+
+LABEL_VERSION = 1
+TRIAL = "trial"  # Its value is any name.
+PUSH = "push"  # A moment, where all others are spans.
+
+_FLAG = ("0", "1")
+VALUES = {
+    "moving": _FLAG,
+    PUSH: ("1",),
+    "push_scored": _FLAG,
+    "manoeuvre": MANOEUVRES,
+    "propulsion": tuple(name for name in PROPULSIONS if name != "unsure"),
+    "style": tuple(name for name in STYLES if name != "unsure"),
+    "hold": _FLAG,
+    "exercise": ("forward", "side", "lift"),
+}
+
+
+@dataclass(frozen=True, order=True)
+class Label:
+    """`name` is `trial` or one of VALUES. Times are seconds from the first sample."""
+
+    start_s: float
+    end_s: float
+    name: str
+    value: str
+
+
+def encode(name: str, value: str, start_us: int, end_us: int) -> bytes:
+    """A whole span in one record, so that a session cut short leaves none open."""
+    fields = [LABEL_VERSION, name, value, start_us, end_us]
+    return json.dumps(fields, separators=(",", ":"), ensure_ascii=False).encode()
+
+
+def labels_of(recording: "LogRecording") -> list[Label]:
+    """The labelled spans and named trials in a node's logs, in order of time."""
+    from wheelnode.logs import Feed, Note
+
+    origin_us, spans = None, set()  # A request that was sent twice was logged twice.
+    for event in recording.replay():
+        if isinstance(event, Feed) and origin_us is None:
+            origin_us = event.time_us
+        elif isinstance(event, Note) and event.kind == log.LABEL:
+            spans.add(event.payload)
+    labels = [_decode(payload, origin_us or 0) for payload in spans]
+    warning = "Some labels are damaged or from a later release, and were left out."
+    if None in labels and warning not in recording.warnings:
+        recording.warnings.append(warning)
+    return sorted(filter(None, labels))
+
+
+def _decode(payload: bytes, origin_us: int) -> Label | None:
+    try:
+        fields = json.loads(payload)
+    except ValueError:
+        return None
+    match fields:
+        case [version, str(name), str(value), int(start_us), int(end_us)] if (
+            version == LABEL_VERSION
+            and start_us <= end_us
+            and (name == TRIAL or value in VALUES.get(name, ()))
+        ):
+            return Label((start_us - origin_us) / 1e6, (end_us - origin_us) / 1e6, name, value)
+    return None

@@ -1,0 +1,148 @@
+"""The host's analysis of each placement's logs, kept until something it rests on changes."""
+
+import hashlib
+import io
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import asdict, dataclass
+from multiprocessing import get_context
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import wheelnode
+from wheelnode.study.index import to_us
+from wheelnode.study.records import Placement
+from wheelnode.study.register import corrected_values
+from wheelnode_fw.formats import log
+from wheelnode_fw.formats.totals import Totals
+
+if TYPE_CHECKING:
+    from wheelnode.analysis.result import Analysis
+    from wheelnode.recording import Recording
+
+TABLES = ("bouts", "pushes", "turns", "stretches")
+# Starting a process costs about as much as analysing this much log.
+_WORTH_PROCESSES_BYTES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Job:
+    placement: Placement
+    model: bytes | None
+
+    def files(self) -> list[Path]:
+        return sorted(self.placement.folder.glob("[!.]*"))
+
+    def size_bytes(self) -> int:
+        return sum(file.stat().st_size for file in self.files())
+
+    def options(self) -> dict[str, Any]:
+        """For `analyze`. A log knows its own settings, which may change along it."""
+        is_log = any(file.suffix == log.SUFFIX for file in self.files())
+        given = corrected_values(self.placement.corrections) if is_log else self.placement.settings
+        return {
+            "mount": self.placement.mount,
+            "side": given.get("side"),
+            "propulsion": given.get("propulsion"),
+            **{
+                f"{length}_m": given[f"{length}_mm"] / 1000
+                for length in ("wheel_diameter", "track")
+                if given.get(f"{length}_mm") is not None
+            },
+        }
+
+    def fingerprint(self) -> str:
+        """Stored files only grow, so their names and sizes stand for their content."""
+        sizes = [(file.name, file.stat().st_size) for file in self.files()]
+        text = json.dumps([wheelnode.__version__, self.options(), sizes])
+        return hashlib.sha256(text.encode() + (self.model or b"")).hexdigest()
+
+    def analyze(self, recording: "Recording | None" = None) -> "Analysis":
+        return wheelnode.analyze(
+            recording or self.placement.folder,
+            timezone=self.placement.timezone,
+            model=self.model,
+            **self.options(),
+        )
+
+
+@dataclass(frozen=True)
+class Result:
+    placement: int
+    fingerprint: str
+    totals: bytes
+    facts: dict[str, Any]
+    tables: dict[str, bytes]
+
+
+def _run(job: Job) -> Result:
+    from wheelnode.collect.labels import labels_of
+    from wheelnode.logs import LogRecording
+
+    fingerprint = job.fingerprint()  # First, so that logs that grow meanwhile are done again.
+    try:
+        recording = wheelnode.read(job.placement.folder)
+        analysis = job.analyze(recording)
+    except wheelnode.Error as error:
+        return Result(job.placement.id, fingerprint, Totals().to_bytes(), {"error": str(error)}, {})
+    facts = {
+        "start_us": to_us(analysis.start) if analysis.start else None,
+        "origin_ms": analysis._run.origin_ms,
+        "node_only_ms": list(analysis._run.node_only_ms.items()),
+        "settings": analysis.settings,
+        "experimental": analysis.experimental,
+        "absent": analysis.absent,
+        "warnings": analysis.warnings,
+    }
+    if isinstance(recording, LogRecording) and recording.first_checkpoint:
+        facts["firmware"] = recording.first_checkpoint.setup["firmware"]
+        facts["labels"] = [asdict(label) for label in labels_of(recording)]
+    tables = {}
+    for name in TABLES:
+        getattr(analysis, name).to_parquet(parquet := io.BytesIO(), index=False)
+        tables[name] = parquet.getvalue()
+    return Result(job.placement.id, fingerprint, analysis._run.totals.to_bytes(), facts, tables)
+
+
+def stale_jobs(db: sqlite3.Connection, placements: list[Placement]) -> list[Job]:
+    done = dict(db.execute("SELECT placement, fingerprint FROM analyses").fetchall())
+    jobs = [job_for(db, placement) for placement in placements]
+    return [job for job in jobs if job.files() and job.fingerprint() != done.get(job.placement.id)]
+
+
+def job_for(db: sqlite3.Connection, placement: Placement) -> Job:
+    row = db.execute("SELECT model FROM models WHERE mount = ?", [placement.mount]).fetchone()
+    return Job(placement, row["model"] if row else None)
+
+
+def run_all(jobs: list[Job], processes: int | None) -> Iterator[Result]:
+    if processes is None:
+        is_long = sum(job.size_bytes() for job in jobs) > _WORTH_PROCESSES_BYTES
+        processes = (os.cpu_count() or 1) if is_long else 1
+    if min(processes, len(jobs)) <= 1:
+        yield from map(_run, jobs)
+        return
+    pool = ProcessPoolExecutor(min(processes, len(jobs)), get_context("spawn"))
+    try:
+        longest_first = sorted(jobs, key=Job.size_bytes, reverse=True)
+        for future in as_completed([pool.submit(_run, job) for job in longest_first]):
+            yield future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def store(db: sqlite3.Connection, result: Result) -> None:
+    if not db.execute("SELECT 1 FROM placements WHERE id = ?", [result.placement]).fetchone():
+        return  # The person was erased meanwhile.
+    db.execute("DELETE FROM analyses WHERE placement = ?", [result.placement])
+    db.execute(
+        "INSERT INTO analyses VALUES (?, ?, ?, ?)",
+        [result.placement, result.fingerprint, result.totals, json.dumps(result.facts)],
+    )
+    db.executemany(
+        "INSERT INTO analysis_tables VALUES (?, ?, ?)",
+        [(result.placement, *table) for table in result.tables.items()],
+    )

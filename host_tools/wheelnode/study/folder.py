@@ -1,0 +1,256 @@
+"""`Study`, through which every command reads and writes a study folder."""
+
+import json
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wheelnode.errors import InputError, SettingError
+from wheelnode.study import analyses, register, reports
+from wheelnode.study.index import INDEX_NAME, Index
+from wheelnode.study.records import Loan, NodeState, Placement, Usage, check_code
+from wheelnode_fw.formats.model import Model
+from wheelnode_fw.formats.totals import Totals
+
+if TYPE_CHECKING:
+    from wheelnode.analysis.result import Analysis
+
+# What a node says of itself: `node`, `settings`, and if known `firmware` and `model`.
+Status = Mapping[str, Any]
+
+
+class Study:
+    """Each call is atomic, may run beside any other, and changes nothing when repeated."""
+
+    def __init__(self, folder: str | PathLike[str], *, create: bool = True) -> None:
+        self.folder = Path(folder)
+        if not create and not self.is_at(folder):
+            raise InputError(f"There is no study at {folder}; check the name.")
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot make a study at {folder} ({error.strerror}); choose another folder."
+            ) from error
+        self.index = Index(self.folder / INDEX_NAME)
+        self._logs = self.folder / "logs"
+
+    @staticmethod
+    def is_at(folder: str | PathLike[str]) -> bool:
+        return (Path(folder) / INDEX_NAME).is_file()
+
+    # Taking data in.
+
+    def place(self, status: Status) -> Placement:
+        """The node's placement, made if it is new."""
+        with self.index.writing() as db:
+            found = register.place(db, status)
+            return next(p for p in register.placements(db, self._logs) if p.id == found)
+
+    def log_folder(self, status: Status) -> Path:
+        """Where a sync puts this node's logs. Call `import_logs` on it afterwards."""
+        folder = self.place(status).folder
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder
+
+    def import_logs(
+        self, source: str | PathLike[str], warn: Callable[[str], None] = lambda _: None
+    ) -> int:
+        """Files each log on a card or in a folder under its own node and participant.
+
+        Gives the number of new bytes. In a `log_folder`, it moves out any log of someone else.
+        """
+        from wheelnode.study import log_files
+
+        source = Path(source)
+        is_inside = source.resolve().parent == self._logs.resolve()
+        if is_inside and not any(source.glob("[!.]*")):
+            return 0
+        new_bytes = 0
+        for file, setup in log_files.owners(source, warn):
+            with self.index.writing() as db:
+                placement = register.place(db, setup, is_latest=False)
+                folder = self._logs / str(placement)
+                if folder.resolve() != file.path.parent.resolve():
+                    added = log_files.keep(file, log_files.written_part(file), folder)
+                    new_bytes += added
+                    if is_inside:
+                        file.path.unlink()
+        return new_bytes
+
+    def add_totals(
+        self, status: Status, totals: Totals, link: str, marks: Mapping[int, int] | None = None
+    ) -> int:
+        """Keeps the node's own totals, and gives the number of UTC days that were new or changed.
+
+        `link` is `ble` or `serial`. `marks` has the node's change mark for each day, counted
+        from 1970, that `totals` covers.
+        """
+        with self.index.writing() as db:
+            placement = register.place(db, status)
+            db.executemany(
+                "INSERT INTO day_marks VALUES (?, ?, ?) "
+                "ON CONFLICT DO UPDATE SET mark = excluded.mark WHERE mark != excluded.mark",
+                [(placement, *mark) for mark in (marks or {}).items()],
+            )
+            return reports.add_totals(db, placement, status, link, totals)
+
+    def day_marks(self, status: Status) -> dict[int, int]:
+        """The change mark of each UTC day that the study has from this node and participant."""
+        with self.index.reading() as db:
+            query = "SELECT utc_day, mark FROM day_marks WHERE placement = ?"
+            return dict(db.execute(query, [register.find_placement(db, status)]).fetchall())
+
+    def add_contact(
+        self,
+        status: Status,
+        link: str,
+        *,
+        battery_percent: float | None = None,
+        faults: Sequence[str] = (),
+        at: datetime | None = None,
+    ) -> None:
+        """Notes that the node was heard, and how it was. Each fault is a few words for staff."""
+        at, firmware = at or datetime.now(UTC), status.get("firmware")
+        with self.index.writing() as db:
+            placement = register.place(db, status)
+            reports.add_contact(db, placement, at, link, firmware, battery_percent, faults)
+
+    def add_clock_correction(self, status: Status, node_us: int, true_us: int) -> None:
+        """Notes that the node's clock read `node_us` when it was set to `true_us`."""
+        with self.index.writing() as db:
+            db.execute(
+                "INSERT OR IGNORE INTO clock_corrections VALUES (?, ?, ?)",
+                [register.place(db, status), node_us, true_us],
+            )
+
+    # The register.
+
+    def add_participant(self, code: str) -> str:
+        with self.index.writing() as db:
+            return register.add_participant(db, check_code(code))
+
+    def participants(self) -> list[str]:
+        with self.index.reading() as db:
+            return [code for (code,) in db.execute("SELECT code FROM participants ORDER BY code")]
+
+    def placements(self, participant: str | None = None) -> list[Placement]:
+        with self.index.reading() as db:
+            code = None if participant is None else register.known_participant(db, participant)
+            return [p for p in register.placements(db, self._logs) if code in (None, p.participant)]
+
+    def loans(self) -> list[Loan]:
+        with self.index.reading() as db:
+            return register.loans(db)
+
+    def issue(self, node: str, participant: str, at: datetime) -> None:
+        """Records when the participant got the node. What it recorded before is not theirs."""
+        with self.index.writing() as db:
+            register.issue(db, node, participant, at)
+
+    def take_back(self, node: str, at: datetime) -> None:
+        """Records when the node left its participant. What it recorded after is not theirs."""
+        with self.index.writing() as db:
+            register.take_back(db, node, at)
+
+    def correct(
+        self,
+        placement: Placement,
+        reason: str,
+        *,
+        participant: str | None = None,
+        wheel_diameter_m: float | None = None,
+        track_m: float | None = None,
+        side: str | None = None,
+        timezone: str | None = None,
+    ) -> None:
+        """Records what was true of all of a placement. Logs and reports stay as they are."""
+        from wheelnode.analysis.days import zone_named
+        from wheelnode.analysis.request import Request
+
+        Request(side=side, wheel_diameter_m=wheel_diameter_m, track_m=track_m)
+        values: dict[str, str | int | None] = {
+            "participant": participant,
+            "wheel_diameter_mm": None
+            if wheel_diameter_m is None
+            else round(wheel_diameter_m * 1e3),
+            "track_mm": None if track_m is None else round(track_m * 1e3),
+            "side": side,
+            "timezone": None if timezone is None else str(zone_named(timezone)),
+        }
+        given = {name: value for name, value in values.items() if value is not None}
+        if not given or not reason.strip():
+            raise SettingError("A correction needs a right value and a reason; give both.")
+        with self.index.writing() as db:
+            for current in register.placements(db, self._logs):
+                if current.id == placement.id:
+                    register.correct(db, current, given, reason)
+
+    def erase(self, participant: str) -> list[str]:
+        """Removes all that the folder has of a person, and names the nodes that they had."""
+        with self.index.writing() as db:
+            code = register.known_participant(db, participant)
+            theirs = [p for p in register.placements(db, self._logs) if p.participant == code]
+            lent = [loan for loan in register.loans(db) if loan.participant == code]
+            # Files go first: if this is cut short, the index still knows what is left to erase.
+            for placement in theirs:
+                if placement.folder.exists():
+                    shutil.rmtree(placement.folder)
+            db.execute("DELETE FROM participants WHERE code = ?", [code])
+            db.execute(
+                "DELETE FROM corrections WHERE name = 'participant' AND value = ?",
+                [json.dumps(code)],
+            )
+        self.index.compact()
+        return sorted({p.node for p in theirs} | {loan.node for loan in lent})
+
+    # Results.
+
+    def use_model(self, model: bytes) -> None:
+        """From now on, all logs of this model's mount are analysed with it."""
+        with self.index.writing() as db:
+            db.execute("REPLACE INTO models VALUES (?, ?)", [Model(model).mount, model])
+
+    def use_logged_models(self) -> None:
+        with self.index.writing() as db:
+            db.execute("DELETE FROM models")
+
+    def analyze(
+        self,
+        participant: str | None = None,
+        on_progress: Callable[[int, int], None] | None = None,
+        processes: int | None = None,
+    ) -> int:
+        """Analyses each placement whose logs, corrections or model changed; gives their number."""
+        placements = self.placements(participant)
+        with self.index.reading() as db:
+            jobs = analyses.stale_jobs(db, placements)
+        for done, result in enumerate(analyses.run_all(jobs, processes), 1):
+            with self.index.writing() as db:
+                analyses.store(db, result)
+            if on_progress:
+                on_progress(done, len(jobs))
+        return len(jobs)
+
+    def usage(self, participant: str | None = None) -> list[Usage]:
+        """One for each placement of the participant, or of everyone, brought up to date."""
+        from wheelnode.study.usage import usage_of
+
+        self.analyze(participant)
+        placements = self.placements(participant)
+        with self.index.reading() as db:
+            return [usage_of(db, placement) for placement in placements]
+
+    def analysis(self, placement: Placement) -> "Analysis":
+        """`wheelnode.analyze` afresh, for the epochs: corrected, but not trimmed to the loans."""
+        with self.index.reading() as db:
+            job = analyses.job_for(db, placement)
+        return job.analyze()
+
+    def node_states(self, now: datetime | None = None) -> list[NodeState]:
+        with self.index.reading() as db:
+            placements, loans = register.placements(db, self._logs), register.loans(db)
+            return reports.node_states(db, placements, loans, now or datetime.now(UTC))

@@ -1,0 +1,174 @@
+"""Who had which node and when, and the corrections to that."""
+
+import json
+import sqlite3
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from wheelnode.errors import NodeError, SettingError
+from wheelnode.study.index import from_us, to_us
+from wheelnode.study.records import UNASSIGNED, Correction, Loan, Placement, check_code
+from wheelnode_fw.formats.model import MOUNTS
+
+_END_OF_TIME_US = 1 << 62
+
+
+def add_participant(db: sqlite3.Connection, code: str) -> str:
+    """Gives the code as it was first spelled, since letter case makes no other person."""
+    db.execute("INSERT OR IGNORE INTO participants VALUES (?)", [code])
+    return known_participant(db, code)
+
+
+def known_participant(db: sqlite3.Connection, code: str) -> str:
+    if row := db.execute("SELECT code FROM participants WHERE code = ?", [code]).fetchone():
+        return str(row["code"])
+    raise SettingError(f"The study has no participant {code!r}; `wheelnode study show` lists them.")
+
+
+def identify(status: Mapping[str, Any]) -> tuple[str, str, str]:
+    """The node, mount and participant's code that a node's greeting or log gives."""
+    settings = status.get("settings")
+    if not status.get("node") or not settings or settings.get("mount") not in MOUNTS:
+        raise NodeError("The node does not say where it is mounted; run `wheelnode setup` on it.")
+    return str(status["node"]), settings["mount"], str(settings.get("participant") or UNASSIGNED)
+
+
+def find_placement(db: sqlite3.Connection, status: Mapping[str, Any]) -> int | None:
+    row = db.execute(
+        "SELECT id FROM placements WHERE node = ? AND mount = ? AND code_on_node = ?",
+        identify(status),
+    ).fetchone()
+    return int(row["id"]) if row else None
+
+
+def place(db: sqlite3.Connection, status: Mapping[str, Any], *, is_latest: bool = True) -> int:
+    """The placement that this status belongs to, which is made if it is new."""
+    settings = json.dumps(status.get("settings"), sort_keys=True)
+    found = find_placement(db, status)
+    if found is None:
+        node, mount, code = identify(status)
+        made = db.execute(
+            "INSERT INTO placements (node, mount, participant, code_on_node, settings) "
+            "VALUES (?, ?, ?, ?, ?) RETURNING id",
+            [node, mount, add_participant(db, code), code, settings],
+        )
+        return int(made.fetchone()["id"])
+    if is_latest:
+        db.execute(
+            "UPDATE placements SET settings = ?1 WHERE id = ?2 AND settings != ?1",
+            [settings, found],
+        )
+    return found
+
+
+def loans(db: sqlite3.Connection) -> list[Loan]:
+    return [
+        Loan(node, code, from_us(issued_us), None if returned_us is None else from_us(returned_us))
+        for node, code, issued_us, returned_us in db.execute(
+            "SELECT node, participant, issued_us, returned_us FROM loans ORDER BY issued_us, node"
+        )
+    ]
+
+
+def corrected_values(corrections: list[Correction]) -> dict[str, Any]:
+    return {correction.name: correction.value for correction in corrections}
+
+
+def placements(db: sqlite3.Connection, logs: Path) -> list[Placement]:
+    corrections: dict[int, list[Correction]] = {}
+    for row in db.execute("SELECT * FROM corrections ORDER BY rowid"):
+        corrections.setdefault(row["placement"], []).append(
+            Correction(
+                from_us(row["made_us"]), row["name"], json.loads(row["value"]), row["reason"]
+            )
+        )
+    lent: dict[tuple[str, str], list[Loan]] = {}
+    for loan in loans(db):
+        lent.setdefault((loan.node, loan.participant), []).append(loan)
+    return [
+        Placement(
+            id=row["id"],
+            participant=row["participant"],
+            node=row["node"],
+            mount=row["mount"],
+            settings=json.loads(row["settings"]) | corrected_values(corrections.get(row["id"], [])),
+            folder=logs / str(row["id"]),
+            loans=lent.get((row["node"], row["participant"]), []),
+            corrections=corrections.get(row["id"], []),
+        )
+        for row in db.execute("SELECT * FROM placements ORDER BY participant, id")
+    ]
+
+
+def issue(db: sqlite3.Connection, node: str, code: str, at: datetime) -> None:
+    """If the participant has the node already, this moves the time of issue."""
+    code, at_us = add_participant(db, check_code(code)), to_us(at)
+    mine = "node = ? AND participant = ?"
+    if db.execute(
+        f"SELECT 1 FROM loans WHERE {mine} AND issued_us = ?", [node, code, at_us]
+    ).fetchone():
+        return
+    db.execute(f"DELETE FROM loans WHERE {mine} AND returned_us IS NULL", [node, code])
+    _refuse_overlap(db, node, at_us, at_us + 1)
+    later = "SELECT min(issued_us) FROM loans WHERE node = ? AND issued_us > ?"
+    db.execute(f"INSERT INTO loans VALUES (?, ?, ?, ({later}))", [node, code, at_us, node, at_us])
+    # A code that was once on this node by mistake is now meant, so its new data starts afresh.
+    db.execute(
+        "UPDATE placements SET code_on_node = NULL "
+        "WHERE node = ?1 AND code_on_node = ?2 AND participant != ?2",
+        [node, code],
+    )
+
+
+def take_back(db: sqlite3.Connection, node: str, at: datetime) -> None:
+    """Ends the loan that began last before `at`, or moves its end."""
+    loan = db.execute(
+        "SELECT issued_us FROM loans WHERE node = ? AND issued_us < ? ORDER BY issued_us DESC",
+        [node, to_us(at)],
+    ).fetchone()
+    if loan is None:
+        raise SettingError(
+            f"Node {node} was not issued before {at:%Y-%m-%d %H:%M %Z}; check the time, or record "
+            "its issue first."
+        )
+    db.execute(
+        "UPDATE loans SET returned_us = ?1 "
+        "WHERE node = ?2 AND issued_us = ?3 AND returned_us IS NOT ?1",
+        [to_us(at), node, loan["issued_us"]],
+    )
+
+
+def _refuse_overlap(db: sqlite3.Connection, node: str, start_us: int, end_us: int) -> None:
+    other = db.execute(
+        "SELECT participant FROM loans "
+        "WHERE node = ? AND issued_us < ? AND coalesce(returned_us, ?) > ?",
+        [node, end_us, _END_OF_TIME_US, start_us],
+    ).fetchone()
+    if other:
+        raise SettingError(
+            f"Node {node} was with {other['participant']} at that time; check the time, or "
+            "record its return first."
+        )
+
+
+def correct(
+    db: sqlite3.Connection, placement: Placement, values: Mapping[str, str | int], reason: str
+) -> None:
+    current = corrected_values(placement.corrections) | {"participant": placement.participant}
+    for name, value in values.items():
+        if name == "participant":
+            value = add_participant(db, check_code(str(value)))
+        if current.get(name) == value:
+            continue
+        db.execute(
+            "INSERT INTO corrections VALUES (?, ?, ?, ?, ?)",
+            [placement.id, to_us(datetime.now(UTC)), name, json.dumps(value), reason],
+        )
+        if name == "participant":
+            db.execute("UPDATE placements SET participant = ? WHERE id = ?", [value, placement.id])
+            db.execute(
+                "UPDATE loans SET participant = ? WHERE node = ? AND participant = ?",
+                [value, placement.node, placement.participant],
+            )

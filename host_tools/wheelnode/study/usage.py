@@ -1,0 +1,113 @@
+"""Joins the host's analysis and the node's reports into the best account of each quarter-hour."""
+
+import io
+import json
+import sqlite3
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+
+from wheelnode.analysis.days import zone_named
+from wheelnode.collect.labels import Label
+from wheelnode.study.index import from_us
+from wheelnode.study.records import Origin, Placement, Usage
+from wheelnode.study.register import corrected_values
+from wheelnode.study.reports import reported
+from wheelnode_fw.formats import totals as fields
+from wheelnode_fw.formats.totals import Totals
+
+# What a wheel node gets wrong when each setting is wrong. Only its samples can put that right.
+_SPOILED_BY = {
+    "wheel_diameter_mm": fields.NO_DISTANCE | fields.NO_MANOEUVRES | fields.NO_SLOPE,
+    "track_mm": fields.NO_DISTANCE | fields.NO_MANOEUVRES,
+    "side": fields.NO_DISTANCE | fields.NO_MANOEUVRES | fields.NO_TURNS,
+}
+# A core that is started afresh loses a few steps, which is no reason to prefer the node's count.
+_NEGLIGIBLE_MS = 5000
+
+
+def _spoiled(placement: Placement, origin: Origin) -> int:
+    bits = 0
+    for name, value in corrected_values(placement.corrections).items():
+        if placement.mount == "wheel" and origin.settings.get(name) != value:
+            bits |= _SPOILED_BY.get(name, 0)
+    return bits
+
+
+def _best_reported(
+    db: sqlite3.Connection, placement: Placement
+) -> dict[int, tuple[Origin, list[int]]]:
+    best: dict[int, tuple[Origin, list[int]]] = {}
+    for origin, totals in reported(db, placement.id):
+        for quarter, row in totals.quarters.items():
+            held = best[quarter][1] if quarter in best else None
+            # Of equal rows the first stands, as it came with the settings of its time.
+            if held is None or (
+                row != held and row[fields.RECORDED_MS] >= held[fields.RECORDED_MS]
+            ):
+                best[quarter] = origin, row
+    return best
+
+
+def _trimmed(parquet: bytes, placement: Placement, origin_ms: int) -> pd.DataFrame:
+    table = pd.read_parquet(io.BytesIO(parquet))
+    times_s = table["start_s" if "start_s" in table else "time_s"]
+    quarters = (times_s * 1000 + origin_ms) // fields.QUARTER_MS
+    counted = [quarter for quarter in quarters.unique() if placement.counts(int(quarter))]
+    return table[quarters.isin(counted)].reset_index(drop=True)
+
+
+def usage_of(db: sqlite3.Connection, placement: Placement) -> Usage:
+    stored = db.execute("SELECT * FROM analyses WHERE placement = ?", [placement.id]).fetchone()
+    facts: dict[str, Any] = json.loads(stored["facts"]) if stored else {}
+    logged = Totals.from_bytes(stored["totals"]).quarters if stored else {}
+    settings = facts.get("settings", {})
+    from_log = Origin("log", facts.get("firmware"), settings.get("model"), placement.settings)
+    unlogged_ms = dict(facts.get("node_only_ms", []))
+    from_node = _best_reported(db, placement)
+
+    totals, origins, node_only_ms, spoiled_ms = Totals(), {}, {}, 0
+    for quarter in filter(placement.counts, sorted({*logged, *from_node})):
+        origin, row = from_log, logged.get(quarter, [0] * fields.FIELDS)
+        only_ms = unlogged_ms.get(quarter, 0)
+        if quarter in from_node:
+            node_origin, node_row = from_node[quarter]
+            more_ms = node_row[fields.RECORDED_MS] - row[fields.RECORDED_MS]
+            if quarter not in logged or more_ms > _NEGLIGIBLE_MS:
+                origin, row, only_ms = node_origin, node_row, only_ms + more_ms
+                if spoiled := _spoiled(placement, origin):
+                    row[fields.UNKNOWN] |= spoiled
+                    spoiled_ms += row[fields.RECORDED_MS]
+        totals.add(quarter, row)
+        origins[quarter] = origin
+        if only_ms:
+            node_only_ms[quarter] = only_ms
+
+    warnings = [facts["error"]] if "error" in facts else facts.get("warnings", [])
+    if spoiled_ms:
+        warnings.append(
+            f"{spoiled_ms / 60_000:,.0f} minutes were counted by the node with a setting that was "
+            "later corrected, so they have no distance until their logs are synced."
+        )
+    if (logged or from_node) and not totals.quarters:
+        warnings.append("Nothing was recorded between issue and return; check those times.")
+    start: datetime | None = None
+    if facts.get("start_us") is not None:
+        start = from_us(facts["start_us"]).astimezone(zone_named(placement.timezone))
+    tables = db.execute("SELECT * FROM analysis_tables WHERE placement = ?", [placement.id])
+    return Usage(
+        placement=placement,
+        totals=totals,
+        origins=origins,
+        node_only_ms=node_only_ms,
+        start=start,
+        tables={
+            row["name"]: _trimmed(row["parquet"], placement, facts["origin_ms"]) for row in tables
+        },
+        labels=[Label(**label) for label in facts.get("labels", [])],
+        analysis_settings=settings and settings | {"timezone": placement.timezone},
+        absent=facts.get("absent", {}),
+        experimental=facts.get("experimental", []),
+        warnings=warnings,
+    )
