@@ -1,0 +1,201 @@
+"""QST's QMI8658 accelerometer and gyroscope, read through its FIFO.
+
+The chip throws away the samples that fall due while its FIFO is being read. Its sample counter
+tells how many, and the next `drain` fills their places with a straight line.
+"""
+
+import struct
+
+from micropython import const
+
+from wheelnode_fw.drivers.imu import Imu
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Callable
+
+    from wheelnode_fw.drivers.registers import Registers
+
+_CTRL1 = const(0x02)
+_CTRL2 = const(0x03)
+_CTRL3 = const(0x04)
+_CTRL7 = const(0x08)
+_CTRL8 = const(0x09)
+_CTRL9 = const(0x0A)
+_CAL1_L = const(0x0B)
+_CAL1_H = const(0x0C)
+_FIFO_CTRL = const(0x14)
+_FIFO_COUNT = const(0x15)
+_FIFO_DATA = const(0x17)
+_STATUSINT = const(0x2D)
+_STATUS0 = const(0x2E)
+_STATUS1 = const(0x2F)
+_COUNTER = const(0x30)
+_ACCEL = const(0x35)
+_RESET = const(0x60)
+
+_EMPTY_FIFO = const(0x04)
+_READ_FIFO = const(0x05)
+_SET_WAKE = const(0x08)
+
+_IDENTITY = b"\x00\x05"
+# Addresses increment, data are little-endian, INT1 is driven, and commands leave it alone.
+_INTERFACE = bytes((_CTRL1, 0x48, _CTRL8, 0x80))
+_ACCEL_8_G = const(0x20)
+# The data sheet lists 2048 deg/s too, but the library that the watch ships with stops here.
+_GYRO_1024_DPS = const(0x60)
+_CODE_56_HZ = const(7)
+_PERIOD_56_HZ_NS = const(17_841_213)
+_STREAM_128 = const(0x0E)
+_OVERFLOW = const(0x20)
+_RESET_MS = const(15)
+_SETTLE_MS = const(220)
+
+_LOW_POWER_2_G_21_HZ = const(0x0D)
+_ARMED = bytes((_CTRL2, _LOW_POWER_2_G_21_HZ, _CTRL7, 1))
+# A step between samples. The data sheet gives no noise for the low-power mode, so this is the
+# step that the ST sensors wake at.
+_WAKE_MG = const(31)
+_IGNORED_SAMPLES = const(4)
+_ACCEL_SETTLE_MS = const(200)
+_POLL_MS = const(10)
+
+_FIFO_SAMPLES = const(128)
+# Reading a full FIFO takes 35 ms, or four samples at 112 Hz. Much more than that is a gap.
+_MOST_BRIDGED = const(6)
+
+
+class Driver(Imu):
+    ug_per_count = 244
+    udps_per_count = 31_250
+    capacity = _FIFO_SAMPLES + _MOST_BRIDGED
+
+    def __init__(self, registers: "Registers", sleep_ms: "Callable[[int], None]") -> None:
+        self._registers = registers
+        self._sleep_ms = sleep_ms
+        self._pair = bytearray(2)
+        self._setup = _ARMED
+        self._woke = False
+        # The newest sample that was drained, and the counter's value at it.
+        self._newest = [0] * 6
+        self._newest_index: int | None = None
+
+    def start(self, rate_hz: int) -> None:
+        self._reset()
+        doubling = 1 if rate_hz > 75 else 0
+        rate = _CODE_56_HZ - doubling
+        self.period_ns = _PERIOD_56_HZ_NS >> doubling
+        self.batch_ms = 1000 >> doubling
+        sensors = bytes((_CTRL2, _ACCEL_8_G | rate, _CTRL3, _GYRO_1024_DPS | rate))
+        self._setup = sensors + bytes((_FIFO_CTRL, _STREAM_128, _CTRL7, 3))
+        self._registers.apply(self._setup)
+        self._sleep_ms(_SETTLE_MS)
+        self._command(_EMPTY_FIFO)
+        self._newest_index = None
+
+    def drain(self, samples: "array[int]") -> int:
+        before_index, self._newest_index = self._newest_index, None
+        # Counter and count belong together only if no sample came between the two.
+        for _ in range(3):
+            index = self._word(_COUNTER)
+            status = self._word(_FIFO_COUNT)
+            if self._word(_COUNTER) == index:
+                break
+        else:
+            raise OSError("the bus is too slow for the motion sensor")
+        waiting = (status & 0x3FF) // 6
+        lost = 0 if before_index is None else (index - waiting - before_index) & 0xFFFF
+        self.overran = bool(status >> 8 & _OVERFLOW) or lost > _MOST_BRIDGED
+        if not waiting:
+            return 0
+        if self.overran:
+            lost = 0
+        try:
+            self._command(_READ_FIFO)
+            # One more may have come before the command took hold.
+            count = min((self._word(_FIFO_COUNT) & 0x3FF) // 6, _FIFO_SAMPLES)
+            rows = memoryview(samples)[6 * lost : 6 * (lost + count)]
+            self._registers.read_into(_FIFO_DATA, rows)
+        finally:
+            self._registers.write(_FIFO_CTRL, _STREAM_128)
+        if self.overran:
+            # Only this is said to clear the overflow flag.
+            self._command(_EMPTY_FIFO)
+        for axis in range(6):
+            before = self._newest[axis]
+            rise = samples[6 * lost + axis] - before
+            for row in range(lost):
+                samples[6 * row + axis] = before + rise * (row + 1) // (lost + 1)
+            self._newest[axis] = samples[6 * (lost + count - 1) + axis]
+        self._newest_index = index + count - waiting
+        self.bridged += lost
+        return lost + count
+
+    def arm_wake(self) -> None:
+        self._reset()
+        self._setup = _ARMED
+        self._set_wake(_WAKE_MG)
+
+    def woke(self) -> bool:
+        woke = bool(self._registers.read(_STATUS1) & 4) or self._woke
+        self._woke = False
+        return woke
+
+    def read_accel(self) -> tuple[int, int, int]:
+        if self._setup != _ARMED:
+            return self._sample(4096)
+        # An armed chip gives no samples, so it stops watching for a quarter of a second.
+        self._woke = self.woke()
+        self._set_wake(0)
+        try:
+            self._sleep_ms(_ACCEL_SETTLE_MS)
+            return self._sample(16384)
+        finally:
+            self._set_wake(_WAKE_MG)
+
+    def check(self) -> None:
+        self._registers.expect(_IDENTITY + _INTERFACE + self._setup)
+
+    def stop(self) -> None:
+        self._reset()
+        self._setup = bytes((_CTRL7, 0))
+
+    def _reset(self) -> None:
+        self._sleep_ms(_RESET_MS)
+        self._registers.expect(_IDENTITY)
+        self._registers.write(_RESET, 0xB0)
+        self._sleep_ms(_RESET_MS)
+        self._registers.apply(_INTERFACE)
+        self._woke = False
+
+    def _set_wake(self, threshold_mg: int) -> None:
+        self._registers.write(_CTRL7, 0)
+        self._registers.write(_CTRL2, _LOW_POWER_2_G_21_HZ)
+        self._registers.write(_CAL1_L, threshold_mg)
+        self._registers.write(_CAL1_H, _IGNORED_SAMPLES)
+        self._command(_SET_WAKE)
+        self._registers.write(_CTRL7, 1)
+
+    def _sample(self, counts_per_g: int) -> tuple[int, int, int]:
+        for _ in range(10):
+            if self._registers.read(_STATUS0) & 1:
+                raw = bytearray(6)
+                self._registers.read_into(_ACCEL, raw)
+                x, y, z = (count * 1000 // counts_per_g for count in struct.unpack("<3h", raw))
+                return x, y, z
+            self._sleep_ms(_POLL_MS)
+        raise OSError("the motion sensor gives no samples")
+
+    def _command(self, code: int) -> None:
+        self._registers.write(_CTRL9, code)
+        # Each read takes 0.1 ms or more, and a sleep here would lose samples.
+        for _ in range(200):
+            if self._registers.read(_STATUSINT) & 0x80:
+                self._registers.write(_CTRL9, 0)
+                return
+        raise OSError("the motion sensor ignores a command")
+
+    def _word(self, register: int) -> int:
+        self._registers.read_into(register, self._pair)
+        return self._pair[0] | self._pair[1] << 8
