@@ -10,7 +10,6 @@ from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.summary import summarise
 
 _NEEDS_DIAMETER = fields.NO_DISTANCE | fields.NO_MANOEUVRES | fields.NO_SLOPE
-_NEEDS_GYRO = fields.NO_TURNS | fields.NO_MANOEUVRES | fields.NO_STYLE | fields.NO_ROUGHNESS
 _BITS = [1 << bit for bit in range(fields.UNKNOWN_BITS)]
 
 
@@ -27,7 +26,7 @@ def _reason(bit: int, mount: str, settings: CoreSettings) -> str:
         return "the chair is not propelled by hand"
     if mount == "wheel" and settings.wheel_diameter_mm is None and bit & _NEEDS_DIAMETER:
         return "the wheel diameter was not given"
-    if not settings.udps_per_count and bit & (_NEEDS_GYRO | fields.NO_DISTANCE):
+    if not settings.udps_per_count and bit != fields.NO_SLOPE:
         return "the recording has no gyroscope"
     if mount == "wheel" and bit == fields.NO_SLOPE:
         return "a wheel sensor needs a barometer for this"

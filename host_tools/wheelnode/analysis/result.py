@@ -148,7 +148,9 @@ def analyze(
     if not isinstance(path_or_recording, str | PathLike | Recording):
         raise SettingError("Give the path of a recording, or what wheelnode.read returned.")
     recording = (
-        path_or_recording if isinstance(path_or_recording, Recording) else read(path_or_recording)
+        path_or_recording
+        if isinstance(path_or_recording, Recording)
+        else read(path_or_recording, clock_zone=timezone if isinstance(timezone, str) else None)
     )
     warnings: list[str] = []
     start, zone = _clock(recording, timezone, warnings)

@@ -74,6 +74,8 @@ def analyze(
     from wheelnode.analysis import result
     from wheelnode.cli.summary import describe
 
+    if "timezone" in analysing:
+        reading.setdefault("clock_zone", analysing["timezone"])
     failures = 0
     for file, folder in zip(files, _folders(out or Path(), files), strict=True):
         label = f"{file}: " if len(files) > 1 else ""

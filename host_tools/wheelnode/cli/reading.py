@@ -1,11 +1,10 @@
 """The options for reading another tool's file, shared by every command that takes one."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+
+from wheelnode.cli.grouping import with_options
 
 _OPTIONS: dict[str, Any] = {
     "columns": Annotated[
@@ -41,23 +40,5 @@ _OPTIONS: dict[str, Any] = {
     "sheet": Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")],
 }
 
-
-def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Puts the options in place of the command's keyword parameter `reading: ReadOptions`.
-
-    The command gets those that were given, to pass on as `read(path, **reading)`.
-    """
-
-    @functools.wraps(command)
-    def wrapper(**arguments: object) -> None:
-        given = {name: arguments.pop(name) for name in _OPTIONS}
-        command(**arguments, reading={k: value for k, value in given.items() if value is not None})
-
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
-    added = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
-        for name, option in _OPTIONS.items()
-    ]
-    wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {p.name: p.annotation for p in [*own, *added]}
-    return wrapper
+# Replaces a command's keyword parameter `reading: ReadOptions`, for `read(path, **reading)`.
+with_reading_options = with_options("reading", _OPTIONS)
