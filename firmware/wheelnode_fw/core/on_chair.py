@@ -25,6 +25,7 @@ class _OnChair(Measures):
         self.unknown |= totals.NO_STYLE
         if not self._has_gyro:
             self.unknown |= totals.NO_TURNS | totals.NO_MANOEUVRES
+            self.unknown |= totals.NO_PUSHES | totals.NO_PROPULSION
 
     def count(self, count: int, ledger: ptr32) -> None:
         steps = self._sensing.steps

@@ -30,7 +30,7 @@ SETTLED = const(4 * _REVOLUTION)
 _MOST_ROLLED = const(64 * _REVOLUTION)
 _MOST_FORWARD = const(16 * _REVOLUTION)  # So about 30 m the other way change its mind.
 _MOST_SIDE = const(1 << 21)
-_TOLD_SIDE = const(1 << 13)  # The weight of the user's word, against the evidence.
+_TOLD_SIDE = const(1 << 13)  # The least weight of the user's word, against the evidence.
 _SAME_AXLE = const(8068)  # The cosine of 10 degrees.
 _LOWEST_CLIP = const(3800)  # Just under 120 deg/s.
 _CLIP_HOLD_STEPS = const(32)  # Changing source at each stroke would lose a little each time.
@@ -61,7 +61,8 @@ _FLAT_STEPS = const(7)
 _CLIP_HOLD = const(8)
 _YAW = const(9)
 _MISFIT = const(10)
-STATE_WORDS = const(13)
+_OWED = const(13)
+STATE_WORDS = const(14)
 
 
 @micropython.bytecode
@@ -163,6 +164,18 @@ def _spin_by_gyro(learned: ptr32, state: ptr32, motion: ptr32, at: int, up: ptr3
 
 
 @micropython.bytecode
+def _make_up(state: ptr32, by_gyro: int, by_gravity: int, is_clipped: int) -> int:
+    """Adds what the gyro missed by and by, as gravity is right in the long run but noisy."""
+    owed = max(-_REVOLUTION, min(state[_OWED] + by_gravity - by_gyro, _REVOLUTION))
+    most = abs(by_gyro) * 4 if is_clipped else abs(by_gyro) >> 3
+    paid = max(-most, min(owed >> 2, most))
+    if is_clipped and paid * (1 if by_gyro > 0 else -1) < 0:
+        paid = 0  # A clipped gyro never reads too much.
+    state[_OWED] = owed - paid
+    return by_gyro + paid
+
+
+@micropython.bytecode
 def _learn_camber(learned: ptr32, state: ptr32, motion: ptr32, at: int) -> None:
     lean = 0
     for axis in range(3):
@@ -198,9 +211,13 @@ def _enter_speeds(
     state[_MEAN_SPIN] += (spin - state[_MEAN_SPIN]) >> 3
     state[_MEAN_YAW] += (yaw - state[_MEAN_YAW]) >> 3
     together = ((spin - state[_MEAN_SPIN] + 32) >> 6) * ((yaw - state[_MEAN_YAW] + 32) >> 6)
+    if abs(state[_MEAN_YAW]) > _SLOWEST_TO_LEARN:
+        together //= 8  # Speeding up on a steady curve looks like the outer wheel on either one.
     learned[_ON_RIGHT] = max(-_MOST_SIDE, min(learned[_ON_RIGHT] + together, _MOST_SIDE))
     direction = 1 if learned[FORWARD] >= 0 else -1
-    side = 1 if learned[_ON_RIGHT] + direction * chair[SIDE] * _TOLD_SIDE >= 0 else -1
+    # The user's word counts for more as forward grows certain. Cambered wheels lean inwards.
+    told = direction * chair[SIDE] * max(abs(learned[FORWARD]) - 2 * _REVOLUTION, _TOLD_SIDE)
+    side = 1 if learned[_ON_RIGHT] + told - (learned[CAMBER] >> 1) >= 0 else -1
 
     centre = spin - side * yaw * chair[TRACK_MM] // chair[DIAMETER_MM]
     if abs(centre) >= _SLOWEST_TO_LEARN:
@@ -257,11 +274,13 @@ def track_wheel(
             if state[_CLIP_HOLD]:
                 # The tilt filter has been misled, so up too is taken from the accelerometer.
                 steps[row + NOTES] |= FROM_GRAVITY
-                _spin_by_gyro(learned, state, motion, at, gravity, revolutions.UP)
+                seen = _spin_by_gyro(learned, state, motion, at, gravity, revolutions.UP)
+                spin = _make_up(state, seen, spin, is_clipped)
                 clips_spin_only = max(abs(axle_x), max(abs(axle_y), abs(axle_z))) >= _SAME_AXLE
                 if clips_spin_only or not is_clipped:
                     yaw = state[_YAW]
             else:
+                state[_OWED] = 0
                 spin = _spin_by_gyro(learned, state, motion, at, motion, at + GRAVITY)
                 yaw = state[_YAW]
                 x, y, z = state[_MISFIT], state[_MISFIT + 1], state[_MISFIT + 2]
