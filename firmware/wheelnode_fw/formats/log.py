@@ -5,6 +5,7 @@ from binascii import crc32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import BinaryIO
 
 LOG_VERSION = 1
@@ -32,9 +33,9 @@ SAMPLES_HEAD_BYTES = 10
 PIECE_HEAD = "<HH"
 PIECE_HEAD_BYTES = 4
 MAX_WHOLE_BYTES = 0xFFFF
-# Checkpoints since the node started, samples since the last of them, length of the core's state.
-STATE_HEAD = "<IIH"
-STATE_HEAD_BYTES = 10
+# Checkpoints committed so far, samples so far, whether the core is new, length of its state.
+STATE_HEAD = "<IIBH"
+STATE_HEAD_BYTES = 11
 
 PADDING = 0
 SAMPLES = 1
@@ -51,11 +52,17 @@ CLOCK = 19
 BATTERY = 20
 BAROMETER = 21
 MAGNETOMETER = 22
+BRIDGED = 23
+# After their UTC: 0.1 Pa and 0.01 degrees C; x, y and z in milligauss; a number of samples.
+BAROMETER_NOTE = "<Ih"
+MAGNETOMETER_NOTE = "<3h"
+BRIDGED_NOTE = "<I"
 # Kinds from this on come in pieces, since they may be longer than a sector.
 FIRST_PIECED = 128
 SETUP = 128
 MODEL = 129
 STATE = 130
+COUNTED = 131
 
 
 def file_name(number: int, file_id: int) -> str:
@@ -85,6 +92,18 @@ def identify(sector: memoryview) -> tuple[int, int, int, int] | None:
     if magic != MAGIC or struct.unpack_from("<I", sector, BODY_END)[0] != crc32(sector[:BODY_END]):
         return None
     return version, number, file_id, sequence
+
+
+def records(sector: "bytes | memoryview") -> "Iterator[tuple[int, int, int]]":
+    """The kind of each record in a sector, and where its content starts and ends."""
+    end = BODY_START
+    while end + RECORD_HEAD_BYTES <= BODY_END and sector[end] != PADDING:
+        kind, length = struct.unpack_from(RECORD_HEAD, sector, end)
+        start = end + RECORD_HEAD_BYTES
+        end = start + length
+        if end > BODY_END:
+            raise ValueError("a record runs past its sector")
+        yield kind, start, end
 
 
 def written_bytes(file: "BinaryIO", name: str) -> int:

@@ -43,6 +43,9 @@ class Hardware:
         self._rest_pins()
         self._buses = {name: _open_bus(bus) for name, bus in board["buses"].items()}
 
+    def has(self, role: str) -> bool:
+        return role in self._board["chips"]
+
     def chip(self, role: str) -> "Any":  # noqa: ANN401
         """The one driver of the chip in this role, or None if there is none that answers."""
         chip = self._board["chips"].get(role)
