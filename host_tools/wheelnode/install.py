@@ -1,8 +1,9 @@
 """The files that a node has in its flash, be it real or virtual."""
 
+import io
 import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -11,9 +12,10 @@ from wheelnode.boards import Board
 from wheelnode.errors import SettingError
 from wheelnode.resources import firmware_main
 from wheelnode.toolchain import compile_firmware
-from wheelnode_fw.formats import node_settings
+from wheelnode_fw.formats import node_settings, slot
 from wheelnode_fw.formats.model import Model
 
+SETUP_FILES = (f"{slot.SETUP}.0", f"{slot.SETUP}.1")
 # Any scales will do for checking a chair's settings; the node takes the true ones from its sensor.
 _SOME_SCALES = (244, 70_000)
 
@@ -48,5 +50,19 @@ def write_flash_files(
     compile_firmware(folder, arch)
     shutil.copyfile(firmware_main(), folder / "main.py")
     (folder / "board.json").write_text(json.dumps(board.description))
-    (folder / "settings.json").write_text(json.dumps(dict(settings)))
-    (folder / "model.wnm").write_bytes(model)
+    for name, content in setup_files(settings, model).items():
+        (folder / name).write_bytes(content)
+
+
+def setup_files(settings: Mapping[str, Any], model: bytes) -> dict[str, bytes]:
+    """The two slots that hold a node's settings and model. Write both, one after the other."""
+    return dict.fromkeys(SETUP_FILES, b"".join(slot.parts(0, dict(settings), model)))
+
+
+def read_setup(contents: Iterable[bytes]) -> tuple[dict[str, Any], bytes] | None:
+    """The settings and model that a node would start with, given its `SETUP_FILES`."""
+    whole = [found for content in contents if (found := slot.read(io.BytesIO(content)))]
+    if not whole:
+        return None
+    _, settings, model = max(whole, key=lambda found: found[0])
+    return settings, bytes(model)

@@ -3,7 +3,7 @@
 import json
 
 from wheelnode_fw import VERSION
-from wheelnode_fw.formats import node_settings
+from wheelnode_fw.formats import node_settings, slot
 from wheelnode_fw.node.clock import Clock
 from wheelnode_fw.node.commands import Commands
 from wheelnode_fw.node.console import Console
@@ -14,18 +14,15 @@ from wheelnode_fw.node.loop import Loop
 from wheelnode_fw.node.recorder import Recorder
 from wheelnode_fw.node.sampler import Sampler
 from wheelnode_fw.node.serial_service import SerialService
+from wheelnode_fw.node.slots import Slots
 
 
 def boot() -> Loop:
     console = Console()
     with open("/board.json") as text:
         board = json.load(text)
-    with open("/settings.json") as text:
-        settings = node_settings.complete(json.load(text))
-    with open("/model.wnm", "rb") as file:
-        model = bytearray(file.seek(0, 2))
-        file.seek(0)
-        file.readinto(model)
+    saved, model = Slots(slot.SETUP).load()
+    settings = node_settings.complete(saved)
 
     clock = Clock()
     hardware = Hardware(board)
@@ -34,6 +31,7 @@ def boot() -> Loop:
         "node": hardware.node_id,
         "firmware": VERSION,
         "board": board["name"],
+        "console": board["console"]["kind"],
         "settings": settings,
     }
     store = LogStore(hardware.open_card, clock)

@@ -1,28 +1,193 @@
-"""The node's own totals, in internal flash, where they outlive the card."""
+"""The node's own totals, in internal flash, where they outlive the card.
+
+The latest quarters share one record with the core's state and the place in the log that both
+belong to, so a power cut cannot part them. Older quarters are appended to books of eight days.
+"""
 
 import os
 import struct
+from binascii import crc32
 
-from wheelnode_fw.formats import link
+from micropython import const
 
-_PATH = "/totals.bin"
+from wheelnode_fw.formats.totals import Totals
+from wheelnode_fw.node.slots import Slots
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any, BinaryIO
+
+QUARTERS_A_DAY = const(96)
+
+_FOLDER = "/totals"
+_DAYS_A_BOOK = const(8)
+_MOST_BOOKS = const(47)  # The newest may hold one day, and the others then hold 368.
+_OPEN_QUARTERS = const(8)
+_SPARE_FLASH_BYTES = const(98_304)
+# An entry: day, the filing that wrote it, stamp, CRC-32 of the totals, their length; the totals.
+_ENTRY = "<IIIIH"
+_ENTRY_BYTES = const(18)
+
+
+def _stamp(totals: Totals) -> int:
+    """Rises with every field, and adds up over parts, so that filing a day hardly changes it."""
+    stamp = 0
+    for quarter, row in totals.quarters.items():
+        for field, value in enumerate(row):
+            stamp += value * (2 * (field + quarter % QUARTERS_A_DAY) + 1)
+    return stamp & 0xFFFFFFFF
 
 
 class Ledger:
-    """Entries are only added. Flash holds littlefs, where an append is whole or absent."""
+    """Days are UTC days, and quarters UTC quarter-hours, both counted from 1970.
 
-    def add(self, totals: bytes) -> None:
-        with open(_PATH, "ab") as file:
-            file.write(struct.pack(link.TOTALS_ENTRY, len(totals)))
-            file.write(totals)
+    It is as of the last checkpoint: call `Recorder.settle` first to include the present.
+    """
+
+    def __init__(self) -> None:
+        self._slots = Slots("ledger")
+        self._open = Totals()
+        self._filing = 0
+        # Days given up for want of room, and entries found damaged, since this was last zeroed.
+        self.dropped_days = self.damaged_entries = 0
+
+    def load(self) -> "tuple[dict[str, Any], bytearray]":
+        """Gives back the mark and the core's state that were last committed."""
+        fields, blob = self._slots.load()
+        if not fields:
+            return {}, blob
+        self._filing, size = fields["filing"], fields["state_bytes"]
+        self._open = Totals.from_bytes(bytes(blob[size:]))
+        return fields["mark"], blob[:size]
+
+    def commit(self, counted: Totals, mark: "dict[str, Any]", state: bytes) -> None:
+        """Adds totals. After an OSError they are in memory, and the next commit saves them."""
+        self._open.merge(counted)
+        try:
+            if len(self._open.quarters) > _OPEN_QUARTERS:
+                self._file_away()
+        finally:
+            fields = {"filing": self._filing, "state_bytes": len(state), "mark": mark}
+            self._slots.save(fields, state, self._open.to_bytes())
+
+    def days(self, first_day: int = 0) -> "Iterator[tuple[int, int]]":
+        """Each day held, in order, with a 32-bit stamp that changes whenever its totals do."""
+        for book in self._books(first_day, 1 << 29):
+            stamps: dict[int, int] = {}
+            for day, stamp, _, _, _ in self._entries(book):
+                stamps[day] = stamps.get(day, 0) + stamp
+            for day in self._open_days():
+                if day // _DAYS_A_BOOK == book:
+                    stamps[day] = stamps.get(day, 0) + _stamp(self._open_part(day))
+            for day in sorted(stamps):
+                if day >= first_day:
+                    yield day, stamps[day] & 0xFFFFFFFF
+
+    def day(self, day: int) -> Totals:
+        """A full day takes about 20 kB of heap; `totals` can give it a few hours at a time."""
+        return self.totals(day * QUARTERS_A_DAY, (day + 1) * QUARTERS_A_DAY)
+
+    def totals(self, first_quarter: int, end_quarter: int) -> Totals:
+        totals = Totals()
+        for part in self.parts(first_quarter, end_quarter):
+            totals.merge(part)
+        return totals
+
+    def parts(self, first_quarter: int, end_quarter: int) -> "Iterator[Totals]":
+        """The same span in small parts, which add up to it. A quarter may be in several."""
+        first_day, last_day = first_quarter // QUARTERS_A_DAY, (end_quarter - 1) // QUARTERS_A_DAY
+        for book in self._books(first_day, last_day):
+            for day, _, crc, size, file in self._entries(book):
+                if first_day <= day <= last_day:
+                    data = file.read(size)
+                    if crc32(data) == crc:
+                        yield Totals.from_bytes(data).between(first_quarter, end_quarter)
+                    else:
+                        self.damaged_entries += 1
+        yield self._open.between(first_quarter, end_quarter)
 
     def length(self) -> int:
-        try:
-            return os.stat(_PATH)[6]
-        except OSError:
-            return 0
+        """Of all the totals as one stream, each part after its length as a u32."""
+        return sum(4 + len(part.to_bytes()) for part in self.parts(0, 1 << 29))
 
     def read_into(self, offset: int, buffer: memoryview) -> int:
-        with open(_PATH, "rb") as file:
-            file.seek(offset)
-            return int(file.readinto(buffer))
+        count = 0
+        for part in self.parts(0, 1 << 29):
+            data = part.to_bytes()
+            piece = (struct.pack("<I", len(data)) + data)[offset : offset + len(buffer) - count]
+            buffer[count : count + len(piece)] = piece
+            count += len(piece)
+            offset = max(offset - 4 - len(data), 0)
+            if count == len(buffer):
+                break
+        return count
+
+    def erase(self) -> None:
+        self._open = Totals()
+        self._slots.replace({})
+        for book in self._filed_books():
+            os.remove(f"{_FOLDER}/{book}")
+
+    def _open_days(self) -> "set[int]":
+        return {quarter // QUARTERS_A_DAY for quarter in self._open.quarters}
+
+    def _open_part(self, day: int) -> Totals:
+        return self._open.between(day * QUARTERS_A_DAY, (day + 1) * QUARTERS_A_DAY)
+
+    def _filed_books(self) -> "list[int]":
+        try:
+            return sorted(int(name) for name in os.listdir(_FOLDER) if name.isdigit())
+        except OSError:
+            return []
+
+    def _books(self, first_day: int, last_day: int) -> "list[int]":
+        books = set(self._filed_books()) | {day // _DAYS_A_BOOK for day in self._open_days()}
+        first, last = first_day // _DAYS_A_BOOK, last_day // _DAYS_A_BOOK
+        return sorted(book for book in books if first <= book <= last)
+
+    def _entries(self, book: int) -> "Iterator[tuple[int, int, int, int, BinaryIO]]":
+        """Day, stamp, CRC and length of each entry that counts, and the file, at its totals.
+
+        A filing that was cut short is done again under the same number, and only its last try
+        counts. Until the record says that it is over, none does.
+        """
+        try:
+            file = open(f"{_FOLDER}/{book}", "rb")  # noqa: SIM115
+        except OSError:
+            return
+        with file:
+            places, at = {}, 0
+            while len(head := file.read(_ENTRY_BYTES)) == _ENTRY_BYTES:
+                day, filing, _, _, size = struct.unpack(_ENTRY, head)
+                if filing != self._filing and day // _DAYS_A_BOOK == book:
+                    places[filing * _DAYS_A_BOOK + day % _DAYS_A_BOOK] = at
+                at = file.seek(size, 1)
+            for at in sorted(places.values()):
+                file.seek(at)
+                day, _, stamp, crc, size = struct.unpack(_ENTRY, file.read(_ENTRY_BYTES))
+                yield day, stamp, crc, size, file
+
+    def _file_away(self) -> None:
+        if _FOLDER[1:] not in os.listdir("/"):
+            os.mkdir(_FOLDER)
+        self._make_room()
+        for day in self._open_days():
+            part = self._open_part(day)
+            data = part.to_bytes()
+            head = struct.pack(_ENTRY, day, self._filing, _stamp(part), crc32(data), len(data))
+            # Flash holds littlefs, where one write to the end of a file is whole or absent.
+            with open(f"{_FOLDER}/{day // _DAYS_A_BOOK}", "ab") as file:
+                file.write(head + data)
+        self._open = Totals()
+        self._filing += 1
+
+    def _make_room(self) -> None:
+        books = self._filed_books()
+        while len(books) > 1:
+            space = os.statvfs("/")
+            if len(books) <= _MOST_BOOKS:
+                if space[0] * space[3] >= _SPARE_FLASH_BYTES:
+                    return
+                self.dropped_days += len({entry[0] for entry in self._entries(books[0])})
+            os.remove(f"{_FOLDER}/{books.pop(0)}")

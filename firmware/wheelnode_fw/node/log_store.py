@@ -10,10 +10,11 @@ import vfs
 from micropython import const
 
 from wheelnode_fw.formats import log
+from wheelnode_fw.node import watchdog
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
     from typing import Any, BinaryIO
 
     from wheelnode_fw.node.clock import Clock
@@ -21,42 +22,73 @@ if TYPE_CHECKING:
 _FOLDER = "/sd"
 _FILE_SECTORS = const(4096)
 # Room for a checkpoint and a batch, so that a file never has to grow.
-_RESERVE_SECTORS = const(192)
+RESERVE_SECTORS = const(192)
 _RETRY_MS = const(10_000)
+_LONGEST_RETRY_MS = const(600_000)
 
 
 class LogStore:
-    """Writing never raises: without a working card, sectors are counted as lost."""
+    """Writing never raises: without a working card, sectors are counted as lost.
+
+    `fault` is None while logging, or else `missing`, `unreadable`, `full` or `failing`.
+    """
 
     def __init__(self, open_card: "Callable[[], Any]", clock: "Clock") -> None:
         self._open_card = open_card
         self._clock = clock
         self._file: BinaryIO | None = None
         self._mounted = False
+        # The file to go on with. It is only ever one whose end is known for certain.
+        self._name: str | None = None
         self._number = self._file_id = self._sequence = 0
         self._retry_at_ms = 0
+        self._failures = 0  # Since the last sector that was written.
         self.fault: str | None = None
         self.lost_sectors = 0
+
+    def resume(self, name: str, sequence: int, patience: int) -> "Iterator[memoryview | None]":
+        """Gives a log's sectors from `sequence` on, and None for damage, to go on after the last.
+
+        The log has ended where `patience` sectors in a row are not its own.
+        """
+        self._number, self._file_id = log.parse_file_name(name) or (0, 0)
+        sector = memoryview(bytearray(log.SECTOR_BYTES))
+        try:
+            self._mount()
+            with open(self._path(name), "rb") as file:
+                index = sequence
+                file.seek(index * log.SECTOR_BYTES)
+                while index < sequence + patience and file.readinto(sector):
+                    watchdog.feed()
+                    found = log.identify(sector)
+                    if found and found[1:] == (self._number, self._file_id, index):
+                        if index > sequence:
+                            yield None
+                        yield sector
+                        sequence = index + 1
+                    index += 1
+            self._name, self._sequence = name, sequence
+        except OSError:
+            pass  # `open_file` starts another, or finds what is wrong with the card.
 
     def wants_file(self) -> bool:
         if self._file is None:
             return self._clock.uptime_ms() >= self._retry_at_ms
-        return self._sequence > _FILE_SECTORS - _RESERVE_SECTORS
+        return self._sequence > _FILE_SECTORS - RESERVE_SECTORS
 
     def open_file(self) -> bool:
-        """Goes on with the newest log if it has room, or else makes the next."""
+        """Goes on with the last log if it has room, or else makes the next."""
         try:
-            if self._file is None:
+            self._close()
+            if self.fault or not self._mounted:
                 self._mount()
-            else:
-                self._file.close()
-            if not self._find_newest():
-                self._create()
-            file = open(self._path(self._name()), "r+b")  # noqa: SIM115 (closed when it is full)
+            self.fault = "failing"
+            name = self._name if self._name and self._can_go_on(self._name) else self._create()
+            file = open(self._path(name), "r+b")  # noqa: SIM115 (closed when it is full)
             file.seek(self._sequence * log.SECTOR_BYTES)
             self._file = file
-        except OSError as error:
-            self._fail(error)
+        except OSError:
+            self._fail(self.fault or "failing")
             return False
         self.fault = None
         return True
@@ -64,19 +96,31 @@ class LogStore:
     def write(self, sector: memoryview) -> None:
         if self._file is not None:
             log.seal(sector, self._number, self._file_id, self._sequence)
+            watchdog.feed()
             try:
-                self._file.write(sector)
-                self._sequence += 1
-                return
-            except OSError as error:
-                self._fail(error)
+                if self._file.write(sector) == log.SECTOR_BYTES:
+                    self._sequence += 1
+                    self._failures = 0
+                    return
+            except OSError:
+                pass
+            self._failures += 1
+            self._fail("failing")
         self.lost_sectors += 1
 
     def position(self) -> tuple[str | None, int]:
         """The log being written, if any, and its length so far."""
         if self._file is None:
             return None, 0
-        return self._name(), self._sequence * log.SECTOR_BYTES
+        return self._name, self._sequence * log.SECTOR_BYTES
+
+    def space(self) -> tuple[int, int] | None:
+        """The card's free and whole size in bytes, if it can be read."""
+        try:
+            space = os.statvfs(_FOLDER) if self._mounted else None
+        except OSError:
+            return None
+        return (space[0] * space[3], space[0] * space[2]) if space else None
 
     def names_after(self, after: str, limit: int) -> list[str]:
         names: list[str] = []
@@ -87,6 +131,8 @@ class LogStore:
         return names
 
     def length(self, name: str) -> int:
+        if name == self._name:
+            return self._sequence * log.SECTOR_BYTES
         with open(self._path(name), "rb") as file:
             return log.written_bytes(file, name)
 
@@ -95,50 +141,85 @@ class LogStore:
             file.seek(offset)
             return int(file.readinto(buffer))
 
-    def _name(self) -> str:
-        return log.file_name(self._number, self._file_id)
+    def remove(self, name: str) -> None:
+        if name == self.position()[0]:
+            raise ValueError("that log is being written")
+        os.remove(self._path(name))
+        self._retry_at_ms = 0
+
+    def erase(self) -> bool:
+        """Deletes every log, and tells whether the card let it."""
+        self._name, self._retry_at_ms = None, 0
+        try:
+            self._close()
+            self._mount()
+            while names := self.names_after("", 16):
+                for name in names:
+                    watchdog.feed()
+                    self.remove(name)
+        except OSError:
+            return False
+        return True
 
     def _path(self, name: str) -> str:
         if not log.parse_file_name(name):
             raise ValueError("not the name of a log")
         return _FOLDER + "/" + name
 
+    def _close(self) -> None:
+        file, self._file = self._file, None
+        if file:
+            file.close()
+
     def _mount(self) -> None:
         if self._mounted:
             self._mounted = False
             vfs.umount(_FOLDER)
+        self.fault = "missing"
+        card = self._open_card()
+        if card.ioctl(4, 0) <= 0:  # Its number of sectors.
+            raise OSError("no card")
+        self.fault = "unreadable"
         # Mounting a card with no file system fails; only `mkfs` would format it.
-        vfs.mount(vfs.VfsFat(self._open_card()), _FOLDER)  # type: ignore[abstract]
-        self._mounted = True
+        vfs.mount(vfs.VfsFat(card), _FOLDER)  # type: ignore[abstract]
+        self._mounted, self.fault = True, None
 
-    def _find_newest(self) -> bool:
-        """Moves to the end of the newest log, and tells whether it has room."""
-        newest, size = "", 0
-        for entry in os.ilistdir(_FOLDER):
-            found = log.parse_file_name(entry[0])
-            if found and entry[0] > newest:
-                newest, size = entry[0], os.stat(self._path(entry[0]))[6]
-                self._number, self._file_id = found
-        if size != _FILE_SECTORS * log.SECTOR_BYTES:
+    def _can_go_on(self, name: str) -> bool:
+        # A sector that has failed twice is worn out, and only a new file gets past it.
+        if self._failures > 1 or self._sequence > _FILE_SECTORS - RESERVE_SECTORS:
             return False
-        self._sequence = self.length(newest) // log.SECTOR_BYTES
-        return self._sequence <= _FILE_SECTORS - _RESERVE_SECTORS
+        try:
+            return bool(os.stat(self._path(name))[6] == _FILE_SECTORS * log.SECTOR_BYTES)
+        except OSError:
+            return False
 
-    def _create(self) -> None:
+    def _create(self) -> str:
         size = _FILE_SECTORS * log.SECTOR_BYTES
         # On a full card the seek below would stop short without a word.
         space = os.statvfs(_FOLDER)
         if space[3] <= size // space[0]:
-            raise OSError("the card is full")
+            self.fault = "full"
+            raise OSError("full")
+        self._name = None
+        for entry in os.ilistdir(_FOLDER):
+            self._number = max(self._number, (log.parse_file_name(entry[0]) or (0,))[0])
+        self._number += 1
         # The new file exposes sectors of deleted logs, which only this id tells from its own.
         self._file_id = int.from_bytes(os.urandom(4), "little")
-        self._number += 1
         self._sequence = 0
-        with open(self._path(self._name()), "wb") as file:
-            if file.seek(size) != size:
-                raise OSError("the card is full")
+        name = log.file_name(self._number, self._file_id)
+        with open(self._path(name), "wb") as file:
+            is_whole = file.seek(size) == size
+        if not is_whole:
+            os.remove(self._path(name))
+            self.fault = "full"
+            raise OSError("full")
+        self._name = name
+        return name
 
-    def _fail(self, error: OSError) -> None:
+    def _fail(self, fault: str) -> None:
         self._file = None
-        self.fault = str(error)
-        self._retry_at_ms = self._clock.uptime_ms() + _RETRY_MS
+        self.fault = fault
+        # A card that takes new files but no data must not be filled with empty ones.
+        wait_ms = min(_RETRY_MS << min(max(self._failures - 2, 0), 6), _LONGEST_RETRY_MS)
+        self._retry_at_ms = self._clock.uptime_ms() + wait_ms

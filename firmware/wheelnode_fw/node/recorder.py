@@ -1,19 +1,28 @@
-"""Runs the core and logs all that it is given, so that a host can repeat its every step."""
+"""Runs the core and logs all that it is given, so that a host can repeat its every step.
+
+The log is also the node's journal. A checkpoint commits totals, state and the place in the log to
+flash, and the next start takes up the state and repeats what the log holds from that place on.
+"""
 
 import json
 import struct
-from array import array
 
 from micropython import const
 
-from wheelnode_fw.core.pipeline import CORE_VERSION, Core
-from wheelnode_fw.formats import log
+from wheelnode_fw.core.pipeline import CORE_VERSION
+from wheelnode_fw.formats import log, node_settings, slot
 from wheelnode_fw.formats.log_writer import LogWriter
 from wheelnode_fw.formats.totals import Totals
-from wheelnode_fw.viper import micropython, ptr32
+from wheelnode_fw.node import watchdog
+from wheelnode_fw.node.catch_up import catch_up
+from wheelnode_fw.node.counter import Counter
+from wheelnode_fw.node.faults import Faults
+from wheelnode_fw.node.log_store import RESERVE_SECTORS
+from wheelnode_fw.node.slots import Slots
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from typing import Any
 
     from wheelnode_fw.core.settings import CoreSettings
@@ -23,15 +32,16 @@ if TYPE_CHECKING:
 
 # With the next batch's second and a slow write, nothing waits five seconds for the card.
 _FLUSH_US = const(3_500_000)
-_CHECKPOINT_MS = const(3_600_000)
-
-
-@micropython.viper
-def _fill(words: ptr32, count: int, value: int) -> int:
-    while count > 0:
-        count -= 1
-        words[count] = value
-    return 0
+# These two bound the work that a start has to repeat.
+_CHECKPOINT_MS = const(600_000)
+_CHECKPOINT_SECTORS = const(512)
+# With no log to repeat, a cut loses all since the last checkpoint. More would wear the flash.
+_CHECKPOINT_NO_CARD_MS = const(60_000)
+# Deep sleep follows a checkpoint, so a wake need not look far for the end of the log.
+_PATIENCE_AFTER_SLEEP = const(32)
+_MOST_FAILED_STARTS = const(3)
+_OWED_QUARTERS_A_BATCH = const(24)
+_MOST_OWED_SPANS = const(16)
 
 
 class Recorder:
@@ -48,97 +58,254 @@ class Recorder:
         ledger: "Ledger",
     ) -> None:
         self._identity = identity
-        self._settings = settings
-        self._model = model
         self._clock = clock
         self._store = store
         self._ledger = ledger
-        self._core = Core(model, settings, capacity)
-        self._intervals_us = array("i", bytes(4 * capacity))
-        self._air_dpa = array("i", bytes(4 * capacity))
+        self.counter = Counter(model, settings, capacity)
+        self.faults = Faults()
         self.log = LogWriter(
             store.write, clock.utc_us, settings.ug_per_count, settings.udps_per_count
         )
         # The latest air pressure in 0.1 Pa, which holds for the next batch; 0 if unknown.
         self.air_dpa = 0
-        self._checkpoints = 0
-        self._samples_since_checkpoint = 0
-        self._steered_since_checkpoint = False
         self._checkpoint_at_ms = 0
+        self._lost_sectors = 0
+        self._card_fault: str | None = None
+        self._mark = _first_mark()
+        self._take_up()
+        if store.open_file():
+            self.checkpoint(is_start=True)
+        if self.counter.is_running:
+            self.end()
         self.tend()
 
     def begin(self, time_us: int) -> None:
         self._steer(log.BEGIN, struct.pack("<q", time_us))
-        self._core.begin(time_us)
 
     def feed(self, samples: "array[int]", count: int, time_us: int, interval_us: int) -> None:
+        if not self.counter.is_running:
+            self.begin(time_us)
         self.log.samples(samples, count, time_us, interval_us, self.air_dpa)
-        _fill(self._intervals_us, count, interval_us)
-        _fill(self._air_dpa, count, self.air_dpa)
-        self._core.feed(samples, self._intervals_us, self._air_dpa, count)
-        self._samples_since_checkpoint += count
+        self.counter.feed(samples, count, interval_us, self.air_dpa)
 
     def end(self) -> None:
         self._steer(log.END)
-        self._core.end()
 
     def close(self) -> None:
         self._steer(log.CLOSE)
-        self._core.close()
 
     def rest(self, duration_ms: int) -> None:
         self._steer(log.REST, struct.pack("<I", duration_ms))
-        self._core.rest(duration_ms)
 
     def event(self, name: str, detail: str = "") -> None:
-        self.log.note(log.EVENT, json.dumps({"event": name, "detail": detail}).encode())
+        self.log.note(log.EVENT, json.dumps({"event": name, "detail": detail[:60]}).encode())
+
+    def fault(self, name: str, detail: str = "", count: int = 1) -> None:
+        """An event that is also counted in flash, for `faults.report()`."""
+        self.event(name, detail)
+        self.faults.note(name, self._clock.utc_us(), detail, count)
 
     def tend(self) -> None:
         """Between batches: starts a file, writes a checkpoint or flushes, as is due."""
-        if self._store.wants_file():
+        watchdog.feed()
+        store, now_ms = self._store, self._clock.uptime_ms()
+        if store.wants_file():
+            if not store.fault:
+                # Making a file can tear the FAT, and then the old one could not be repeated.
+                self.settle()
             self.log.flush()
-            if self._store.open_file():
+            if store.open_file():
                 self.checkpoint()
-        if self._clock.uptime_ms() >= self._checkpoint_at_ms:
+        if store.fault != self._card_fault:
+            self._card_fault = store.fault
+            if store.fault:
+                self.fault("card_" + store.fault)
+                self._checkpoint_at_ms = min(
+                    self._checkpoint_at_ms, now_ms + _CHECKPOINT_NO_CARD_MS
+                )
+        beyond_bytes = store.position()[1] - self._mark["bytes"]
+        if now_ms >= self._checkpoint_at_ms or beyond_bytes > _CHECKPOINT_SECTORS * 512:
             self.checkpoint()
+        if self.faults.failed_starts and now_ms > _CHECKPOINT_NO_CARD_MS:
+            self.faults.ran_well()
+        self._log_owed()
         since_us = self.log.waiting_since_us
         if since_us is not None and self._clock.utc_us() - since_us >= _FLUSH_US:
             self.log.flush()
 
     def settle(self) -> None:
-        """Brings the card and the ledger up to date with all that the core has been given."""
-        if self._samples_since_checkpoint or self._steered_since_checkpoint:
+        """Brings the card and the flash up to date. Call it before a sleep, a stop or a reading."""
+        if self.counter.has_news:
             self.checkpoint()
         self.log.flush()
+        self.faults.save()
 
-    def checkpoint(self) -> None:
+    def checkpoint(self, is_start: bool = False) -> None:
+        self.log.flush()
+        counter, mark, store = self.counter, self._mark, self._store
+        name, length = store.position()
         totals = Totals()
-        self._core.take_totals(totals)
-        counted = totals.to_bytes()
+        counter.core.take_totals(totals)
+        state = counter.core.save()
+        lost = store.lost_sectors - self._lost_sectors
+        self._lost_sectors = store.lost_sectors
+        if lost or not name:
+            self._owe(totals)
+        if lost:
+            self.faults.note("lost_sectors", self._clock.utc_us(), count=lost)
+
+        is_new = name != mark["log"] or counter.is_fresh
+        if is_new:
+            mark["models"] = 0
+        # A file holds the model twice, so that one bad sector cannot make it useless.
+        has_model = mark["models"] < (1 if is_start else 2)
+        # A wake that finds nothing to repeat costs the flash nothing.
+        commits = is_new or counter.has_news or not is_start
+        if commits:
+            mark["log"], mark["bytes"], mark["kind"] = name, length, counter.kind
+            mark["index"] += 1
+            mark["models"] += has_model
+            mark["samples"] = (mark["samples"] + counter.samples) & 0xFFFFFFFF
+            self._commit(totals, state)
+
         setup = {
             "core_version": CORE_VERSION,
-            "core": self._settings.as_dict(),
+            "core": counter.core.settings.as_dict(),
+            "model": counter.core.model.name,
             "clock_set": self._clock.is_set,
         }
         setup.update(self._identity)
-        state = self._core.save()
         head = struct.pack(
-            log.STATE_HEAD, self._checkpoints, self._samples_since_checkpoint, len(state)
+            log.STATE_HEAD, mark["index"], mark["samples"], counter.is_fresh, len(state)
         )
-        self.log.pieces(log.SETUP, json.dumps(setup).encode())
-        self.log.pieces(log.MODEL, self._model)
-        self.log.pieces(log.STATE, head, state, counted)
-        if self._samples_since_checkpoint or self._steered_since_checkpoint:
-            try:
-                self._ledger.add(counted)
-            except OSError as error:
-                self.event("totals_not_saved", str(error))
-        self.log.flush()
-        self._checkpoints += 1
-        self._steered_since_checkpoint = False
-        self._samples_since_checkpoint = 0
-        self._checkpoint_at_ms = self._clock.uptime_ms() + _CHECKPOINT_MS
+        if name:
+            self.log.pieces(log.SETUP, json.dumps(setup).encode())
+            if has_model:
+                self.log.pieces(log.MODEL, counter.model)
+            self.log.pieces(log.STATE, head, state, totals.to_bytes() if commits else b"")
+            self.log.flush()
+        if store.fault:
+            mark["models"] = 0
+        counter.is_fresh = counter.has_news = False
+        counter.samples = 0
+        wait_ms = _CHECKPOINT_NO_CARD_MS if store.fault else _CHECKPOINT_MS
+        self._checkpoint_at_ms = self._clock.uptime_ms() + wait_ms
+
+    def configure(
+        self, settings: "dict[str, Any] | None" = None, model: "bytearray | None" = None
+    ) -> None:
+        """Saves a whole set of settings, a model or both, and goes on with them.
+
+        Raises ValueError or OSError, and then nothing has changed. `identity["settings"]` is
+        changed in place. What read a setting once, as the sampler does its rate, needs a restart.
+        """
+        current, old = self._identity["settings"], self.counter
+        settings = node_settings.complete(current if settings is None else settings)
+        scales = old.core.settings.ug_per_count, old.core.settings.udps_per_count
+        try:
+            chosen = node_settings.core_settings(settings, *scales)
+            new = Counter(old.model if model is None else model, chosen, old.capacity)
+        except (TypeError, OverflowError):
+            raise ValueError("a setting has a value of the wrong kind")
+        if new.core.model.mount != settings["mount"]:
+            raise ValueError("the model is for the " + new.core.model.mount)
+        if new.kind != old.kind:
+            self.close()
+        self.settle()
+        Slots(slot.SETUP).replace(settings, new.model)
+        current.clear()
+        current.update(settings)
+        if new.kind != old.kind:
+            self.counter = new
+        self.checkpoint()
+
+    def erase(self) -> bool:
+        """Forgets all logs, totals, faults and calibration. False if the card could not be reached.
+
+        The settings stay; `configure` replaces them.
+        """
+        self.close()
+        self.settle()
+        is_erased = self._store.erase()
+        self._ledger.erase()
+        self.faults.erase()
+        self._start_afresh()
+        self._mark = _first_mark()
+        self._lost_sectors = self._store.lost_sectors = 0
+        self._store.open_file()
+        self.checkpoint()
+        return is_erased
 
     def _steer(self, kind: int, payload: bytes = b"") -> None:
         self.log.record(kind, payload)
-        self._steered_since_checkpoint = True
+        self.counter.steer(kind, payload)
+
+    def _start_afresh(self) -> None:
+        old = self.counter
+        self.counter = Counter(old.model, old.core.settings, old.capacity)
+
+    def _take_up(self) -> None:
+        reason = watchdog.restart_reason()
+        self.faults.restarted(reason, self._clock.utc_us())
+        mark, state = self._ledger.load()
+        self._mark.update(mark)
+        # The saved state or the log itself may be what the last starts failed on.
+        if mark.get("kind") != self.counter.kind or (
+            self.faults.failed_starts >= _MOST_FAILED_STARTS
+        ):
+            return
+        try:
+            self.counter.restore(state)
+            if mark["log"]:
+                patience = (
+                    _CHECKPOINT_SECTORS + RESERVE_SECTORS if reason else _PATIENCE_AFTER_SLEEP
+                )
+                first = mark["bytes"] // log.SECTOR_BYTES
+                if not catch_up(self._store.resume(mark["log"], first, patience), self.counter):
+                    self._mark["models"] = 0
+        except ValueError as error:
+            self.faults.note("state_lost", self._clock.utc_us(), str(error))
+            self._start_afresh()
+
+    def _commit(self, totals: Totals, state: bytes) -> None:
+        ledger = self._ledger
+        try:
+            ledger.commit(totals, self._mark, state)
+        except OSError as error:
+            self.fault("totals_not_saved", str(error))
+        if ledger.dropped_days:
+            self.fault("days_dropped", count=ledger.dropped_days)
+        if ledger.damaged_entries:
+            self.fault("totals_damaged", count=ledger.damaged_entries)
+        ledger.dropped_days = ledger.damaged_entries = 0
+        self.faults.save()
+
+    def _owe(self, totals: Totals) -> None:
+        """Notes spans of quarters whose samples the log lacks."""
+        owed = self._mark["owed"]
+        for quarter in sorted(totals.quarters):
+            if owed and owed[-1][0] - 1 <= quarter <= owed[-1][1]:
+                owed[-1] = [min(owed[-1][0], quarter), max(owed[-1][1], quarter + 1)]
+            else:
+                owed.append([quarter, quarter + 1])
+        while len(owed) > _MOST_OWED_SPANS:
+            first, end = owed.pop(0)
+            owed[0] = [min(owed[0][0], first), max(owed[0][1], end)]
+
+    def _log_owed(self) -> None:
+        """Once the card is back, copies the node's own totals for that time into the log."""
+        owed, store = self._mark["owed"], self._store
+        if owed and not store.fault:
+            first, end = owed[0]
+            until = min(end, first + _OWED_QUARTERS_A_BATCH)
+            self.log.pieces(log.COUNTED, self._ledger.totals(first, until).to_bytes())
+            self.log.flush()
+            if not store.fault:
+                owed[0][0] = until
+                if until == end:
+                    del owed[0]
+
+
+def _first_mark() -> "dict[str, Any]":
+    """What the flash keeps of the last checkpoint, beside its totals and state."""
+    return {"log": None, "bytes": 0, "kind": 0, "index": 0, "samples": 0, "models": 0, "owed": []}

@@ -61,7 +61,7 @@ class Sampler:
         newest_us = now_us - period_us // 2
         if self._imu.overran:
             self.interrupt()
-            self._recorder.event("overrun")
+            self._recorder.fault("overrun")
         lag_us = 0
         if self._running:
             lag_us = newest_us - self._last_sample_us - count * period_us
@@ -94,4 +94,4 @@ class Sampler:
         if reason and not self._silent:
             self._silent = True
             self._recorder.close()
-            self._recorder.event("sensor_silent", reason)
+            self._recorder.fault("sensor_silent", reason)

@@ -1,12 +1,24 @@
 """Reads a node's `.wnl` logs, as samples or as an exact replay of what its core was given."""
 
-from wheelnode.logs.events import Begin, Checkpoint, Close, End, Event, Feed, Note, Rest, apply
+from wheelnode.logs.events import (
+    Begin,
+    Checkpoint,
+    Close,
+    Counted,
+    End,
+    Event,
+    Feed,
+    Note,
+    Rest,
+    apply,
+)
 from wheelnode.logs.recording import LogRecording, read_logs
 
 __all__ = [
     "Begin",
     "Checkpoint",
     "Close",
+    "Counted",
     "End",
     "Event",
     "Feed",

@@ -12,6 +12,7 @@ from wheelnode.logs.events import (
     Begin,
     Checkpoint,
     Close,
+    Counted,
     End,
     Event,
     Feed,
@@ -22,13 +23,13 @@ from wheelnode.logs.files import Warn
 from wheelnode_fw.core.pipeline import CORE_VERSION, MAX_INTERVAL_US
 from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.formats import log
+from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.sample_codec import AXES, SLACK_BYTES, SampleCodec
 from wheelnode_fw.formats.totals import Totals
 
 # A sample takes at least a bit for each axis.
 _MOST_SAMPLES_A_SECTOR = log.SECTOR_BYTES * 8 // AXES
 _LATEST_TIME_US = 1 << 57  # In the year 6536.
-_RECORD_HEAD = struct.Struct(log.RECORD_HEAD)
 _SAMPLES_HEAD = struct.Struct(log.SAMPLES_HEAD)
 
 
@@ -74,6 +75,7 @@ class Decoder:
         self._running = False
         self._last_sample_us = 0
         self._checkpoint_index: int | None = None
+        self._samples_at_checkpoint = 0
         self._samples_since_checkpoint = 0
         self._damaged_since_checkpoint = False
 
@@ -101,13 +103,7 @@ class Decoder:
         feed.codec.reset()
         sector_us, ug, udps = struct.unpack_from(log.CONTEXT, sector, log.IDENTITY_BYTES)
         next_us: int | None = _checked_time(sector_us)
-        end = log.BODY_START
-        while end + log.RECORD_HEAD_BYTES <= log.BODY_END and sector[end] != log.PADDING:
-            kind, length = _RECORD_HEAD.unpack_from(sector, end)
-            start = end + log.RECORD_HEAD_BYTES
-            end = start + length
-            if end > log.BODY_END:
-                raise ValueError("a record runs past its sector")
+        for kind, start, end in log.records(sector):
             if kind != log.SAMPLES:
                 for event in self._read_record(kind, sector[start:end]):
                     if isinstance(event, Begin):
@@ -161,16 +157,24 @@ class Decoder:
                 self._model = whole
             elif kind == log.STATE:
                 yield from self._read_state(whole)
+            elif kind == log.COUNTED:
+                yield Counted(Totals.from_bytes(whole))
 
     def _read_state(self, whole: bytes) -> Iterator[Event]:
         if self._setup is None or self._model is None:
             return
-        index, samples, state_bytes = struct.unpack_from(log.STATE_HEAD, whole)
+        if self._setup["model"] != Model(self._model).name:
+            self._warn("The node's model changed, and the copy of the new one is damaged.")
+            return
+        index, samples, is_new, state_bytes = struct.unpack_from(log.STATE_HEAD, whole)
         state_end = log.STATE_HEAD_BYTES + state_bytes
-        follows = self._checkpoint_index == index - 1
-        opens = index == 0 or self._checkpoint_index is None
-        complete = opens or (follows and samples == self._samples_since_checkpoint)
-        if not complete and not self._damaged_since_checkpoint:
+        counted = (samples - self._samples_at_checkpoint) & 0xFFFFFFFF
+        opens = is_new or self._checkpoint_index is None
+        complete = opens or counted == self._samples_since_checkpoint
+        # After a cut, a node that could not read its log knows of fewer samples than are in it.
+        knows_all = opens or counted >= self._samples_since_checkpoint
+        follows = not opens and knows_all and self._checkpoint_index == index - 1
+        if not complete and knows_all and not self._damaged_since_checkpoint:
             self._warn("The node counted samples that are not in these logs.")
         version = self._setup["core_version"]
         checkpoint = Checkpoint(
@@ -179,8 +183,8 @@ class Decoder:
             settings=CoreSettings(**self._setup["core"]),
             core_version=version,
             state=whole[log.STATE_HEAD_BYTES : state_end] if version == CORE_VERSION else None,
-            totals=Totals.from_bytes(whole[state_end:]) if follows else None,
-            restarted=index == 0,
+            totals=Totals.from_bytes(whole[state_end:]) if follows and whole[state_end:] else None,
+            restarted=bool(is_new),
             intact=complete and not self._damaged_since_checkpoint,
         )
         if checkpoint.state is None:
@@ -194,7 +198,7 @@ class Decoder:
             yield from self._feed.take()
             # If the node's core was not running, a BEGIN comes before any more samples.
             self._running = True
-        self._checkpoint_index = index
+        self._checkpoint_index, self._samples_at_checkpoint = index, samples
         self._samples_since_checkpoint = 0
         self._damaged_since_checkpoint = False
         yield checkpoint

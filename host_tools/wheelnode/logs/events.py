@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from wheelnode.errors import InputError
 from wheelnode_fw.core.pipeline import Core
 from wheelnode_fw.core.settings import CoreSettings
-from wheelnode_fw.formats.totals import Totals
+from wheelnode_fw.formats.totals import FIELDS, RECORDED_MS, Totals
 
 FEED_SAMPLES = 32_768
+_NOTHING = [0] * FIELDS
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,8 @@ class Checkpoint:
 
     `state` is None where the node's cannot be had, and the core starts afresh. `totals` is what
     the node counted since the checkpoint before this one in the replay, if the log tells. Unless
-    `intact`, the replay lacked some of the samples behind those totals.
+    `intact`, the replay lacked some of the samples behind those totals. `restarted` means that the
+    node's core was new here, as after a change of model; it outlasts a sleep or a power cut.
     """
 
     setup: dict[str, Any]
@@ -75,7 +77,22 @@ class Note:
     payload: bytes
 
 
-Event = Checkpoint | Begin | Feed | End | Close | Rest | Note
+@dataclass(frozen=True)
+class Counted:
+    """The node's own totals, up to the last checkpoint, of quarters that it could not log whole."""
+
+    totals: Totals
+
+    def unseen_ms(self, replayed: Totals) -> dict[int, int]:
+        """By quarter, the time that only the node counted. None is negative."""
+        unseen = {
+            quarter: row[RECORDED_MS] - replayed.quarters.get(quarter, _NOTHING)[RECORDED_MS]
+            for quarter, row in self.totals.quarters.items()
+        }
+        return {quarter: time_ms for quarter, time_ms in unseen.items() if time_ms >= 0}
+
+
+Event = Checkpoint | Counted | Begin | Feed | End | Close | Rest | Note
 
 
 def apply(
@@ -103,6 +120,9 @@ def apply(
     if core is None:
         raise ValueError("a replay opens with a checkpoint")
     match event:
+        case Counted():
+            for quarter in event.unseen_ms(totals):
+                totals.quarters[quarter] = list(event.totals.quarters[quarter])
         case Begin():
             core.begin(event.time_us)
         case Feed():

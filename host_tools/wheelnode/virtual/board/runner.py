@@ -12,6 +12,7 @@ from media import Card, Flash
 from motion import Motion
 from stand_in_console import Console, Select
 from stand_in_time import Time
+from stand_in_watchdog import PWRON_RESET, Restart, crash, print_exception
 from world import PowerCut, World
 
 # From power to main.py, with the imports that follow: an estimate.
@@ -50,7 +51,8 @@ class VirtualBoard:
         self._world = world = World(0)
         self._flash_image = open(plan["flash"], "r+b")  # noqa: SIM115
         self._card = Card(world, open(plan["card"], "r+b"))  # noqa: SIM115
-        self._console = Console(world, open(plan["terminal"], "r+b"))  # noqa: SIM115
+        self._console = Console(world, open(plan["terminal"], "r+b"), plan["board"])  # noqa: SIM115
+        stand_in_machine.UART = self._console.open_uart
         self._chips = {}
         for role, chip in plan["board"]["chips"].items():
             options = plan["chips"].get(role, {})
@@ -63,6 +65,7 @@ class VirtualBoard:
         world.now_us = 0
         world.rtc_offset_us = plan["rtc_us"]
         world.orders["cut_power"] = self._cut_power
+        world.orders["crash"] = crash
         world.orders["set_card"] = self._card.set_present
 
         # From here on nothing of the computer is in the firmware's reach.
@@ -74,7 +77,7 @@ class VirtualBoard:
             "machine": stand_in_machine,
             "time": Time(world),
             "select": Select(world, self._console),
-            "sys": Overlay(sys, stdin=self._console, stdout=self._console),
+            "sys": Overlay(sys, print_exception=print_exception, stdin=self._console, stdout=self._console),
             "micropython": Overlay(micropython, kbd_intr=self._console.kbd_intr),
             "gc": Overlay(gc, mem_alloc=lambda: gc.mem_alloc() - own_bytes),
         }
@@ -84,7 +87,10 @@ class VirtualBoard:
             try:
                 self._start()
                 raise RuntimeError("the firmware came to an end")
+            except Restart:
+                pass
             except PowerCut:
+                self._world.reset_cause, self._world.watchdog = PWRON_RESET, None
                 self._world.spend(_OFF_US)
                 # The processor's clock starts again from its epoch.
                 self._world.rtc_offset_us = -self._world.now_us

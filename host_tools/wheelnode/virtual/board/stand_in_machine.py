@@ -5,6 +5,9 @@ A chip model has `max_spi_hz`, `power_on()`, `read(register, buffer)` and `write
 
 import errno
 
+import stand_in_watchdog
+from stand_in_watchdog import DEEPSLEEP_RESET, HARD_RESET, PWRON_RESET, WDT_RESET  # noqa: F401
+
 # Interpreter and driver overhead of one transfer: an estimate, not a measurement.
 _TRANSFER_US = 60
 
@@ -45,6 +48,18 @@ wiring = None
 
 def unique_id() -> bytes:
     return wiring.board["unique_id"].to_bytes(6, "big")
+
+
+def WDT(*, timeout: int) -> object:  # noqa: N802
+    return stand_in_watchdog.Watchdog(wiring.world, timeout)
+
+
+def reset() -> None:
+    raise stand_in_watchdog.Restart(wiring.world, HARD_RESET)
+
+
+def reset_cause() -> int:
+    return wiring.world.reset_cause
 
 
 class Pin:

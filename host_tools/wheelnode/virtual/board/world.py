@@ -18,6 +18,8 @@ class World:
     def __init__(self, now_us: int) -> None:
         self.now_us = now_us
         self.powered = False
+        self.watchdog = None
+        self.reset_cause = 1
         self.booted_us = now_us
         # What the processor's own clock adds to `now_us`, to give microseconds since 2000.
         self.rtc_offset_us = 0
@@ -36,6 +38,8 @@ class World:
     def spend(self, duration_us: int) -> None:
         """The processor is busy or blocked for this long."""
         self.now_us += duration_us
+        if self.watchdog and self.powered:
+            self.watchdog.check()
 
     def cut_power(self) -> None:
         self.powered = False

@@ -1,0 +1,61 @@
+"""The core, driven by the log's own records, so that live and repeated work cannot differ."""
+
+import json
+import struct
+from array import array
+from binascii import crc32
+
+from wheelnode_fw.core.pipeline import CORE_VERSION, Core
+from wheelnode_fw.formats import log
+from wheelnode_fw.viper import micropython, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from wheelnode_fw.core.settings import CoreSettings
+
+
+@micropython.viper
+def _fill(words: ptr32, count: int, value: int) -> int:
+    while count > 0:
+        count -= 1
+        words[count] = value
+    return 0
+
+
+class Counter:
+    def __init__(self, model: bytearray, settings: "CoreSettings", capacity: int) -> None:
+        self.model = model
+        self.core = Core(model, settings, capacity)
+        self.capacity = capacity
+        # Only a core of the same kind can take over another's state.
+        made_of = [CORE_VERSION, self.core.model.name, sorted(settings.as_dict().items())]
+        self.kind = crc32(json.dumps(made_of).encode())
+        self.is_running = False
+        self.is_fresh = True  # No checkpoint holds its state yet.
+        self.has_news = False  # It was given something since the last checkpoint.
+        self.samples = 0  # Since then.
+        self._intervals_us = array("i", bytes(4 * capacity))
+        self._air_dpa = array("i", bytes(4 * capacity))
+
+    def restore(self, state: bytearray) -> None:
+        self.core.restore(state)  # type: ignore[arg-type, unused-ignore]
+        self.is_running, self.is_fresh = bool(state[0]), False
+
+    def feed(self, samples: "array[int]", count: int, interval_us: int, air_dpa: int) -> None:
+        _fill(self._intervals_us, count, interval_us)
+        _fill(self._air_dpa, count, air_dpa)
+        self.core.feed(samples, self._intervals_us, self._air_dpa, count)
+        self.samples += count
+        self.has_news = True
+
+    def steer(self, kind: int, payload: bytes = b"") -> None:
+        if kind == log.BEGIN:
+            self.core.begin(struct.unpack_from("<q", payload)[0])
+        elif kind == log.REST:
+            self.core.rest(struct.unpack_from("<I", payload)[0])
+        elif kind == log.CLOSE:
+            self.core.close()
+        else:
+            self.core.end()
+        self.is_running = kind == log.BEGIN
+        self.has_news = True

@@ -1,0 +1,44 @@
+"""Saves a record so that a power cut leaves either the old one or the new."""
+
+from wheelnode_fw.formats import slot
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Slots:
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._generation = 0
+        self._spare: int | None = None
+
+    def load(self) -> "tuple[dict[str, Any], bytearray]":
+        """The newest whole record. Both parts are empty if there is none."""
+        newest: tuple[int, dict[str, Any], bytearray] = (-1, {}, bytearray())
+        self._spare = 0
+        for index in (0, 1):
+            try:
+                with open(f"/{self._name}.{index}", "rb") as file:
+                    found = slot.read(file)
+            except OSError:
+                continue
+            if found and found[0] > newest[0]:
+                newest, self._spare = found, 1 - index
+        self._generation = newest[0]
+        return newest[1], newest[2]
+
+    def save(self, fields: "dict[str, Any]", *blobs: "bytes | bytearray") -> None:
+        if self._spare is None:
+            self.load()
+        parts = slot.parts(self._generation + 1, fields, *blobs)
+        with open(f"/{self._name}.{self._spare}", "wb") as file:
+            for part in parts:
+                file.write(part)
+        self._generation += 1
+        self._spare = 0 if self._spare else 1
+
+    def replace(self, fields: "dict[str, Any]", *blobs: "bytes | bytearray") -> None:
+        """Saves into both slots, so that the old record is gone and cannot come back."""
+        self.save(fields, *blobs)
+        self.save(fields, *blobs)

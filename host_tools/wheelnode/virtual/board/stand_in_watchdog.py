@@ -1,0 +1,53 @@
+"""The watchdog, restarts of the processor alone, and crashes on order."""
+
+import sys
+
+PWRON_RESET = 1
+HARD_RESET = 2
+WDT_RESET = 3
+DEEPSLEEP_RESET = 4
+
+
+class Restart(BaseException):
+    """Unwinds the firmware. The clock and the chips keep their power."""
+
+    def __init__(self, world: object, cause: int) -> None:
+        world.powered = False
+        world.reset_cause = cause
+        world.watchdog = None
+
+
+class OrderedCrashError(RuntimeError):
+    """Stands for a fault in the firmware."""
+
+
+class Watchdog:
+    """As on the ESP32: it cannot be stopped, and making another changes the timeout."""
+
+    def __init__(self, world: object, timeout_ms: int) -> None:
+        if timeout_ms <= 0:
+            raise ValueError("WDT timeout too short")
+        self._world = world
+        self._timeout_us = timeout_ms * 1000
+        self.feed()
+        world.watchdog = self
+
+    def feed(self) -> None:
+        self.due_us = self._world.now_us + self._timeout_us
+
+    def check(self) -> None:
+        if self._world.now_us > self.due_us:
+            self._world.now_us = self.due_us
+            raise Restart(self._world, WDT_RESET)
+
+
+def crash(text: str) -> None:
+    raise OrderedCrashError(text)
+
+
+def print_exception(error: BaseException, file: object = None) -> None:
+    """A crash that nobody ordered stops the virtual node, since a restart would hide it."""
+    if file is not None:
+        sys.print_exception(error, file)
+    elif not isinstance(error, OrderedCrashError):
+        raise error
