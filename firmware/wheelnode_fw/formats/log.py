@@ -37,6 +37,13 @@ MAX_WHOLE_BYTES = 0xFFFF
 STATE_HEAD = "<IIBH"
 STATE_HEAD_BYTES = 11
 
+# Of a heartbeat: the battery in mV or 0, and the resting acceleration in mg.
+HEARTBEAT_NOTE = "<H3h"
+# Of a setting of the clock: how many microseconds it was ahead, and whether it had a true date.
+CLOCK_NOTE = "<qB"
+# Millivolts, percent.
+BATTERY_NOTE = "<HB"
+
 PADDING = 0
 SAMPLES = 1
 BEGIN = 2

@@ -1,20 +1,27 @@
-"""Puts a node together from the three files in its flash."""
+"""Puts a node together from the files in its flash."""
 
 import json
 
 from wheelnode_fw import VERSION
 from wheelnode_fw.formats import node_settings, slot
+from wheelnode_fw.node.ambient import Ambient
+from wheelnode_fw.node.battery import Battery
 from wheelnode_fw.node.clock import Clock
 from wheelnode_fw.node.commands import Commands
 from wheelnode_fw.node.console import Console
+from wheelnode_fw.node.duty import Duty, stay_down_if_flat, was_flat
 from wheelnode_fw.node.hardware import Hardware
+from wheelnode_fw.node.indicator import Indicator
 from wheelnode_fw.node.ledger import Ledger
 from wheelnode_fw.node.log_store import LogStore
 from wheelnode_fw.node.loop import Loop
 from wheelnode_fw.node.recorder import Recorder
 from wheelnode_fw.node.sampler import Sampler
 from wheelnode_fw.node.serial_service import SerialService
+from wheelnode_fw.node.sleep import Sleeper
 from wheelnode_fw.node.slots import Slots
+from wheelnode_fw.node.timekeeper import Timekeeper
+from wheelnode_fw.node.wakefulness import Wakefulness
 
 
 def boot() -> Loop:
@@ -26,6 +33,11 @@ def boot() -> Loop:
 
     clock = Clock()
     hardware = Hardware(board)
+    wakefulness = Wakefulness(clock)
+    sleeper = Sleeper(board, wakefulness, console.wait)
+    battery = Battery(hardware.chip("gauge"), was_flat(sleeper))
+    stay_down_if_flat(battery, sleeper)
+    timekeeper = Timekeeper(clock, hardware.chip("clock"))
     imu = hardware.chip("imu")
     identity = {
         "node": hardware.node_id,
@@ -39,8 +51,21 @@ def boot() -> Loop:
     core_settings = node_settings.core_settings(settings, imu.ug_per_count, imu.udps_per_count)
     recorder = Recorder(identity, core_settings, model, imu.capacity, clock, store, ledger)
     sampler = Sampler(imu, settings["rate_hz"], clock, recorder)
+    ambient = Ambient(hardware, clock, recorder)
+    duty = Duty(settings, imu, clock, sampler, ambient, recorder, battery, sleeper, wakefulness)
+    timekeeper.attach(recorder, duty.interrupt, ledger.redate)
     commands = Commands(identity, clock, recorder, store, ledger)
-    serial = SerialService(console, commands.handlers)
-    return Loop(
-        clock, console.wait, batch_tasks=[sampler.step, recorder.tend], services=[serial.poll]
-    )
+    serial = SerialService(console, commands.handlers, wakefulness.keep_awake)
+    services = [serial.poll]
+
+    def pulses_wanted() -> int:
+        if store.fault or sampler.is_silent or battery.is_flat:
+            return 3
+        return 2 if battery.is_low else 1
+
+    if "indicator" in board:
+        is_led = board["indicator"]["kind"] == "led"
+        indicator = Indicator(hardware.indicate, is_led, clock, wakefulness, pulses_wanted)
+        services.append(indicator.poll)
+    batch_tasks = [timekeeper.tend, duty.step, recorder.tend]
+    return Loop(clock, wakefulness, duty.wait, lambda: imu.batch_ms, batch_tasks, services)

@@ -1,10 +1,19 @@
-"""Time that only rises, in UTC since 1970 whatever the port's epoch."""
+"""UTC since 1970, whatever the port's epoch. It rises steadily unless `step` is called."""
 
 import time
 
-_US_FROM_1970_TO_2000 = 946_684_800_000_000
+import machine
+from micropython import const
+
+_S_FROM_1970_TO_2000 = 946_684_800
 # A clock that shows a time before 2025 has lost its power and started again from its epoch.
-_EARLIEST_TRUE_US = 1_735_689_600_000_000
+EARLIEST_TRUE_US = 1_735_689_600_000_000
+# Microseconds a millisecond: 2%, which the sampler follows without seeing a gap.
+_SLEW = const(20)
+
+
+def _epoch_s() -> int:
+    return _S_FROM_1970_TO_2000 if time.gmtime(0)[0] == 2000 else 0
 
 
 class Clock:
@@ -13,16 +22,35 @@ class Clock:
     def __init__(self) -> None:
         self._ticks = time.ticks_ms()
         self._uptime_ms = 0
-        self._start_us = time.time_ns() // 1000
-        if time.gmtime(0)[0] == 2000:
-            self._start_us += _US_FROM_1970_TO_2000
-        self.is_set = self._start_us >= _EARLIEST_TRUE_US
+        self._start_us = time.time_ns() // 1000 + _epoch_s() * 1_000_000
+        self.is_set = self._start_us >= EARLIEST_TRUE_US
+        # What is yet to be added to the time, little by little.
+        self.owed_us = 0
+        # The latest stretches between losses of the time, for the log. Each is its number, how far
+        # its time has been moved since it began, and whether it has a true date.
+        self.eras = [[0, 0, int(self.is_set)]]
 
     def uptime_ms(self) -> int:
         ticks = time.ticks_ms()
-        self._uptime_ms += time.ticks_diff(ticks, self._ticks)
+        passed_ms = time.ticks_diff(ticks, self._ticks)
         self._ticks = ticks
+        self._uptime_ms += passed_ms
+        if self.owed_us:
+            paid_us = min(max(self.owed_us, -passed_ms * _SLEW), passed_ms * _SLEW)
+            self._start_us += paid_us
+            self.owed_us -= paid_us
         return self._uptime_ms
 
     def utc_us(self) -> int:
-        return self._start_us + self.uptime_ms() * 1000
+        return self.uptime_ms() * 1000 + self._start_us
+
+    def step(self, by_us: int) -> None:
+        self._start_us += by_us
+        self.owed_us = 0
+        self.keep()
+
+    def keep(self) -> None:
+        """Hands the time to the processor's own clock, which outlasts deep sleep and a reset."""
+        seconds, micros = divmod(self.utc_us(), 1_000_000)
+        date = time.gmtime(seconds - _epoch_s())
+        machine.RTC().datetime(date[:3] + (date[6],) + date[3:6] + (micros,))

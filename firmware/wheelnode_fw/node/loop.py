@@ -7,38 +7,46 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from wheelnode_fw.node.clock import Clock
+    from wheelnode_fw.node.wakefulness import Wakefulness
 
-# Under half of what the FIFO holds at 104 Hz, which leaves room for a slow card or reply.
-_BATCH_MS = const(1000)
+# Batches that kept step with the clock chip's seconds would always see the same part of one.
+_OUT_OF_STEP_MS = const(30)
 
 
 class Loop:
-    """Runs `batch_tasks` once a second, and `services` whenever `idle(ms)` returns.
+    """Runs `batch_tasks` every `batch_ms()`, and `services` after them and after each `wait(ms)`.
 
-    `idle` may return early. A service does a bounded piece of work, of at most half a second.
+    `wait` may return early, with True if the tasks are due. A service does a bounded piece of work,
+    of at most half a second.
     """
 
     def __init__(
         self,
         clock: "Clock",
-        idle: "Callable[[int], object]",
+        wakefulness: "Wakefulness",
+        wait: "Callable[[int], bool]",
+        batch_ms: "Callable[[], int]",
         batch_tasks: "list[Callable[[], None]]",
         services: "list[Callable[[], None]]",
     ) -> None:
         self._clock = clock
-        self._idle = idle
+        self._wakefulness = wakefulness
+        self._wait = wait
+        self._batch_ms = batch_ms
         self._batch_tasks = batch_tasks
         self._services = services
 
     def run(self) -> None:
-        clock = self._clock
+        clock, wakefulness = self._clock, self._wakefulness
+        due_ms = 0
         while True:
-            due_ms = clock.uptime_ms() + _BATCH_MS
-            for task in self._batch_tasks:
-                task()
-            while True:
-                self._idle(max(due_ms - clock.uptime_ms(), 0))
-                for service in self._services:
-                    service()
-                if clock.uptime_ms() >= due_ms:
-                    break
+            now_ms = clock.uptime_ms()
+            if now_ms >= due_ms:
+                for task in self._batch_tasks:
+                    task()
+                due_ms = now_ms + self._batch_ms() - _OUT_OF_STEP_MS
+            wakefulness.alarm_ms = due_ms
+            for service in self._services:
+                service()
+            if self._wait(max(wakefulness.alarm_ms - clock.uptime_ms(), 0)):
+                due_ms = 0

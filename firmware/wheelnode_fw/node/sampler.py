@@ -29,8 +29,22 @@ class Sampler:
         self._period_ns = 0
         self._last_sample_us = 0
         self._running = False
-        self._silent = False
+        self._count = 0
+        self.is_silent = False
         self._restart_at_ms = 0
+
+    def start(self) -> None:
+        """Sets the sensor going, after it has been used for something else."""
+        self._restart_at_ms = self._clock.uptime_ms() + _SILENT_MS
+        self._count = 0
+        self._restart("")
+
+    def latest_mg(self) -> "tuple[int, int, int] | None":
+        """The last acceleration of the last batch, if it had any."""
+        if not self._count:
+            return None
+        at, samples, ug = 6 * self._count - 6, self._samples, self._imu.ug_per_count
+        return samples[at] * ug // 1000, samples[at + 1] * ug // 1000, samples[at + 2] * ug // 1000
 
     def step(self) -> None:
         now_ms = self._clock.uptime_ms()
@@ -39,21 +53,26 @@ class Sampler:
             count = self._imu.drain(self._samples) if self._period_ns else 0
         except OSError:
             count = 0
+        self._count = count
         if count:
             self._restart_at_ms = now_ms + _SILENT_MS
-            self._silent = False
+            self.is_silent = False
             self._place(count, now_us)
-        else:
+        elif now_us - self._last_sample_us > _GAP_US:
             self.interrupt()
             if now_ms >= self._restart_at_ms:
                 self._restart_at_ms = now_ms + _SILENT_MS
-                self._restart()
+                self._restart("no samples" if self._period_ns else "")
 
     def interrupt(self) -> None:
         """Ends the run of samples. The next batch takes its time from the clock afresh."""
         if self._running:
             self._running = False
             self._recorder.end()
+
+    def shift(self, by_us: int) -> None:
+        """The clock has been stepped by this much."""
+        self._last_sample_us += by_us
 
     def _place(self, count: int, now_us: int) -> None:
         period_us = (self._period_ns + 500) // 1000
@@ -83,15 +102,16 @@ class Sampler:
         self._period_ns += pull_ns * (count * period_us // 10_000) // (4 * _PULL_MS // 10)
         return (self._period_ns + pull_ns + 500) // 1000
 
-    def _restart(self) -> None:
-        reason = "no samples" if self._period_ns else ""
+    def _restart(self, reason: str) -> None:
         try:
             self._imu.start(self._rate_hz)
-            self._period_ns = self._imu.period_ns
+            # A period that has been learned is better than the chip's own figure.
+            if reason or not self._period_ns:
+                self._period_ns = self._imu.period_ns
         except OSError as error:
             self._period_ns = 0
             reason = str(error)
-        if reason and not self._silent:
-            self._silent = True
+        if reason and not self.is_silent:
+            self.is_silent = True
             self._recorder.close()
             self._recorder.fault("sensor_silent", reason)

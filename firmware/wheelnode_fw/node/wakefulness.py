@@ -30,7 +30,7 @@ class Wakefulness:
         self._clock = clock
         self._awake_until_ms = 0
         # When the services next want to run, whether or not the node sleeps until then.
-        self.alarm_ms: int | None = None
+        self.alarm_ms = 0
         self.listeners: list[Callable[[int], None]] = []
 
     def keep_awake(self, duration_ms: int = AFTER_REQUEST_MS) -> None:
@@ -41,10 +41,8 @@ class Wakefulness:
         return max(self._awake_until_ms - self._clock.uptime_ms(), 0)
 
     def call_in(self, delay_ms: int) -> None:
-        """The services run again within this time. It holds for their next run alone."""
-        at_ms = self._clock.uptime_ms() + delay_ms
-        if self.alarm_ms is None or at_ms < self.alarm_ms:
-            self.alarm_ms = at_ms
+        """For a service to be run again within this time, unless the node sleeps deeply."""
+        self.alarm_ms = min(self.alarm_ms, self._clock.uptime_ms() + delay_ms)
 
     def tell(self, event: int) -> None:
         if event == BUTTON:

@@ -23,8 +23,8 @@ from wheelnode.virtual.signal import write_signal
 _ESP32_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 _DEFAULT_START = datetime(2026, 1, 5, 8, tzinfo=UTC)
 # The node is switched on this long before the recording, and has started by the second figure.
-_LEAD_US = 4_000_000
-_STARTED_US = 3_000_000
+_LEAD_US = 6_000_000
+_STARTED_US = 5_000_000
 # Long enough for the node to notice that its sensor has fallen silent, and end an open bout.
 _TAIL_US = 10_000_000
 _FLASH_BYTES = 2 << 20
@@ -39,9 +39,16 @@ class VirtualNode:
     `folder` keeps `card.img` and `flash.img`, and a later node on the same folder takes them over.
     The recording's first sample falls at `start_utc`. `chips` gives options to the chip models by
     role, or None to leave one off the board. In a gap of the recording the sensor is silent.
+    Both of the node's clocks start `clock_error_s` ahead, and in sleep the processor's runs
+    `sleep_error_ppm` fast.
     """
 
     port: str
+    # As of the end of the last `play`: whether it sleeps, its time in each state and its counts of
+    # starts and sleeps, and when during that `play` its LED or motor last came on (100 at most).
+    asleep: bool
+    usage: dict[str, int]
+    pulses_s: list[float]
 
     def __init__(
         self,
@@ -54,6 +61,8 @@ class VirtualNode:
         model: bytes | None = None,
         card_mb: int = 4096,
         chips: Mapping[str, Mapping[str, Any] | None] | None = None,
+        clock_error_s: float = 0,
+        sleep_error_ppm: int = 0,
     ) -> None:
         if card_mb < SMALLEST_MB:
             raise SettingError(f"A FAT32 card needs at least {SMALLEST_MB} MB.")
@@ -66,6 +75,8 @@ class VirtualNode:
         self._chips = dict(chips or {})
         start = start_utc or recording.start or _DEFAULT_START
         self.start_utc = start if start.tzinfo else start.replace(tzinfo=UTC)
+        self._clock_error = timedelta(seconds=clock_error_s)
+        self._sleep_error_ppm = sleep_error_ppm
         self.card_image = self._folder / "card.img"
         self._now_us = self._end_us = 0
 
@@ -98,7 +109,7 @@ class VirtualNode:
                 text=True,
             )
             stack.callback(self._switch_off)
-            self._run_until(_STARTED_US, None)
+            self._run_until(_STARTED_US, None, wake=False)
             self._cleanup = stack.pop_all()
         return self
 
@@ -114,16 +125,35 @@ class VirtualNode:
     def duration_s(self) -> float:
         return (self._end_us - _LEAD_US) / 1e6
 
-    def play(self, until_s: float | None = None, *, speed: float | None = None) -> None:
+    def play(
+        self, until_s: float | None = None, *, speed: float | None = None, wake: bool = True
+    ) -> None:
         """Runs to this time in the recording, or else until the node has seen it end.
 
         It runs at `speed` times real time, or as fast as it can. Between calls the node answers
-        on its port, and its clock moves only by the time that this takes it.
+        on its port, and its clock moves only by the time that this takes it. With `wake`,
+        somebody presses the button if the node is then asleep, which may take a few seconds more.
         """
         if speed is not None and not speed > 0:
             raise SettingError("The speed must be above zero.")
         until_us = self._end_us + _TAIL_US if until_s is None else _LEAD_US + round(until_s * 1e6)
-        self._run_until(until_us, speed)
+        self._run_until(until_us, speed, wake)
+
+    def press_button(self) -> None:
+        """The node notices during the next `play`."""
+        self._order("press_button")
+
+    def set_battery(self, millivolts: int, *, charging: bool = False) -> None:
+        """Below 3100 mV, and off the charger, the board has no power."""
+        self._order("set_battery", millivolts=millivolts, charging=charging)
+
+    def set_chip(self, role: str, name: str, value: object) -> None:
+        """Changes a chip model's attribute, such as the motion sensor's `interrupt`."""
+        self._order("set_chip", role=role, name=name, value=value)
+
+    def reset_chip(self, role: str) -> None:
+        """As a glitch of its supply would, unknown to the firmware."""
+        self._order("reset_chip", role=role)
 
     def cut_power(self, *, after_writes: int | None = None, torn: bool = False) -> None:
         """Cuts the power for a second: now, or once the card has taken so many more sectors.
@@ -151,6 +181,7 @@ class VirtualNode:
             flash.write_bytes(b"\xff" * _FLASH_BYTES)
         if not self.card_image.exists():
             format_card(self.card_image, self._card_mb)
+        shown = self.start_utc + self._clock_error
         return {
             "board": {**self._board.description, "unique_id": zlib.crc32(bytes(self._folder))},
             "chips": self._chips,
@@ -158,23 +189,28 @@ class VirtualNode:
             "signal": str(signal),
             "flash": str(flash),
             "card": str(self.card_image),
-            "rtc_us": (self.start_utc - _ESP32_EPOCH) // timedelta(microseconds=1) - _LEAD_US,
+            "sleep_error_ppm": self._sleep_error_ppm,
+            "rtc_us": (shown - _ESP32_EPOCH) // timedelta(microseconds=1) - _LEAD_US,
         }
 
-    def _order(self, name: str, **arguments: object) -> None:
+    def _order(self, name: str, /, **arguments: object) -> None:
         assert self._process.stdin
         # A node that has stopped tells why when its answer is read.
         with contextlib.suppress(BrokenPipeError):
             self._process.stdin.write(json.dumps([name, arguments]) + "\n")
             self._process.stdin.flush()
 
-    def _run_until(self, until_us: int, speed: float | None) -> None:
+    def _run_until(self, until_us: int, speed: float | None, wake: bool) -> None:
         assert self._process.stdout
-        self._order("play", until_us=until_us, speed=speed)
+        self._order("play", until_us=until_us, speed=speed, wake=wake)
         said = []
         for line in self._process.stdout:
             if line.startswith('{"now_us"'):
-                self._now_us = json.loads(line)["now_us"]
+                state = json.loads(line)
+                self._now_us, self.usage = state["now_us"], state["usage"]
+                self.asleep = state["asleep"]
+                self.usage["total_us"] = self._now_us
+                self.pulses_s = [(at_us - _LEAD_US) / 1e6 for at_us in state["pulses_us"]]
                 return
             said.append(line.strip())
         raise NodeError(f"The virtual node stopped: {' '.join(said[-6:]) or 'it was killed'}.")

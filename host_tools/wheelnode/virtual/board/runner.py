@@ -11,12 +11,13 @@ import vfs
 from media import Card, Flash
 from motion import Motion
 from stand_in_console import Console, Select
+from stand_in_power import Processor
 from stand_in_time import Time
 from stand_in_watchdog import PWRON_RESET, Restart, crash, print_exception
 from world import PowerCut, World
 
 # From power to main.py, with the imports that follow: an estimate.
-_BOOT_US = 1_000_000
+_BOOT_US = 2_000_000
 _OFF_US = 1_000_000
 _BOOT_TEXT = b"ets Jul 29 2019 12:21:46\r\n\r\nrst:0x1 (POWERON_RESET),boot:0x13\r\n"
 
@@ -63,7 +64,11 @@ class VirtualBoard:
         stand_in_machine.wiring = self._wiring
         self._install(plan["install"])
         world.now_us = 0
-        world.rtc_offset_us = plan["rtc_us"]
+        world.rtc_offset_us = world.own_offset_us = plan["rtc_us"]
+        self._processor = Processor(self._wiring, plan["sleep_error_ppm"])
+        self._processor.lend(stand_in_machine)
+        world.orders["set_chip"] = lambda role, name, value: setattr(self._chips[role], name, value)
+        world.orders["reset_chip"] = lambda role: self._chips[role].power_on()
         world.orders["cut_power"] = self._cut_power
         world.orders["crash"] = crash
         world.orders["set_card"] = self._card.set_present
@@ -75,9 +80,12 @@ class VirtualBoard:
         own_bytes = gc.mem_alloc()
         self._stand_ins = {
             "machine": stand_in_machine,
+            "esp32": self._processor,
             "time": Time(world),
             "select": Select(world, self._console),
-            "sys": Overlay(sys, print_exception=print_exception, stdin=self._console, stdout=self._console),
+            "sys": Overlay(
+                sys, print_exception=print_exception, stdin=self._console, stdout=self._console
+            ),
             "micropython": Overlay(micropython, kbd_intr=self._console.kbd_intr),
             "gc": Overlay(gc, mem_alloc=lambda: gc.mem_alloc() - own_bytes),
         }
@@ -91,9 +99,9 @@ class VirtualBoard:
                 pass
             except PowerCut:
                 self._world.reset_cause, self._world.watchdog = PWRON_RESET, None
-                self._world.spend(_OFF_US)
+                self._world.stay_off(_OFF_US)
                 # The processor's clock starts again from its epoch.
-                self._world.rtc_offset_us = -self._world.now_us
+                self._world.own_offset_us = -self._world.now_us
 
     def _install(self, folder: str) -> None:
         self._world.powered = True
@@ -117,8 +125,13 @@ class VirtualBoard:
         sys.modules.update(self._stand_ins)
         self._wiring.reset()
         self._console.reset()
-        for chip in self._chips.values():
-            chip.power_on()
+        self._processor.start()
+        for role, chip in self._chips.items():
+            if world.reset_cause == PWRON_RESET or self._wiring.board["chips"][role].get(
+                "switched"
+            ):
+                chip.power_on()
+        world.usage["boots"] += 1
         world.powered = True
         world.booted_us = world.now_us
         self._console.write(_BOOT_TEXT)

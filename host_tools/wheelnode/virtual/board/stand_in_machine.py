@@ -20,11 +20,14 @@ class Wiring:
         self.board = board
         self.chips = chips
         self.card = card
+        self._button = board.get("button", {"pin": None})
+        self._wake_pin = board["wake"]["pin"] if "wake" in board and "imu" in chips else None
         self.reset()
 
     def reset(self) -> None:
         self.levels = {}
         self.spi_buses = []
+        self._lit_us = None
 
     def chips_on(self, wires: dict, key: str) -> tuple:
         """The description of the bus on these pins, and its chips by select pin or address."""
@@ -37,6 +40,34 @@ class Wiring:
                     if chip["bus"] == name and role in self.chips
                 }
         return {}, {}
+
+    def level(self, pin: int) -> int:
+        if pin == self._button["pin"]:
+            is_pressed = self.world.now_us < self.world.pressed_until_us
+            return self._button["level"] if is_pressed else 1 - self._button["level"]
+        if pin == self._wake_pin:
+            return self.chips["imu"].interrupt_level()
+        return self.levels.get(pin, 0)
+
+    def reaches_at_us(self, pin: int, level: int, until_us: int) -> int | None:
+        """When an input next has this level, if that is by `until_us`."""
+        if self.level(pin) == level:
+            return self.world.now_us
+        if pin == self._wake_pin and level:
+            return self.chips["imu"].interrupt_at_us(until_us)
+        return None
+
+    def drive(self, pin: int, level: int) -> None:
+        self.levels[pin] = level
+        for bus in self.spi_buses:
+            bus.select_changed(pin)
+        indicator, world = self.board.get("indicator"), self.world
+        if indicator and pin == indicator["pin"]:
+            if self._lit_us is not None:
+                world.usage["indicator_us"] += world.now_us - self._lit_us
+            self._lit_us = world.now_us if level == indicator["level"] else None
+            if self._lit_us is not None:
+                world.pulses_us = world.pulses_us[-99:] + [world.now_us]
 
     def card_has_power(self) -> bool:
         return "power" not in self.board or self.levels.get(self.board["power"]["enable"]) == 1
@@ -74,11 +105,9 @@ class Pin:
 
     def value(self, level: int | None = None) -> int | None:
         if level is None:
-            return wiring.levels.get(self.id, 0)
+            return wiring.level(self.id)
         if self.id in wiring.levels:
-            wiring.levels[self.id] = level
-            for bus in wiring.spi_buses:
-                bus.select_changed(self.id)
+            wiring.drive(self.id, level)
         return None
 
 
@@ -161,7 +190,9 @@ class SDCard:
     def writeblocks(self, block: int, buffer: bytearray) -> int:
         if not self._works():
             return -errno.EIO
+        started_us = wiring.world.now_us
         self._card.write(block, buffer)
+        wiring.world.usage["card_write_us"] += wiring.world.now_us - started_us
         return 0
 
     def ioctl(self, operation: int, _argument: int) -> int:

@@ -34,7 +34,7 @@ class Time:
         self._world.spend(duration_us)
 
     def time_ns(self) -> int:
-        return (self._world.now_us + self._world.rtc_offset_us) * 1000
+        return (self._world.now_us + self._world.own_offset_us) * 1000
 
     def time(self) -> int:
         return self.time_ns() // 1_000_000_000

@@ -6,6 +6,11 @@ import sys
 import time
 
 _FOREVER = -1
+_PRESS_US = 200_000
+# An attendant gives up on a node that does not listen this long after a press.
+_PATIENCE_US = 10_000_000
+# Below this the regulator no longer holds the processor up.
+_BROWN_OUT_MV = 3100
 
 
 class PowerCut(BaseException):
@@ -18,22 +23,45 @@ class World:
     def __init__(self, now_us: int) -> None:
         self.now_us = now_us
         self.powered = False
+        self.asleep = False
         self.watchdog = None
         self.reset_cause = 1
         self.booted_us = now_us
-        # What the processor's own clock adds to `now_us`, to give microseconds since 2000.
-        self.rtc_offset_us = 0
-        self.orders = {"play": self._play}
+        # What to add to `now_us` for microseconds since 2000: truly, and by the processor's clock.
+        self.rtc_offset_us = self.own_offset_us = 0
+        self.battery_mv = 3900
+        self.charging = False
+        self.pressed_until_us = 0
+        # Each is called as the processor falls asleep.
+        self.before_sleep = []
+        self.usage = dict.fromkeys(
+            ("listening_us", "light_sleep_us", "deep_sleep_us", "off_us", "indicator_us"), 0
+        )
+        self.usage.update(boots=0, light_sleeps=0, card_write_us=0)
+        # When the indicator came on, since the host was last told.
+        self.pulses_us = []
+        self.orders = {
+            "play": self._play,
+            "press_button": self.press_button,
+            "set_battery": self._set_battery,
+        }
         self._until_us = now_us
         self._speed = None
         self._playing = False
+        self._attended = False
+        self._give_up_us = None
         self._poller = select.poll()
         self._poller.register(sys.stdin, select.POLLIN)
-        self._listener = None
+        self._listeners = {}
 
     def listen(self, stream: object, on_input: object) -> None:
-        self._poller.register(stream, select.POLLIN)
-        self._listener = on_input
+        """Calls `on_input()` whenever the stream can be read. None ends that."""
+        if on_input:
+            self._poller.register(stream, select.POLLIN)
+            self._listeners[id(stream)] = on_input
+        else:
+            self._poller.unregister(stream)
+            del self._listeners[id(stream)]
 
     def spend(self, duration_us: int) -> None:
         """The processor is busy or blocked for this long."""
@@ -41,41 +69,99 @@ class World:
         if self.watchdog and self.powered:
             self.watchdog.check()
 
+    def run_on(self, duration_us: int) -> None:
+        """Lets a paused node go on for so long."""
+        self._until_us = max(self._until_us, self.now_us + duration_us)
+
     def cut_power(self) -> None:
         self.powered = False
         raise PowerCut
 
-    def idle(self, duration_us: int, is_woken: object) -> None:
-        """Waits until `is_woken()`, or the time is up. Only here does a paused node stand still."""
-        deadline_us = self.now_us + duration_us
-        while self.now_us < deadline_us and not is_woken():
-            if self.now_us >= self._until_us:
-                if self._playing:
-                    self._playing = False
-                    print(json.dumps({"now_us": self.now_us}))
-                self._attend(_FOREVER)
-                continue
-            step_us = min(deadline_us, self._until_us) - self.now_us
-            if self._speed is None:
-                if not self._attend(0):
-                    self.now_us += step_us
-            else:
-                started = time.ticks_us()
-                if self._attend(int(step_us / self._speed / 1000) + 1):
-                    passed_us = time.ticks_diff(time.ticks_us(), started) * self._speed
-                    step_us = min(step_us, int(passed_us))
-                self.now_us += step_us
+    def press_button(self) -> None:
+        self.pressed_until_us = self.now_us + _PRESS_US
 
-    def _play(self, until_us: int, speed: float | None) -> None:
+    def unheard(self) -> None:
+        """A host spoke to a sleeping node, which an attendant would then wake."""
+        if self._attended:
+            self.press_button()
+
+    def idle(self, duration_us: int, is_woken: object) -> None:
+        """Waits, awake, until `is_woken()` or the time is up."""
+        deadline_us = self.now_us + duration_us
+        self._give_up_us = None
+        while self.now_us < deadline_us and not is_woken():
+            self._advance(deadline_us, "listening_us")
+
+    def sleep(self, duration_us: int, next_wake: object, kind: str) -> None:
+        """`next_wake(until_us)` tells when something ends the sleep by then, if it does."""
+        deadline_us = self.now_us + duration_us
+        self.asleep = True
+        try:
+            for act in self.before_sleep:
+                act()
+            while self.now_us < deadline_us:
+                wake_us = next_wake(min(deadline_us, max(self._until_us, self.now_us)))
+                if wake_us is not None and wake_us <= self.now_us:
+                    return
+                if self._attended and self.now_us >= self._until_us and self._give_up_us is None:
+                    self._give_up_us = self.now_us + _PATIENCE_US
+                    self.press_button()
+                    continue
+                self._advance(deadline_us if wake_us is None else wake_us, kind)
+        finally:
+            self.asleep = False
+
+    def stay_off(self, duration_us: int) -> None:
+        """For this long, and then until the battery can carry the board."""
+        self.spend(duration_us)
+        self.usage["off_us"] += duration_us
+        while self._is_browned_out():
+            self._advance(self.now_us + 3_600_000_000, "off_us")
+
+    def _advance(self, deadline_us: int, kind: str) -> None:
+        """Moves towards the deadline, unless something comes in. Only here does a node pause."""
+        until_us = max(self._until_us, self._give_up_us or 0)
+        if self.now_us >= until_us:
+            if self._playing:
+                self._playing = False
+                state = {"usage": self.usage, "pulses_us": self.pulses_us, "asleep": self.asleep}
+                print('{"now_us": ' + str(self.now_us) + ", " + json.dumps(state)[1:])
+                self.pulses_us = []
+            self._attend(_FOREVER)
+            return
+        step_us = min(deadline_us, until_us) - self.now_us
+        if self._speed is None:
+            if self._attend(0):
+                return
+        else:
+            started = time.ticks_us()
+            if self._attend(int(step_us / self._speed / 1000) + 1):
+                passed_us = time.ticks_diff(time.ticks_us(), started) * self._speed
+                step_us = min(step_us, int(passed_us))
+        self.now_us += step_us
+        self.usage[kind] += step_us
+
+    def _play(self, until_us: int, speed: float | None, wake: bool) -> None:
         self._until_us = until_us
         self._speed = speed
+        self._attended = wake
+        self._give_up_us = None
         self._playing = True
+
+    def _set_battery(self, millivolts: int, charging: bool) -> None:
+        self.battery_mv, self.charging = millivolts, charging
+        if self.powered and self._is_browned_out():
+            self.cut_power()
+
+    def _is_browned_out(self) -> bool:
+        return self.battery_mv < _BROWN_OUT_MV and not self.charging
 
     def _attend(self, timeout_ms: int) -> bool:
         ready = self._poller.poll(timeout_ms)
         for stream, _ in ready:
             if stream is not sys.stdin:
-                self._listener()
+                if listener := self._listeners.get(id(stream)):
+                    listener()
             elif line := sys.stdin.readline():
                 name, arguments = json.loads(line)
                 self.orders[name](**arguments)

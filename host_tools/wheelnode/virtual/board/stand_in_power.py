@@ -1,0 +1,111 @@
+"""The parts of `machine` and `esp32` for sleep, restarts and the processor's own clock."""
+
+import time
+
+from stand_in_watchdog import DEEPSLEEP_RESET, PWRON_RESET, Restart
+
+EXT0_WAKE, EXT1_WAKE, TIMER_WAKE = 2, 3, 4
+
+_WAKE_PINS = {
+    "esp32": (0, 2, 4, 12, 13, 14, 15, 25, 26, 27) + tuple(range(32, 40)),
+    "esp32s3": tuple(range(22)),
+}
+_MEMORY_BYTES = 2048
+_S_FROM_1970_TO_2000 = 946_684_800
+# Into and out of light sleep, at full current: an estimate.
+_LIGHT_SLEEP_US = 1000
+
+
+class Processor:
+    """Stands for the `esp32` module and for `machine.RTC`, and lends `machine` its sleeps.
+
+    In sleep it counts time on an RC oscillator, which runs `sleep_error_ppm` fast.
+    """
+
+    def __init__(self, wiring: object, sleep_error_ppm: int) -> None:
+        self._wiring = wiring
+        self._world = wiring.world
+        self._sleep_error_ppm = sleep_error_ppm
+        self._wake_reason = 0
+        self._memory = b""
+        self._sources = {}
+
+    def start(self) -> None:
+        cause = self._world.reset_cause
+        self._sources = {}
+        if cause != DEEPSLEEP_RESET:
+            self._wake_reason = 0
+        if cause == PWRON_RESET:
+            self._memory = b""
+
+    def lend(self, machine: object) -> None:
+        machine.EXT0_WAKE, machine.EXT1_WAKE, machine.TIMER_WAKE = EXT0_WAKE, EXT1_WAKE, TIMER_WAKE
+        machine.lightsleep, machine.deepsleep = self.lightsleep, self.deepsleep
+        machine.wake_reason = lambda: self._wake_reason
+        machine.RTC = lambda: self
+
+    def wake_on_ext0(self, pin: object, level: bool) -> None:
+        self._wake_on(EXT0_WAKE, (pin,) if pin else (), level)
+
+    def wake_on_ext1(self, pins: tuple, level: bool) -> None:
+        if len(pins) > 1:
+            raise NotImplementedError("only one pin is modelled")
+        self._wake_on(EXT1_WAKE, pins, level)
+
+    def lightsleep(self, duration_ms: int) -> None:
+        self._world.spend(_LIGHT_SLEEP_US)
+        self._world.usage["light_sleeps"] += 1
+        self._sleep(duration_ms, "light_sleep_us")
+
+    def deepsleep(self, duration_ms: int) -> None:
+        self._wiring.reset()
+        self._world.watchdog = None
+        self._sleep(duration_ms, "deep_sleep_us")
+        raise Restart(self._world, DEEPSLEEP_RESET)
+
+    def memory(self, data: bytes | None = None) -> bytes | None:
+        if data is None:
+            return self._memory
+        if len(data) > _MEMORY_BYTES:
+            raise ValueError("buffer too long")
+        self._memory = bytes(data)
+        return None
+
+    def datetime(self, date: tuple) -> None:
+        year, month, day, _, hour, minute, second, micros = date
+        # Counting from March puts the leap day last.
+        year, month = divmod(year * 12 + month - 3, 12)
+        days = year * 365 + year // 4 - year // 100 + year // 400 + (153 * month + 2) // 5 + day
+        seconds = (days - 719_469) * 86_400 + hour * 3600 + minute * 60 + second
+        if time.gmtime(seconds)[:3] != date[:3]:
+            raise RuntimeError("the processor was given a date that does not exist")
+        since_2000_us = (seconds - _S_FROM_1970_TO_2000) * 1_000_000 + micros
+        self._world.own_offset_us = since_2000_us - self._world.now_us
+
+    def _wake_on(self, source: int, pins: tuple, level: bool) -> None:
+        self._sources.pop(source, None)
+        for pin in pins:
+            if pin.id not in _WAKE_PINS[self._wiring.board["micropython"].get("chip", "esp32")]:
+                raise ValueError("invalid pin")
+            self._sources[source] = (pin.id, int(level))
+
+    def _sleep(self, duration_ms: int, kind: str) -> None:
+        if duration_ms <= 0:
+            raise RuntimeError("a sleep with no timer may never end")
+        world = self._world
+        started_us = world.now_us
+        self._wake_reason = TIMER_WAKE
+        world.sleep(duration_ms * 10**9 // (10**6 + self._sleep_error_ppm), self._next_wake, kind)
+        gained_us = (world.now_us - started_us) * self._sleep_error_ppm // 10**6
+        world.own_offset_us += gained_us
+        world.booted_us -= gained_us
+
+    def _next_wake(self, until_us: int) -> int | None:
+        first_us = None
+        for source, (pin, level) in self._sources.items():
+            at_us = self._wiring.reaches_at_us(pin, level, until_us)
+            if at_us is not None and (first_us is None or at_us < first_us):
+                first_us = at_us
+                if at_us <= self._world.now_us:
+                    self._wake_reason = source
+        return first_us
