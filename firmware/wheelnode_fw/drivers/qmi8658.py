@@ -58,8 +58,9 @@ _ARMED = bytes((_CTRL2, _LOW_POWER_2_G_21_HZ, _CTRL7, 1))
 # step that the ST sensors wake at.
 _WAKE_MG = const(31)
 _IGNORED_SAMPLES = const(4)
-_ACCEL_SETTLE_MS = const(200)
-_POLL_MS = const(10)
+_ACCEL_2_G_250_HZ = const(0x05)
+_ACCEL_SETTLE_MS = const(16)
+_POLL_MS = const(5)
 
 _FIFO_SAMPLES = const(128)
 # Reading a full FIFO takes 35 ms, or four samples at 112 Hz. Much more than that is a gap.
@@ -135,7 +136,7 @@ class Driver(Imu):
     def arm_wake(self) -> None:
         self._reset()
         self._setup = _ARMED
-        self._set_wake(_WAKE_MG)
+        self._set_wake(_WAKE_MG, _LOW_POWER_2_G_21_HZ)
 
     def woke(self) -> bool:
         woke = bool(self._registers.read(_STATUS1) & 4) or self._woke
@@ -145,14 +146,14 @@ class Driver(Imu):
     def read_accel(self) -> tuple[int, int, int]:
         if self._setup != _ARMED:
             return self._sample(4096)
-        # An armed chip gives no samples, so it stops watching for a quarter of a second.
+        # An armed chip gives no samples, so it stops watching for a fifth of a second.
         self._woke = self.woke()
-        self._set_wake(0)
+        self._set_wake(0, _ACCEL_2_G_250_HZ)
         try:
             self._sleep_ms(_ACCEL_SETTLE_MS)
             return self._sample(16384)
         finally:
-            self._set_wake(_WAKE_MG)
+            self._set_wake(_WAKE_MG, _LOW_POWER_2_G_21_HZ)
 
     def check(self) -> None:
         self._registers.expect(_IDENTITY + _INTERFACE + self._setup)
@@ -169,9 +170,9 @@ class Driver(Imu):
         self._registers.apply(_INTERFACE)
         self._woke = False
 
-    def _set_wake(self, threshold_mg: int) -> None:
+    def _set_wake(self, threshold_mg: int, accel: int) -> None:
         self._registers.write(_CTRL7, 0)
-        self._registers.write(_CTRL2, _LOW_POWER_2_G_21_HZ)
+        self._registers.write(_CTRL2, accel)
         self._registers.write(_CAL1_L, threshold_mg)
         self._registers.write(_CAL1_H, _IGNORED_SAMPLES)
         self._command(_SET_WAKE)
