@@ -28,7 +28,7 @@ class ScriptError(AssertionError):
     """The script raised, or the interpreter died. The message is all that it printed."""
 
 
-def run_unix(script, data=b"", timeout_s=300):
+def run_unix(script, data=b"", timeout_s=300, heap="2M"):
     """The script's output on the unix port, which has 64-bit integers."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -38,14 +38,15 @@ def run_unix(script, data=b"", timeout_s=300):
             f"import sys; sys.path[:] = ['']; import {script}\n"
             f"with open('output', 'wb') as sink: {script}.main(open('input', 'rb'), sink)"
         )
-        status, printed = _run([toolchain.micropython_path(), "-c", program], folder, timeout_s)
+        command = [toolchain.micropython_path(), "-X", f"heapsize={heap}", "-c", program]
+        status, printed = _run(command, folder, timeout_s)
         if status:
             raise ScriptError(f"{script} ended with status {status}:\n{printed}")
         return (folder / "output").read_bytes()
 
 
 def run_arm(script, data=b"", timeout_s=300):
-    """The script's output on a Cortex-M3 with 140 kB of heap. Data in and out share 16 MB."""
+    """The script's output on a Cortex-M3 with 1 MB of heap. Data in and out share 16 MB."""
     if not shutil.which("qemu-system-arm"):
         pytest.skip("qemu-system-arm is not installed")
     if not ARM_FIRMWARE.exists():

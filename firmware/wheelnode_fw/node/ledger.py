@@ -11,6 +11,8 @@ from binascii import crc32
 from micropython import const
 
 from wheelnode_fw.formats.totals import Totals
+from wheelnode_fw.node import watchdog
+from wheelnode_fw.node import watchdog
 from wheelnode_fw.node.slots import Slots
 
 TYPE_CHECKING = False
@@ -21,8 +23,12 @@ if TYPE_CHECKING:
 QUARTERS_A_DAY = const(96)
 
 _FOLDER = "/totals"
+# New books, while they are being written and once they are whole.
+_DRAFT = "/totals.draft"
+_REDATED = "/totals.redated"
 _DAYS_A_BOOK = const(8)
 _MOST_BOOKS = const(47)  # The newest may hold one day, and the others then hold 368.
+_NO_END = const(1 << 29)
 _OPEN_QUARTERS = const(8)
 _SPARE_FLASH_BYTES = const(98_304)
 # An entry: day, the filing that wrote it, stamp, CRC-32 of the totals, their length; the totals.
@@ -39,6 +45,36 @@ def _stamp(totals: Totals) -> int:
     return stamp & 0xFFFFFFFF
 
 
+def _append(folder: str, filing: int, totals: Totals) -> None:
+    for day in {quarter // QUARTERS_A_DAY for quarter in totals.quarters}:
+        part = totals.between(day * QUARTERS_A_DAY, (day + 1) * QUARTERS_A_DAY)
+        data = part.to_bytes()
+        head = struct.pack(_ENTRY, day, filing, _stamp(part), crc32(data), len(data))
+        # Flash holds littlefs, where one write to the end of a file is whole or absent.
+        with open(f"{folder}/{day // _DAYS_A_BOOK}", "ab") as file:
+            file.write(head + data)
+
+
+def _moved(totals: Totals, first_quarter: int, by_quarters: int) -> Totals:
+    moved = Totals()
+    for quarter, row in totals.quarters.items():
+        moved.add(quarter + by_quarters if quarter >= first_quarter else quarter, row)
+    return moved
+
+
+def _remove_folder(folder: str) -> None:
+    if folder[1:] in os.listdir("/"):
+        for name in os.listdir(folder):
+            os.remove(f"{folder}/{name}")
+        os.rmdir(folder)
+
+
+def _adopt_redated() -> None:
+    if _REDATED[1:] in os.listdir("/"):
+        _remove_folder(_FOLDER)
+        os.rename(_REDATED, _FOLDER)
+
+
 class Ledger:
     """Days are UTC days, and quarters UTC quarter-hours, both counted from 1970.
 
@@ -49,15 +85,18 @@ class Ledger:
         self._slots = Slots("ledger")
         self._open = Totals()
         self._filing = 0
+        # From this filing, before that one, the quarters from this on no longer count.
+        self._void: list[list[int]] = []
         # Days given up for want of room, and entries found damaged, since this was last zeroed.
         self.dropped_days = self.damaged_entries = 0
 
     def load(self) -> "tuple[dict[str, Any], bytearray]":
         """Gives back the mark and the core's state that were last committed."""
+        _adopt_redated()
         fields, blob = self._slots.load()
         if not fields:
             return {}, blob
-        self._filing, size = fields["filing"], fields["state_bytes"]
+        self._filing, self._void, size = fields["filing"], fields["void"], fields["state_bytes"]
         self._open = Totals.from_bytes(bytes(blob[size:]))
         return fields["mark"], blob[:size]
 
@@ -68,14 +107,40 @@ class Ledger:
             if len(self._open.quarters) > _OPEN_QUARTERS:
                 self._file_away()
         finally:
-            fields = {"filing": self._filing, "state_bytes": len(state), "mark": mark}
-            self._slots.save(fields, state, self._open.to_bytes())
+            self._save(mark, state)
+
+    def redate(
+        self, first_quarter: int, by_quarters: int, mark: "dict[str, Any]", state: bytes
+    ) -> None:
+        """Moves all totals from a quarter on. A power cut leaves them all moved, or none."""
+        self._file_away()
+        moving = self._filing
+        self._filing += 1
+        self._void.append([moving, moving + 1, 0])
+        self._save(mark, state)
+        books = self._books(first_quarter // QUARTERS_A_DAY, _NO_END)
+        days = set()
+        for day, _ in self.days(first_quarter // QUARTERS_A_DAY):
+            start = day * QUARTERS_A_DAY + by_quarters
+            days |= {start // QUARTERS_A_DAY, (start + QUARTERS_A_DAY - 1) // QUARTERS_A_DAY}
+        for day in days:
+            watchdog.feed()
+            start = day * QUARTERS_A_DAY - by_quarters
+            part = self.totals(max(start, first_quarter), start + QUARTERS_A_DAY)
+            part.quarters = {old + by_quarters: row for old, row in part.quarters.items()}
+            if part.quarters and day >= 0:
+                self._append(day, moving, part)
+        self._void[-1] = [0, moving, first_quarter]
+        self._save(mark, state)
+        for book in books:
+            if not any(True for _ in self._entries(book)):
+                os.remove(f"{_FOLDER}/{book}")
 
     def days(self, first_day: int = 0) -> "Iterator[tuple[int, int]]":
         """Each day held, in order, with a 32-bit stamp that changes whenever its totals do."""
-        for book in self._books(first_day, 1 << 29):
+        for book in self._books(first_day, _NO_END):
             stamps: dict[int, int] = {}
-            for day, stamp, _, _, _ in self._entries(book):
+            for day, stamp, _, _, _, _ in self._entries(book):
                 stamps[day] = stamps.get(day, 0) + stamp
             for day in self._open_days():
                 if day // _DAYS_A_BOOK == book:
@@ -98,22 +163,23 @@ class Ledger:
         """The same span in small parts, which add up to it. A quarter may be in several."""
         first_day, last_day = first_quarter // QUARTERS_A_DAY, (end_quarter - 1) // QUARTERS_A_DAY
         for book in self._books(first_day, last_day):
-            for day, _, crc, size, file in self._entries(book):
+            for day, _, crc, size, void_from, file in self._entries(book):
                 if first_day <= day <= last_day:
                     data = file.read(size)
                     if crc32(data) == crc:
-                        yield Totals.from_bytes(data).between(first_quarter, end_quarter)
+                        end = min(end_quarter, void_from)
+                        yield Totals.from_bytes(data).between(first_quarter, end)
                     else:
                         self.damaged_entries += 1
         yield self._open.between(first_quarter, end_quarter)
 
     def length(self) -> int:
         """Of all the totals as one stream, each part after its length as a u32."""
-        return sum(4 + len(part.to_bytes()) for part in self.parts(0, 1 << 29))
+        return sum(4 + len(part.to_bytes()) for part in self.parts(0, _NO_END))
 
     def read_into(self, offset: int, buffer: memoryview) -> int:
         count = 0
-        for part in self.parts(0, 1 << 29):
+        for part in self.parts(0, _NO_END):
             data = part.to_bytes()
             piece = (struct.pack("<I", len(data)) + data)[offset : offset + len(buffer) - count]
             buffer[count : count + len(piece)] = piece
@@ -123,11 +189,35 @@ class Ledger:
                 break
         return count
 
+    def redate(self, first_quarter: int, by_quarters: int) -> None:
+        """Moves all totals from a quarter on. A `commit` must follow. Raises OSError."""
+        _remove_folder(_DRAFT)
+        os.mkdir(_DRAFT)
+        filed = self.parts(0, 1 << 29)
+        part = next(filed)
+        # The last part is the open one. Filing numbers this high are never reached by counting.
+        for filing, following in enumerate(filed, 1 << 24):
+            watchdog.feed()
+            _append(_DRAFT, filing, _moved(part, first_quarter, by_quarters))
+            part = following
+        os.rename(_DRAFT, _REDATED)
+        self._open = _moved(self._open, first_quarter, by_quarters)
+        _adopt_redated()
+
     def erase(self) -> None:
-        self._open = Totals()
-        self._slots.replace({})
         for book in self._filed_books():
             os.remove(f"{_FOLDER}/{book}")
+        self._open, self._void = Totals(), []
+        self._slots.replace({})
+
+    def _save(self, mark: "dict[str, Any]", state: bytes) -> None:
+        fields = {
+            "filing": self._filing,
+            "void": self._void,
+            "state_bytes": len(state),
+            "mark": mark,
+        }
+        self._slots.save(fields, state, self._open.to_bytes())
 
     def _open_days(self) -> "set[int]":
         return {quarter // QUARTERS_A_DAY for quarter in self._open.quarters}
@@ -146,8 +236,8 @@ class Ledger:
         first, last = first_day // _DAYS_A_BOOK, last_day // _DAYS_A_BOOK
         return sorted(book for book in books if first <= book <= last)
 
-    def _entries(self, book: int) -> "Iterator[tuple[int, int, int, int, BinaryIO]]":
-        """Day, stamp, CRC and length of each entry that counts, and the file, at its totals.
+    def _entries(self, book: int) -> "Iterator[tuple[int, int, int, int, int, BinaryIO]]":
+        """Each entry's day, stamp, CRC, length and first void quarter, and the file at its totals.
 
         A filing that was cut short is done again under the same number, and only its last try
         counts. Until the record says that it is over, none does.
@@ -165,20 +255,20 @@ class Ledger:
                 at = file.seek(size, 1)
             for at in sorted(places.values()):
                 file.seek(at)
-                day, _, stamp, crc, size = struct.unpack(_ENTRY, file.read(_ENTRY_BYTES))
-                yield day, stamp, crc, size, file
+                day, filing, stamp, crc, size = struct.unpack(_ENTRY, file.read(_ENTRY_BYTES))
+                void_from = _NO_END
+                for first, end, quarter in self._void:
+                    if first <= filing < end:
+                        void_from = min(void_from, quarter)
+                if void_from > day * QUARTERS_A_DAY:
+                    stamp += max((day + 1) * QUARTERS_A_DAY - void_from, 0)
+                    yield day, stamp, crc, size, void_from, file
 
     def _file_away(self) -> None:
         if _FOLDER[1:] not in os.listdir("/"):
             os.mkdir(_FOLDER)
         self._make_room()
-        for day in self._open_days():
-            part = self._open_part(day)
-            data = part.to_bytes()
-            head = struct.pack(_ENTRY, day, self._filing, _stamp(part), crc32(data), len(data))
-            # Flash holds littlefs, where one write to the end of a file is whole or absent.
-            with open(f"{_FOLDER}/{day // _DAYS_A_BOOK}", "ab") as file:
-                file.write(head + data)
+        _append(_FOLDER, self._filing, self._open)
         self._open = Totals()
         self._filing += 1
 

@@ -173,6 +173,7 @@ class Recorder:
             "core": counter.core.settings.as_dict(),
             "model": counter.core.model.name,
             "clock_set": self._clock.is_set,
+            "clock_eras": self._clock.eras,
         }
         setup.update(self._identity)
         head = struct.pack(
@@ -218,6 +219,17 @@ class Recorder:
         if new.kind != old.kind:
             self.counter = new
         self.checkpoint()
+
+    def redate(self, first_quarter: int, by_quarters: int) -> None:
+        """Moves the totals from a quarter on, when the clock that they went by is corrected."""
+        self.checkpoint()
+        for span in self._mark["owed"]:
+            if span[1] > first_quarter:
+                span[:] = [max(span[0], first_quarter) + by_quarters, span[1] + by_quarters]
+        try:
+            self._ledger.redate(first_quarter, by_quarters, self._mark, self.counter.core.save())
+        except OSError as error:
+            self.fault("totals_not_redated", str(error))
 
     def erase(self) -> bool:
         """Forgets all logs, totals, faults and calibration. False if the card could not be reached.

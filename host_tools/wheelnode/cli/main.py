@@ -13,9 +13,11 @@ from wheelnode_fw import VERSION
 # Each is a function, or a typer.Typer of subcommands, named as its module in this package.
 _COMMANDS: list[str] = [
     "analyze",
+    "train",
     "simulate",
     "boards",
     "sync",
+    "salvage",
     "virtual",
 ]
 

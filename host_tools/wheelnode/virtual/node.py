@@ -40,7 +40,8 @@ class VirtualNode:
     The recording's first sample falls at `start_utc`. `chips` gives options to the chip models by
     role, or None to leave one off the board. In a gap of the recording the sensor is silent.
     Both of the node's clocks start `clock_error_s` ahead, and in sleep the processor's runs
-    `sleep_error_ppm` fast.
+    `sleep_error_ppm` fast. With `repeat_s` the recording, which must be 10 s longer than that,
+    starts again and again.
     """
 
     port: str
@@ -63,6 +64,7 @@ class VirtualNode:
         chips: Mapping[str, Mapping[str, Any] | None] | None = None,
         clock_error_s: float = 0,
         sleep_error_ppm: int = 0,
+        repeat_s: float | None = None,
     ) -> None:
         if card_mb < SMALLEST_MB:
             raise SettingError(f"A FAT32 card needs at least {SMALLEST_MB} MB.")
@@ -77,6 +79,7 @@ class VirtualNode:
         self.start_utc = start if start.tzinfo else start.replace(tzinfo=UTC)
         self._clock_error = timedelta(seconds=clock_error_s)
         self._sleep_error_ppm = sleep_error_ppm
+        self._repeat_s = repeat_s
         self.card_image = self._folder / "card.img"
         self._now_us = self._end_us = 0
 
@@ -162,6 +165,14 @@ class VirtualNode:
         """
         self._order("cut_power", after_writes=after_writes, torn=torn)
 
+    def set_card_health(self, *, write_ms: float | None = None, failing: bool = False) -> None:
+        """Makes each write take this long, or fail. With no arguments the card is well again."""
+        self._order("set_card_health", write_ms=write_ms, failing=failing)
+
+    def crash(self, text: str) -> None:
+        """Raises an error inside the firmware."""
+        self._order("crash", text=text)
+
     def set_card(self, *, present: bool) -> None:
         self._order("set_card", present=present)
 
@@ -189,6 +200,7 @@ class VirtualNode:
             "signal": str(signal),
             "flash": str(flash),
             "card": str(self.card_image),
+            "repeat": self._repeat_s and [_LEAD_US, round(self._repeat_s * 1e6)],
             "sleep_error_ppm": self._sleep_error_ppm,
             "rtc_us": (shown - _ESP32_EPOCH) // timedelta(microseconds=1) - _LEAD_US,
         }

@@ -21,8 +21,14 @@ class Card:
         self._torn = False
         self.sectors = image.seek(0, 2) // _SECTOR_BYTES
         self.present = True
+        self.is_failing = False
+        self._write_us = _CARD_WRITE_US
         # Rises whenever the card loses power, and with it all that the host had set up.
         self.session = 0
+
+    def set_health(self, write_ms: float | None, failing: bool) -> None:
+        self._write_us = _CARD_WRITE_US if write_ms is None else int(write_ms * 1000)
+        self.is_failing = failing
 
     def set_present(self, present: bool) -> None:
         self.present = present
@@ -47,7 +53,7 @@ class Card:
                 self._world.cut_power()
             self._writes += 1
             stalls = self._writes % _WRITES_BETWEEN_STALLS == 0
-            self._world.spend(_CARD_STALL_US if stalls else _CARD_WRITE_US)
+            self._world.spend(max(_CARD_STALL_US * stalls, self._write_us))
             self._image.write(memoryview(data)[start : start + _SECTOR_BYTES])
 
 

@@ -9,7 +9,7 @@ import micropython
 import stand_in_machine
 import vfs
 from media import Card, Flash
-from motion import Motion
+from motion import Motion, Repeating
 from stand_in_console import Console, Select
 from stand_in_power import Processor
 from stand_in_time import Time
@@ -59,7 +59,10 @@ class VirtualBoard:
             options = plan["chips"].get(role, {})
             if options is not None:
                 model = __import__("chips." + chip["driver"], None, None, ["Chip"])
-                self._chips[role] = model.Chip(world, Motion(plan["signal"]), **options)
+                motion = Motion(plan["signal"])
+                if plan["repeat"]:
+                    motion = Repeating(motion, *plan["repeat"])
+                self._chips[role] = model.Chip(world, motion, **options)
         self._wiring = stand_in_machine.Wiring(world, plan["board"], self._chips, self._card)
         stand_in_machine.wiring = self._wiring
         self._install(plan["install"])
@@ -71,6 +74,7 @@ class VirtualBoard:
         world.orders["reset_chip"] = lambda role: self._chips[role].power_on()
         world.orders["cut_power"] = self._cut_power
         world.orders["crash"] = crash
+        world.orders["set_card_health"] = self._card.set_health
         world.orders["set_card"] = self._card.set_present
 
         # From here on nothing of the computer is in the firmware's reach.
