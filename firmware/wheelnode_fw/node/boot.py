@@ -9,13 +9,16 @@ from wheelnode_fw.node.battery import Battery
 from wheelnode_fw.node.clock import Clock
 from wheelnode_fw.node.commands import Commands
 from wheelnode_fw.node.console import Console
+from wheelnode_fw.node.controls import Controls
 from wheelnode_fw.node.duty import Duty, stay_down_if_flat, was_flat
 from wheelnode_fw.node.hardware import Hardware
 from wheelnode_fw.node.indicator import Indicator
 from wheelnode_fw.node.ledger import Ledger
 from wheelnode_fw.node.log_store import LogStore
 from wheelnode_fw.node.loop import Loop
+from wheelnode_fw.node.radio import Radio
 from wheelnode_fw.node.recorder import Recorder
+from wheelnode_fw.node.remote import Remote
 from wheelnode_fw.node.sampler import Sampler
 from wheelnode_fw.node.serial_service import SerialService
 from wheelnode_fw.node.sleep import Sleeper
@@ -55,8 +58,13 @@ def boot() -> Loop:
     duty = Duty(settings, imu, clock, sampler, ambient, recorder, battery, sleeper, wakefulness)
     timekeeper.attach(recorder, duty.interrupt, ledger.redate)
     commands = Commands(identity, clock, recorder, store, ledger)
+    controls = Controls(board, hardware, console, clock, timekeeper, battery, duty, recorder, store)
+    commands.handlers.update(controls.handlers())
     serial = SerialService(console, commands.handlers, wakefulness.keep_awake)
-    services = [serial.poll]
+    remote = Remote(commands.handlers, clock, recorder, ledger)
+    radio = Radio(identity, commands.handlers, clock, wakefulness, battery, recorder.fault)
+    commands.erasers.append(radio.erase)
+    services = [serial.poll, remote.poll, radio.poll]
 
     def pulses_wanted() -> int:
         if store.fault or sampler.is_silent or battery.is_flat:

@@ -1,5 +1,6 @@
 """UTC since 1970, whatever the port's epoch. It rises steadily unless `step` is called."""
 
+import os
 import time
 
 import machine
@@ -16,6 +17,10 @@ def _epoch_s() -> int:
     return _S_FROM_1970_TO_2000 if time.gmtime(0)[0] == 2000 else 0
 
 
+def new_era(is_dated: bool) -> "list[int]":
+    return [int.from_bytes(os.urandom(3), "little"), 0, int(is_dated)]
+
+
 class Clock:
     """Must be read at least every six days, which is half the wrap of the ticks."""
 
@@ -26,9 +31,9 @@ class Clock:
         self.is_set = self._start_us >= EARLIEST_TRUE_US
         # What is yet to be added to the time, little by little.
         self.owed_us = 0
-        # The latest stretches between losses of the time, for the log. Each is its number, how far
+        # The latest stretches between losses of the time, for the log. Each is its id, how far
         # its time has been moved since it began, and whether it has a true date.
-        self.eras = [[0, 0, int(self.is_set)]]
+        self.eras = [new_era(self.is_set)]
 
     def uptime_ms(self) -> int:
         ticks = time.ticks_ms()

@@ -1,4 +1,4 @@
-"""Tells the wearer how the node is: one pulse for well, two for a low battery, three for trouble."""
+"""Tells the wearer how the node is: one pulse if well, two if low on charge, three in trouble."""
 
 import time
 

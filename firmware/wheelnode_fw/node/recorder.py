@@ -68,6 +68,7 @@ class Recorder:
         )
         # The latest air pressure in 0.1 Pa, which holds for the next batch; 0 if unknown.
         self.air_dpa = 0
+        self.on_samples: Any = None
         self._checkpoint_at_ms = 0
         self._lost_sectors = 0
         self._card_fault: str | None = None
@@ -87,6 +88,8 @@ class Recorder:
             self.begin(time_us)
         self.log.samples(samples, count, time_us, interval_us, self.air_dpa)
         self.counter.feed(samples, count, interval_us, self.air_dpa)
+        if self.on_samples:
+            self.on_samples(samples, count, interval_us)
 
     def end(self) -> None:
         self._steer(log.END)

@@ -6,7 +6,7 @@ import struct
 from micropython import const
 
 from wheelnode_fw.formats import log
-from wheelnode_fw.node.clock import EARLIEST_TRUE_US
+from wheelnode_fw.node.clock import EARLIEST_TRUE_US, new_era
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -114,7 +114,7 @@ class Timekeeper:
                 clock.eras[-1][2] = 1
         else:
             self._first_quarter = max(self._quarter + 1, EARLIEST_TRUE_US // _QUARTER_US)
-            clock.eras = clock.eras[1 - _MOST_ERAS :] + [[clock.eras[-1][0] + 1, 0, 0]]
+            clock.eras = clock.eras[1 - _MOST_ERAS :] + [new_era(False)]
             clock.step(self._first_quarter * _QUARTER_US - own_us)
             self._save()
             # The chip keeps even this time through the next power cut, and so the era goes on.
@@ -151,7 +151,7 @@ class Timekeeper:
     def _read_chip(self) -> int:
         """The start of the second that the chip shows, or 0 if it has no true time."""
         try:
-            chip_us: int = (self._chip and self._chip.read() or 0) * _SECOND_US
+            chip_us: int = ((self._chip and self._chip.read()) or 0) * _SECOND_US
         except OSError:
             return 0
         return chip_us if chip_us >= EARLIEST_TRUE_US else 0

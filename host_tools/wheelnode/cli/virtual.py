@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-_HOUR_S = 3600
+# Shorter than the service window, so that the node always listens.
+_BETWEEN_PRESSES_S = 60
 
 
 def virtual(
@@ -35,4 +36,5 @@ def virtual(
         print("The node is running; Ctrl-C switches it off.", file=sys.stderr)
         with contextlib.suppress(KeyboardInterrupt):
             while True:
-                node.play(node.time_s + _HOUR_S, speed=1)
+                node.press_button()
+                node.play(node.time_s + _BETWEEN_PRESSES_S, speed=1)

@@ -34,6 +34,8 @@ class Checkpoint:
     totals: Totals | None
     restarted: bool
     intact: bool
+    # In re-dated logs the replay's own core goes on, as `state` holds the wrong time.
+    keeps_state: bool = False
 
 
 @dataclass(frozen=True)
@@ -109,10 +111,11 @@ def apply(
     if isinstance(event, Checkpoint):
         if core is not None:
             core.take_totals(totals)
+        state = core.save() if core and event.state and event.keeps_state else event.state
         try:
             core = make_core(bytearray(event.model), event.settings, FEED_SAMPLES)
-            if event.state is not None:
-                core.restore(event.state)
+            if state is not None:
+                core.restore(state)
         except ValueError as error:
             raise InputError(
                 f"The log cannot be replayed, as {error}; use the release that the node runs."

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from itertools import chain
+from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from wheelnode.errors import InputError
 from wheelnode.logs.decoder import Decoder
 from wheelnode.logs.events import Checkpoint, Event, Feed, apply
 from wheelnode.logs.files import LogFile, find_log_files
+from wheelnode.logs.redating import Eras
 from wheelnode.recording import Recording, Samples
 from wheelnode_fw.formats.totals import Totals
 
@@ -31,6 +32,7 @@ class LogRecording(Recording):
 
     files: list[LogFile]
     first_checkpoint: Checkpoint | None = None
+    eras: Eras = dataclasses.field(default_factory=Eras)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -108,10 +110,8 @@ class LogRecording(Recording):
 
     def _events(self) -> Iterator[Event]:
         sectors = chain.from_iterable(file.sectors(self._warn) for file in self.files)
-        for event in Decoder(self._warn, self.first_checkpoint).events(sectors):
-            if isinstance(event, Checkpoint) and not event.setup["clock_set"]:
-                self._warn("The node's clock was not set, so some samples have no true date.")
-            yield event
+        events = Decoder(self._warn, self.first_checkpoint).events(sectors)
+        return self.eras.redate(events, self.first_checkpoint, self._warn)
 
     def _warn(self, warning: str) -> None:
         if warning not in self.warnings:
@@ -123,8 +123,8 @@ def read_logs(path: str | PathLike[str]) -> LogRecording:
     path = Path(path)
     warnings: list[str] = []
     files = find_log_files(path, warnings.append)
-    checkpoints = filter(None, map(_first_checkpoint, files))
-    first = next(checkpoints, None)
+    checkpoints = [point for file in files for point in islice(_checkpoints(file), 1)]
+    first = checkpoints[0] if checkpoints else None
     if first and any(other.setup["node"] != first.setup["node"] for other in checkpoints):
         raise InputError(f"{path} holds logs of several nodes; give each a folder of its own.")
     recording = LogRecording(
@@ -134,21 +134,22 @@ def read_logs(path: str | PathLike[str]) -> LogRecording:
         warnings=warnings,
         files=files,
         first_checkpoint=first,
+        eras=Eras(chain(checkpoints, *map(_checkpoints, files[-1:]))),
     )
     feed = next(recording._feeds(), None)
     if feed is None:
         raise InputError(f"The logs at {path} hold no samples; check the node's motion sensor.")
-    if first and first.setup["clock_set"]:
+    if recording.eras.any_dated():
         recording.start = _UNIX_EPOCH + timedelta(microseconds=feed.time_us)
     return recording
 
 
-def _first_checkpoint(file: LogFile) -> Checkpoint | None:
+def _checkpoints(file: LogFile) -> Iterator[Checkpoint]:
     def ignore(_warning: str) -> None:
         pass
 
     events = Decoder(ignore).events(file.sectors(ignore))
-    return next((event for event in events if isinstance(event, Checkpoint)), None)
+    return (event for event in events if isinstance(event, Checkpoint))
 
 
 def _metres(length_mm: int | None) -> float | None:

@@ -57,6 +57,18 @@ def _interpolate(
     return steps
 
 
+class Repeating:
+    """A recording that starts again every `period_us`. It must itself run on a little longer."""
+
+    def __init__(self, motion: "Motion", start_us: int, period_us: int) -> None:
+        self._motion = motion
+        self._start_ns, self._period_ns = start_us * 1000, period_us * 1000
+
+    def read(self, out: array, first_ns: int, step_ns: int, count: int) -> int:
+        first_ns -= max(first_ns - self._start_ns, 0) // self._period_ns * self._period_ns
+        return self._motion.read(out, first_ns, step_ns, count)
+
+
 class Motion:
     """One chip's view of the recording."""
 

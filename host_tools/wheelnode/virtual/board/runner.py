@@ -8,8 +8,10 @@ import sys
 import micropython
 import stand_in_machine
 import vfs
+from air import Air
 from media import Card, Flash
 from motion import Motion, Repeating
+from stand_in_bluetooth import Bluetooth
 from stand_in_console import Console, Select
 from stand_in_power import Processor
 from stand_in_time import Time
@@ -70,6 +72,7 @@ class VirtualBoard:
         world.rtc_offset_us = world.own_offset_us = plan["rtc_us"]
         self._processor = Processor(self._wiring, plan["sleep_error_ppm"])
         self._processor.lend(stand_in_machine)
+        self._radio = Bluetooth(world, Air(world, plan["radio"]), stand_in_machine.unique_id())
         world.orders["set_chip"] = lambda role, name, value: setattr(self._chips[role], name, value)
         world.orders["reset_chip"] = lambda role: self._chips[role].power_on()
         world.orders["cut_power"] = self._cut_power
@@ -85,6 +88,7 @@ class VirtualBoard:
         self._stand_ins = {
             "machine": stand_in_machine,
             "esp32": self._processor,
+            "bluetooth": self._radio,
             "time": Time(world),
             "select": Select(world, self._console),
             "sys": Overlay(
@@ -130,6 +134,7 @@ class VirtualBoard:
         self._wiring.reset()
         self._console.reset()
         self._processor.start()
+        self._radio.reset()
         for role, chip in self._chips.items():
             if world.reset_cause == PWRON_RESET or self._wiring.board["chips"][role].get(
                 "switched"
