@@ -56,7 +56,7 @@ def boot() -> Loop:
     sampler = Sampler(imu, settings["rate_hz"], clock, recorder)
     ambient = Ambient(hardware, clock, recorder)
     duty = Duty(settings, imu, clock, sampler, ambient, recorder, battery, sleeper, wakefulness)
-    timekeeper.attach(recorder, duty.interrupt, ledger.redate)
+    timekeeper.attach(recorder, duty.interrupt, recorder.redate)
     commands = Commands(identity, clock, recorder, store, ledger)
     controls = Controls(board, hardware, console, clock, timekeeper, battery, duty, recorder, store)
     commands.handlers.update(controls.handlers())

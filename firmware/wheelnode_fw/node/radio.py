@@ -1,0 +1,181 @@
+"""When the radio is on, and the cable's say over who may pair."""
+
+import json
+
+from micropython import const
+
+from wheelnode_fw.formats import ble
+from wheelnode_fw.node import wakefulness as events
+from wheelnode_fw.node.bonds import Bonds
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from wheelnode_fw.node.battery import Battery
+    from wheelnode_fw.node.clock import Clock
+    from wheelnode_fw.node.peripheral import Peripheral
+    from wheelnode_fw.node.serial_service import Handler
+
+# A short window comes with whichever wake follows each interval.
+_WINDOW_MS = const(2000)
+_WINDOW_INTERVAL_MS = const(300_000)
+_AFTER_WHEELING_MS = const(15_000)
+# Time to come back in after a dropped connection, and to be heard from while connected.
+_AFTER_CENTRAL_MS = const(10_000)
+_PATIENCE_MS = const(30_000)
+_STRANGER_MS = const(10_000)
+_PAIRING_MS = const(180_000)
+_ATTEMPTS = const(3)
+_MOST_BONDS = const(3)
+# The stack cannot wake the loop, which therefore looks in this often.
+_ADVERTISING_POLL_MS = const(200)
+_CONNECTED_POLL_MS = const(20)
+
+
+class Radio:
+    """A node that nobody has paired with never switches its radio on, nor loads the code for it."""
+
+    def __init__(
+        self,
+        identity: "dict[str, Any]",
+        handlers: "dict[int, Handler]",
+        clock: "Clock",
+        wakefulness: events.Wakefulness,
+        battery: "Battery",
+        on_fault: "Callable[[str, str], None]",
+    ) -> None:
+        self._identity = identity
+        self._handlers = handlers
+        self._clock = clock
+        self._wakefulness = wakefulness
+        self._battery = battery
+        self._on_fault = on_fault
+        self._bonds = Bonds()
+        self._peripheral: Peripheral | None = None
+        self._is_on = False
+        self._until_ms = self._pairing_until_ms = self._patience_until_ms = 0
+        self._next_window_ms = self._next_after_wheeling_ms = 0
+        handlers[ble.PAIRING] = self._pairing
+        handlers[ble.REVOKE] = self._revoke
+        wakefulness.listeners.append(self._hear)
+
+    def poll(self) -> None:
+        now_ms = self._clock.uptime_ms()
+        if now_ms >= self._next_window_ms:
+            self._next_window_ms = now_ms + _WINDOW_INTERVAL_MS
+            self._offer(_WINDOW_MS)
+        if self._is_on or now_ms < self._until_ms:
+            try:
+                self._tend(now_ms)
+            except (OSError, ValueError, MemoryError) as error:
+                self._on_fault("radio", str(error))
+                try:
+                    self._switch_off()
+                except OSError:
+                    pass
+
+    def erase(self) -> None:
+        self._revoke(b"")
+
+    def _hear(self, event: int) -> None:
+        now_ms = self._clock.uptime_ms()
+        if event in (events.STARTED, events.BUTTON):
+            self._offer(self._wakefulness.awake_for_ms(), is_asked=True)
+        elif event == events.WHEELING_ENDED and now_ms >= self._next_after_wheeling_ms:
+            self._next_after_wheeling_ms = now_ms + _WINDOW_INTERVAL_MS
+            self._offer(_AFTER_WHEELING_MS)
+
+    def _offer(self, duration_ms: int, is_asked: bool = False) -> None:
+        if (is_asked or not self._battery.is_low) and self._bonds.addresses():
+            self._stay_on(duration_ms)
+
+    def _stay_on(self, duration_ms: int) -> None:
+        self._until_ms = max(self._until_ms, self._clock.uptime_ms() + duration_ms)
+        self._wakefulness.keep_awake(_ADVERTISING_POLL_MS)
+        self._wakefulness.call_in(0)
+
+    def _switch_on(self) -> "Peripheral":
+        if not self._peripheral:
+            from wheelnode_fw.node.peripheral import Peripheral
+
+            self._peripheral = Peripheral(
+                self._identity, self._handlers, self._bonds, self._battery
+            )
+        if not self._is_on:
+            self._is_on = True
+            self._peripheral.start()
+        return self._peripheral
+
+    def _switch_off(self) -> None:
+        self._is_on = False
+        self._until_ms = self._pairing_until_ms = self._patience_until_ms = 0
+        if self._peripheral:
+            self._peripheral.attempts_left = 0
+            self._peripheral.stop()
+
+    def _tend(self, now_ms: int) -> None:
+        peripheral = self._switch_on()
+        if peripheral.has_paired and self._pairing_until_ms:
+            self._stay_on(events.SERVICE_WINDOW_MS)
+        if peripheral.has_paired or now_ms >= self._pairing_until_ms:
+            peripheral.attempts_left = self._pairing_until_ms = 0
+        was_asked = peripheral.poll()
+        if peripheral.central is None:
+            self._patience_until_ms = 0
+            if now_ms >= max(self._until_ms, self._pairing_until_ms):
+                self._switch_off()
+                return
+        else:
+            if peripheral.is_trusted:
+                self._until_ms = max(self._until_ms, now_ms + _AFTER_CENTRAL_MS)
+            if was_asked or self._pairing_until_ms:
+                self._patience_until_ms = now_ms + _PATIENCE_MS
+            elif not self._patience_until_ms:
+                self._patience_until_ms = now_ms + _STRANGER_MS
+            elif now_ms >= self._patience_until_ms:
+                peripheral.turn_away()
+        poll_ms = _ADVERTISING_POLL_MS if peripheral.central is None else _CONNECTED_POLL_MS
+        self._wakefulness.keep_awake(2 * _ADVERTISING_POLL_MS)
+        self._wakefulness.call_in(poll_ms)
+
+    def _pairing(self, request: bytes) -> bytes:
+        """A request of one byte opens the window or closes it. Any request gets its state."""
+        now_ms = self._clock.uptime_ms()
+        if request == b"\1":
+            if len(self._bonds.addresses()) >= _MOST_BONDS:
+                raise ValueError("it has three bonds already, so revoke one")
+            try:
+                opened = self._switch_on()
+            except ValueError:
+                raise ValueError("this board's MicroPython cannot pair")
+            opened.attempts_left, opened.has_paired = _ATTEMPTS, False
+            self._pairing_until_ms = now_ms + _PAIRING_MS
+            self._stay_on(0)
+        elif request == b"\0":
+            self._pairing_until_ms = 0
+            if self._peripheral and self._peripheral.passkey is not None:
+                self._peripheral.turn_away()
+        elif request:
+            raise ValueError("a request that makes no sense")
+        peripheral = self._peripheral
+        passkey = peripheral.passkey if peripheral else None
+        is_open = peripheral and (peripheral.attempts_left or passkey is not None)
+        state = {
+            "name": ble.advertised_name(self._identity["node"]),
+            "open_ms": max(self._pairing_until_ms - now_ms, 0) if is_open else 0,
+            "passkey": passkey,
+            "paired": bool(peripheral and peripheral.has_paired),
+            "bonds": self._bonds.addresses(),
+        }
+        self._bonds.save()
+        return json.dumps(state).encode()
+
+    def _revoke(self, address: bytes) -> bytes:
+        # Only a restart of the stack makes it forget the link's keys too.
+        until_ms = self._until_ms
+        self._switch_off()
+        self._bonds.revoke(address.decode() or None)
+        self._offer(until_ms - self._clock.uptime_ms(), is_asked=True)
+        return b""

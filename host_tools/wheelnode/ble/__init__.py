@@ -1,0 +1,1 @@
+"""Talks to nodes over Bluetooth Low Energy, through bleak."""

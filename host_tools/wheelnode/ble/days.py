@@ -1,0 +1,60 @@
+"""Reads a day as `wheelnode_fw.formats.packed_day` packs it."""
+
+from wheelnode_fw.formats import packed_day as packed
+from wheelnode_fw.formats.totals import FIELDS, Totals
+
+_WIDEST = 53  # So that a phone's floating-point numbers hold every value exactly.
+
+
+class _Bits:
+    def __init__(self, data: bytes) -> None:
+        self._value = int.from_bytes(data)
+        self.left = 8 * len(data)
+
+    def take(self, count: int) -> int:
+        if count > self.left:
+            raise ValueError("the day ends early")
+        self.left -= count
+        return self._value >> self.left & (1 << count) - 1
+
+    def take_number(self, width_before: int) -> int:
+        zeros = 0
+        while not self.take(1):
+            zeros += 1
+        width = width_before + _unfold((1 << zeros) + self.take(zeros) - 1)
+        if not 0 <= width <= _WIDEST:
+            raise ValueError("a number of the day is out of range")
+        return (1 << width - 1) + self.take(width - 1) if width else 0
+
+
+def _unfold(number: int) -> int:
+    return -(number + 1) // 2 if number % 2 else number // 2
+
+
+def unpack_day(data: bytes, day: int) -> Totals:
+    """Raises ValueError. Fields that a later release added are passed over."""
+    bits = _Bits(data)
+    sent_fields = bits.take(8)
+    totals = Totals()
+    before, widths = [0] * FIELDS, [0] * max(sent_fields, FIELDS)
+    for quarter in range(day * packed.QUARTERS, (day + 1) * packed.QUARTERS):
+        kind = bits.take(2)
+        if kind == packed.ABSENT:
+            continue
+        row = [0] * len(widths)
+        for field in range(packed.STILL_FIELDS if kind == packed.STILL else sent_fields):
+            number = bits.take_number(widths[field])
+            widths[field] = number.bit_length()
+            guessed = packed.guess(field, row, before)
+            if guessed is not None:
+                number = _unfold(number)
+            if kind == packed.IN_STEPS and packed.is_duration(field):
+                number *= packed.STEP_MS
+            row[field] = number + (guessed or 0)
+        if min(row) < 0:
+            raise ValueError("a total of the day is negative")
+        totals.add(quarter, row[:FIELDS])
+        before = row
+    if bits.left >= 8:
+        raise ValueError("the day is too long")
+    return totals

@@ -1,0 +1,129 @@
+"""Gets a node's days, battery and faults over BLE, and sets its clock."""
+
+import struct
+import time
+from collections.abc import AsyncIterator, Callable, Collection
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from wheelnode.ble.days import unpack_day
+from wheelnode.ble.radio import Radio, find_node, not_heard
+from wheelnode.ble.session import Session
+from wheelnode.errors import NodeError
+from wheelnode_fw.formats import ble, link
+from wheelnode_fw.formats.totals import Totals
+
+if TYPE_CHECKING:
+    from wheelnode.study import Study
+
+OnProgress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True)
+class Pulled:
+    """`totals` covers `new_days` of the `held_days`. `greeting` and `status` are the node's own."""
+
+    name: str
+    greeting: dict[str, Any]
+    status: dict[str, Any]
+    totals: Totals
+    new_days: int
+    held_days: int
+    # How far ahead the node's clock was before it was set; None if it was left alone.
+    clock_error_s: float | None
+    received_bytes: int
+
+
+def _now_us() -> int:
+    return time.time_ns() // 1000
+
+
+async def pull_node(
+    node: Session,
+    study: "Study | None" = None,
+    *,
+    set_clock: bool = True,
+    on_progress: OnProgress | None = None,
+) -> Pulled:
+    """Every day, or with `study` those that it lacks. Each is filed there once it is whole."""
+    greeting = await node.request_json(link.HELLO)
+    node_us, true_us = greeting["utc_us"], _now_us()
+    known = study.day_marks(greeting) if study else {}
+    if set_clock:
+        # First, since a node whose clock was wrong then moves its totals to their true days.
+        await node.request(link.SET_CLOCK, lambda: struct.pack(link.CLOCK_CHANGE, _now_us()))
+        if study:
+            study.add_clock_correction(greeting, node_us, true_us)
+    marks = await _day_marks(node)
+    status = await node.request_json(link.STATUS)
+    if study:
+        faults = fault_names(greeting, status)
+        study.add_contact(greeting, "ble", battery_percent=status["battery_percent"], faults=faults)
+
+    wanted = [day for day, mark in marks.items() if known.get(day) != mark]
+    totals = Totals()
+    for done, day in enumerate(wanted, 1):
+        try:
+            part = unpack_day(await node.request(ble.DAY, struct.pack("<H", day)), day)
+        except ValueError as error:
+            raise NodeError(f"{node.name}'s totals cannot be read; upgrade wheelnode.") from error
+        if study:
+            study.add_totals(greeting, part, "ble", {day: marks[day]})
+        totals.merge(part)
+        if on_progress:
+            on_progress(done, len(wanted))
+    error_s = (node_us - true_us) / 1e6 if set_clock else None
+    return Pulled(
+        node.name, greeting, status, totals, len(wanted), len(marks), error_s, node.received_bytes
+    )
+
+
+def fault_names(greeting: dict[str, Any], status: dict[str, Any]) -> list[str]:
+    return sorted(status["faults"])
+
+
+async def _day_marks(node: Session) -> dict[int, int]:
+    marks: dict[int, int] = {}
+    while True:
+        first_day = max(marks, default=-1) + 1
+        reply = await node.request(ble.DAYS, struct.pack("<H", first_day))
+        page = dict(struct.iter_unpack(ble.DAY_MARK, reply))
+        marks |= page
+        if len(page) < ble.DAYS_A_REPLY:
+            return marks
+
+
+async def pull_nodes(
+    radio: Radio,
+    names: Collection[str],
+    wait_s: float,
+    study: "Study | None" = None,
+    *,
+    set_clock: bool = True,
+    on_progress: OnProgress | None = None,
+) -> AsyncIterator[Pulled | NodeError]:
+    """Pulls the named nodes, or else all in range, until no more is heard for `wait_s`.
+
+    One node's failure is given in its place, and does not stop the rest.
+    """
+    tried: set[str] = set()
+
+    def is_wanted(name: str) -> bool:
+        return name not in tried and (not names or name in names)
+
+    while not (names and tried.issuperset(names)):
+        device = await find_node(radio, is_wanted, wait_s)
+        if device is None:
+            break
+        result: Pulled | NodeError
+        async with Session(radio, device) as node:
+            tried.add(node.name)
+            try:
+                result = await pull_node(node, study, set_clock=set_clock, on_progress=on_progress)
+            except NodeError as error:
+                result = error
+        yield result
+    for name in sorted(set(names) - tried):
+        yield not_heard(name)
+    if not (names or tried):
+        yield not_heard(None)
