@@ -69,6 +69,12 @@ class Wiring:
             if self._lit_us is not None:
                 world.pulses_us = world.pulses_us[-99:] + [world.now_us]
 
+    def chip_has_power(self, address: int) -> bool:
+        return self.card_has_power() or not any(
+            chip.get("switched") and chip.get("address") == address
+            for chip in self.board["chips"].values()
+        )
+
     def card_has_power(self) -> bool:
         return "power" not in self.board or self.levels.get(self.board["power"]["enable"]) == 1
 
@@ -156,14 +162,14 @@ class I2C:
 
     def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
         self._chip(address).read(register, buffer)
-        self._spend(len(buffer) + 3)
+        self._spend(len(bytes(buffer)) + 3)
 
     def writeto_mem(self, address: int, register: int, data: bytes) -> None:
         self._spend(len(data) + 2)
         self._chip(address).write(register, data)
 
     def _chip(self, address: int) -> object:
-        if address not in self._chips:
+        if address not in self._chips or not wiring.chip_has_power(address):
             raise OSError(errno.ENODEV)
         return self._chips[address]
 
@@ -175,6 +181,8 @@ class SDCard:
     """Works until the card is pulled or loses power; after that a new one must be made."""
 
     def __init__(self, **wires: int) -> None:
+        if not all(map(wiring.level, wiring.board.get("rest_pins", {}).get("high", ()))):
+            raise RuntimeError("a card that starts with its select line low goes into SPI mode")
         self._card = wiring.card
         self._session = self._card.session if wires == wiring.board["card"] else None
 
@@ -188,7 +196,7 @@ class SDCard:
         return 0
 
     def writeblocks(self, block: int, buffer: bytearray) -> int:
-        if not self._works():
+        if not self._works() or self._card.is_failing:
             return -errno.EIO
         started_us = wiring.world.now_us
         self._card.write(block, buffer)
