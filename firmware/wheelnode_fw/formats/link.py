@@ -7,20 +7,42 @@ LINK_VERSION = 1
 # A request must fit the console's 260-byte input buffer, since the node may be busy as it comes.
 MAX_REQUEST_BYTES = 240
 MAX_REPLY_BYTES = 4096
+START_BAUD = 115_200
+# A node that hears no request for this long goes back to START_BAUD.
+BAUD_LAPSE_MS = 3000
 
 HELLO = 1
 SNAPSHOT = 2
 LIST = 3
 READ_LOG = 4
 READ_TOTALS = 5
+SET_BAUD = 6
+SET_CLOCK = 7
+MARK_SYNCED = 8
+FREE_LOG = 9
+CONFIGURE = 10
+ERASE = 11
+RESTART = 12
+MAINTENANCE = 13
+STATUS = 14
+SELF_TEST = 15
+LIST_DAYS = 16
+# Kinds from 32 on belong to other services, which add them to `Commands.handlers`.
+LABEL = 48
 # A reply has its request's kind plus REPLY, or else is REFUSED with the reason as text.
 REPLY = 0x80
 REFUSED = 0xFF
 # Offset, length.
 SPAN = "<IH"
 SPAN_BYTES = 6
-# The length that goes before each entry of the totals.
-TOTALS_ENTRY = "<I"
+QUARTERS_A_REPLY = 16
+# UTC in microseconds.
+CLOCK_CHANGE = "<q"
+LONGEST_MAINTENANCE_S = 3600
+
+# Files that `wheelnode flash` leaves for CONFIGURE and SELF_TEST.
+SPARE_MODEL = "/models/{}.wnm"
+KERNEL_VECTORS = "/kernel_vectors.bin"
 
 _SYNC = b"\xa5\x57"
 # Sync, version, kind, tag, length of the payload.

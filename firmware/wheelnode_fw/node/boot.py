@@ -3,7 +3,7 @@
 import json
 
 from wheelnode_fw import VERSION
-from wheelnode_fw.formats import node_settings, slot
+from wheelnode_fw.formats import link, node_settings, slot
 from wheelnode_fw.node.ambient import Ambient
 from wheelnode_fw.node.battery import Battery
 from wheelnode_fw.node.clock import Clock
@@ -13,6 +13,7 @@ from wheelnode_fw.node.controls import Controls
 from wheelnode_fw.node.duty import Duty, stay_down_if_flat, was_flat
 from wheelnode_fw.node.hardware import Hardware
 from wheelnode_fw.node.indicator import Indicator
+from wheelnode_fw.node.labels import label
 from wheelnode_fw.node.ledger import Ledger
 from wheelnode_fw.node.log_store import LogStore
 from wheelnode_fw.node.loop import Loop
@@ -60,6 +61,7 @@ def boot() -> Loop:
     commands = Commands(identity, clock, recorder, store, ledger)
     controls = Controls(board, hardware, console, clock, timekeeper, battery, duty, recorder, store)
     commands.handlers.update(controls.handlers())
+    commands.handlers[link.LABEL] = lambda request: label(clock, recorder, request)
     serial = SerialService(console, commands.handlers, wakefulness.keep_awake)
     remote = Remote(commands.handlers, clock, recorder, ledger)
     radio = Radio(identity, commands.handlers, clock, wakefulness, battery, recorder.fault)

@@ -18,6 +18,8 @@ _COMMANDS: list[str] = [
     "boards",
     "sync",
     "salvage",
+    "collect",
+    "study",
     "virtual",
 ]
 

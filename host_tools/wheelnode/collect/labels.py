@@ -1,6 +1,7 @@
 """Labels, and how they are kept in a node's log."""
 
 import json
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,11 @@ TRIAL = "trial"  # Its value is any name.
 PUSH = "push"  # A moment, where all others are spans.
 
 _FLAG = ("0", "1")
+_FLAG_SPELLINGS = {
+    **dict.fromkeys(["", "yes", "true", "1.0", "1,0"], "1"),
+    **dict.fromkeys(["no", "false", "0.0", "0,0"], "0"),
+}
+_LONGEST_NAME_BYTES = 160  # So that a label fits in one request.
 VALUES = {
     "moving": _FLAG,
     PUSH: ("1",),
@@ -37,10 +43,32 @@ class Label:
     value: str
 
 
+def checked(name: str, value: str) -> tuple[str, str]:
+    """A label as a person typed it, in its one spelling. Raises ValueError."""
+    name = _spelled(name).replace("maneuver", "manoeuvre")
+    if name == TRIAL:
+        value = " ".join(value.split())
+        if not value or not value.isprintable() or len(json.dumps(value)) > _LONGEST_NAME_BYTES:
+            raise ValueError(f"the trial's name {value[:40]!r} is empty or too long; shorten it")
+        return name, value
+    if name not in VALUES:
+        raise ValueError(f"there is no label {name[:40]!r}; give {', '.join(VALUES)} or {TRIAL}")
+    value = _spelled(value)
+    if "1" in VALUES[name]:
+        value = _FLAG_SPELLINGS.get(value, value)
+    if value not in VALUES[name]:
+        raise ValueError(f"{name} cannot be {value[:40]!r}; give {' or '.join(VALUES[name])}")
+    return name, value
+
+
+def _spelled(text: str) -> str:
+    return re.sub(r"[\s-]+", "_", text.strip().casefold())
+
+
 def encode(name: str, value: str, start_us: int, end_us: int) -> bytes:
     """A whole span in one record, so that a session cut short leaves none open."""
     fields = [LABEL_VERSION, name, value, start_us, end_us]
-    return json.dumps(fields, separators=(",", ":"), ensure_ascii=False).encode()
+    return json.dumps(fields, separators=(",", ":")).encode()
 
 
 def labels_of(recording: "LogRecording") -> list[Label]:

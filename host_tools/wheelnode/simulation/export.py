@@ -53,7 +53,7 @@ def named_plan(name: str, seed: int, chair: str | None, duration_s: float | None
     return make(seed, **options)
 
 
-def _write(table: pd.DataFrame, path: Path) -> None:
+def write_table(table: pd.DataFrame, path: Path) -> None:
     """Whole or not at all, and with no date inside, so that one seed gives the same bytes."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(path.name + ".partial")
@@ -65,15 +65,18 @@ def _write(table: pd.DataFrame, path: Path) -> None:
     partial.replace(path)
 
 
-def _earlier_rows(index: Path) -> list[dict[str, object]]:
+def earlier_rows(index: Path, set_name: str) -> list[dict[str, object]]:
+    """The rows of a corpus's index, which may be rewritten only if they are all of this set."""
     if not index.exists():
         return []
     try:
         table = pd.read_csv(index, dtype=str, keep_default_na=False)
     except ValueError:
         table = pd.DataFrame()
-    if not {"file", "set"} <= set(table) or (table["set"] != SET_NAME).any():
-        raise InputError(f"{index} was not written by the simulator; choose another folder.")
+    if not {"file", "set"} <= set(table) or (table["set"] != set_name).any():
+        raise InputError(
+            f"{index} lists recordings that are not {set_name}; choose another folder."
+        )
     return cast(list[dict[str, object]], table.to_dict("records"))
 
 
@@ -84,13 +87,13 @@ def write_trial(
 
     An earlier trial of the same plan, chair and seed is replaced.
     """
-    rows = _earlier_rows(folder / INDEX_NAME)
+    rows = earlier_rows(folder / INDEX_NAME, SET_NAME)
     person, task = f"sim-{plan.seed:04}", f"{plan.name}-{plan.build.chair}"
     trial = f"{SET_NAME}/{person}/{task}/"
     rows = [row for row in rows if not str(row["file"]).startswith(trial)]
     sensors = {mount: simulate(plan, mount, rate_hz) for mount in mounts}
     for mount, sensor in sensors.items():
-        _write(sensor.recording().to_frame(), folder / f"{trial}{mount}.csv.gz")
+        write_table(sensor.recording().to_frame(), folder / f"{trial}{mount}.csv.gz")
         on_wheel = mount == "wheel"
         rows.append(
             {
@@ -110,6 +113,6 @@ def write_trial(
                 "reference": f"{trial}reference.csv.gz",
             }
         )
-    _write(sensors[mounts[0]].reference, folder / f"{trial}reference.csv.gz")
-    _write(pd.DataFrame(rows), folder / INDEX_NAME)
+    write_table(sensors[mounts[0]].reference, folder / f"{trial}reference.csv.gz")
+    write_table(pd.DataFrame(rows), folder / INDEX_NAME)
     return [folder / f"{trial}{mount}.csv.gz" for mount in sensors]

@@ -151,10 +151,25 @@ class Study:
         with self.index.writing() as db:
             register.issue(db, node, participant, at)
 
-    def take_back(self, node: str, at: datetime) -> None:
-        """Records when the node left its participant. What it recorded after is not theirs."""
+    def take_back(self, participant: str, at: datetime, node: str | None = None) -> list[str]:
+        """Records when the participant gave up a node, or all of theirs, and names those."""
         with self.index.writing() as db:
-            register.take_back(db, node, at)
+            return register.take_back(db, register.known_participant(db, participant), at, node)
+
+    def known_node(self, node: str) -> str:
+        if all(placement.node != node for placement in self.placements()):
+            raise SettingError(
+                f"The study has no node {node!r}; `wheelnode study show` lists them."
+            )
+        return node
+
+    def nodes_set_up_for(self, participant: str) -> list[str]:
+        """Those whose latest placement is the participant's."""
+        latest = {p.node: p.id for p in sorted(self.placements(), key=lambda p: p.id)}
+        nodes = [p.node for p in self.placements(participant) if latest[p.node] == p.id]
+        if not nodes:
+            raise SettingError(f"No node is set up for {participant}; name one with --node.")
+        return nodes
 
     def correct(
         self,

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Mapping
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,6 @@ from wheelnode.errors import NodeError, SettingError
 from wheelnode.study.index import from_us, to_us
 from wheelnode.study.records import UNASSIGNED, Correction, Loan, Placement, check_code
 from wheelnode_fw.formats.model import MOUNTS
-
-_END_OF_TIME_US = 1 << 62
 
 
 def add_participant(db: sqlite3.Connection, code: str) -> str:
@@ -111,7 +109,7 @@ def issue(db: sqlite3.Connection, node: str, code: str, at: datetime) -> None:
     ).fetchone():
         return
     db.execute(f"DELETE FROM loans WHERE {mine} AND returned_us IS NULL", [node, code])
-    _refuse_overlap(db, node, at_us, at_us + 1)
+    _refuse_overlap(loans(db), node, at, at + timedelta(microseconds=1))
     later = "SELECT min(issued_us) FROM loans WHERE node = ? AND issued_us > ?"
     db.execute(f"INSERT INTO loans VALUES (?, ?, ?, ({later}))", [node, code, at_us, node, at_us])
     # A code that was once on this node by mistake is now meant, so its new data starts afresh.
@@ -122,35 +120,40 @@ def issue(db: sqlite3.Connection, node: str, code: str, at: datetime) -> None:
     )
 
 
-def take_back(db: sqlite3.Connection, node: str, at: datetime) -> None:
-    """Ends the loan that began last before `at`, or moves its end."""
-    loan = db.execute(
-        "SELECT issued_us FROM loans WHERE node = ? AND issued_us < ? ORDER BY issued_us DESC",
-        [node, to_us(at)],
-    ).fetchone()
-    if loan is None:
+def take_back(db: sqlite3.Connection, code: str, at: datetime, node: str | None) -> list[str]:
+    """Ends the participant's open loans. With none open, it moves the end of their latest."""
+    every = loans(db)
+    theirs = [
+        x for x in every if x.participant == code and node in (None, x.node) and x.issued < at
+    ]
+    if not theirs:
         raise SettingError(
-            f"Node {node} was not issued before {at:%Y-%m-%d %H:%M %Z}; check the time, or record "
-            "its issue first."
+            f"No such node was issued to {code} before {at:%Y-%m-%d %H:%M %Z}; check the time, or "
+            "record the issue first."
         )
-    db.execute(
-        "UPDATE loans SET returned_us = ?1 "
-        "WHERE node = ?2 AND issued_us = ?3 AND returned_us IS NOT ?1",
-        [to_us(at), node, loan["issued_us"]],
-    )
+    ending = [loan for loan in theirs if loan.returned is None] or [
+        loan for loan in theirs if loan.returned == theirs[-1].returned
+    ]
+    for loan in ending:
+        _refuse_overlap(every, loan.node, loan.issued, at, but=loan)
+        db.execute(
+            "UPDATE loans SET returned_us = ?1 "
+            "WHERE node = ?2 AND issued_us = ?3 AND returned_us IS NOT ?1",
+            [to_us(at), loan.node, to_us(loan.issued)],
+        )
+    return [loan.node for loan in ending]
 
 
-def _refuse_overlap(db: sqlite3.Connection, node: str, start_us: int, end_us: int) -> None:
-    other = db.execute(
-        "SELECT participant FROM loans "
-        "WHERE node = ? AND issued_us < ? AND coalesce(returned_us, ?) > ?",
-        [node, end_us, _END_OF_TIME_US, start_us],
-    ).fetchone()
-    if other:
-        raise SettingError(
-            f"Node {node} was with {other['participant']} at that time; check the time, or "
-            "record its return first."
-        )
+def _refuse_overlap(
+    every: list[Loan], node: str, start: datetime, end: datetime, but: Loan | None = None
+) -> None:
+    for loan in every:
+        is_over = loan.returned is not None and loan.returned <= start
+        if loan.node == node and loan != but and loan.issued < end and not is_over:
+            raise SettingError(
+                f"Node {node} was with {loan.participant} from {loan.issued:%Y-%m-%d %H:%M} UTC; "
+                "check the time, or record its return first."
+            )
 
 
 def correct(

@@ -1,0 +1,18 @@
+"""Writes a field session's labels into the log. docs/collect.md describes them."""
+
+import struct
+
+from wheelnode_fw.formats import log
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from wheelnode_fw.node.clock import Clock
+    from wheelnode_fw.node.recorder import Recorder
+
+
+def label(clock: "Clock", recorder: "Recorder", request: bytes) -> bytes:
+    """Replies with the node's time, which is all that an empty request asks for."""
+    now_us = clock.utc_us()
+    if request:
+        recorder.log.note(log.LABEL, request)
+    return struct.pack("<q", now_us)

@@ -1,0 +1,99 @@
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wheelnode.errors import SettingError
+
+if TYPE_CHECKING:
+    from wheelnode.collect.protocol import Step
+
+
+def collect(
+    out: Annotated[Path, typer.Option(help="The corpus, which is made or added to.")],
+    protocol: Annotated[
+        str | None,
+        typer.Argument(
+            help="A file, or bouts, manoeuvres, push-styles, attendant, pressure-relief or trial."
+        ),
+    ] = None,
+    port: Annotated[
+        list[str] | None, typer.Option(help="A node's port; repeat for more. All by default.")
+    ] = None,
+    trial: Annotated[str | None, typer.Option(help="A name for this session's runs.")] = None,
+    repeat: Annotated[int, typer.Option(min=1, max=100, help="Times through the protocol.")] = 1,
+    margin: Annotated[
+        float, typer.Option(help="Seconds left unlabelled at each end of a step.")
+    ] = 0.3,
+    recording: Annotated[
+        Path | None, typer.Option("--from", help="Run no session, but add this recording.")
+    ] = None,
+    labels: Annotated[
+        Path | None, typer.Option(help="A table of labels for it, in place of its own.")
+    ] = None,
+    offset: Annotated[float, typer.Option(help="Seconds to add to that table's times.")] = 0.0,
+    participant: Annotated[str | None, typer.Option(help="A code, if the node has none.")] = None,
+    mount: Annotated[str | None, typer.Option(help="For another tool's recording.")] = None,
+    wheel_diameter: Annotated[float | None, typer.Option(help="Likewise, in metres.")] = None,
+) -> None:
+    """Guide a labelled session, and add it to a corpus for `train` and `evaluate`."""
+    from wheelnode.analysis.request import Request
+    from wheelnode.collect.protocol import as_trial, read_protocol
+
+    Request(mount, wheel_diameter_m=wheel_diameter)
+    if not (0 <= margin <= 10 and math.isfinite(offset)):
+        raise SettingError("The margin must be from 0 to 10 seconds, and the offset a number.")
+    if protocol and not (recording or labels or mount or wheel_diameter):
+        steps = read_protocol(protocol)
+        steps = steps if trial is None else as_trial(steps, trial)
+        written = _run_session(steps * repeat, port or [], margin, participant, out)
+    elif recording and not (protocol or port or trial):
+        given = {"person": participant, "mount": mount, "wheel_diameter_m": wheel_diameter}
+        written = _add_recording(recording, labels, offset, given, out)
+    else:
+        raise SettingError(
+            "Give either a protocol to run on nodes, or --from with a recording and its options."
+        )
+    print(f"{out} has {len(written)} labelled recording{'s' * (len(written) != 1)} from this.")
+
+
+def _say(line: str) -> None:
+    print(f"\r\x1b[K{line}\a" if sys.stderr.isatty() else line, file=sys.stderr, flush=True)
+
+
+def _show(status: str) -> None:
+    if sys.stderr.isatty():
+        print(f"\r\x1b[K{status}", end="", file=sys.stderr, flush=True)
+
+
+def _run_session(
+    steps: "list[Step]", ports: list[str], margin_s: float, participant: str | None, out: Path
+) -> list[Path]:
+    from wheelnode.collect.field import run_in_field
+    from wheelnode.collect.keys import keys_from
+
+    with keys_from(sys.stdin) as next_key:
+        return run_in_field(steps, ports, margin_s, participant, out, next_key, _say, _show)
+
+
+def _add_recording(
+    path: Path, label_file: Path | None, offset_s: float, given: dict[str, Any], out: Path
+) -> list[Path]:
+    from wheelnode.collect.corpus import add_to_corpus, wearer_of
+    from wheelnode.collect.label_files import read_labels
+    from wheelnode.collect.labels import labels_of
+    from wheelnode.logs import LogRecording
+    from wheelnode.readers import read
+
+    recording = read(path)
+    wearer = wearer_of(recording, given)
+    if label_file:
+        labels = read_labels(label_file, recording.start, offset_s)
+    elif not isinstance(recording, LogRecording) or not (labels := labels_of(recording)):
+        raise SettingError(f"{path} holds no labels; give a table of them with --labels.")
+    written = add_to_corpus(out, recording, labels, wearer, label_file.stem if label_file else "")
+    for warning in recording.warnings:
+        print(warning, file=sys.stderr)
+    return written

@@ -1,0 +1,181 @@
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wheelnode.errors import SettingError
+
+if TYPE_CHECKING:
+    from datetime import datetime
+
+    from wheelnode.study import Study
+
+study = typer.Typer(
+    help="Keep a study: its roster, the issue and return of nodes, corrections and erasure.",
+    rich_markup_mode=None,
+)
+
+Folder = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's folder.")]
+Code = Annotated[str, typer.Argument(metavar="PARTICIPANT", help="The participant's code.")]
+Node = Annotated[str | None, typer.Option(help="The node's id, if not all of theirs.")]
+At = Annotated[
+    str | None, typer.Option(help="As 2026-01-31 14:30, in the participant's zone. Now by default.")
+]
+
+
+def _open(folder: Path) -> "Study":
+    from wheelnode.study import Study
+
+    return Study(folder, create=False)
+
+
+def _warn(line: str) -> None:
+    print(line, file=sys.stderr)
+
+
+def _moment(text: str | None, opened: "Study", participant: str) -> "datetime":
+    from datetime import UTC, datetime
+
+    from wheelnode.study.roster import moment_for
+
+    return datetime.now(UTC) if text is None else moment_for(opened, participant, text)
+
+
+@study.command()
+def show(
+    folder: Folder,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """List the participants, their nodes and corrections, and what needs attention."""
+    from dataclasses import asdict
+
+    opened = _open(folder)
+    codes, placements, loans = opened.participants(), opened.placements(), opened.loans()
+    states = opened.node_states()
+    if as_json:
+        tables = {"placements": placements, "loans": loans, "nodes": states}
+        listed = {name: [asdict(row) for row in rows] for name, rows in tables.items()}  # type: ignore[attr-defined]
+        print(json.dumps({"participants": codes, **listed}, default=str, indent=2))
+        return
+    for code in codes:
+        print(code)
+        for placement in (p for p in placements if p.participant == code):
+            print(f"  node {placement.node} on the {placement.mount}, logs in {placement.folder}")
+            for fix in placement.corrections:
+                print(f"    {fix.made:%Y-%m-%d} {fix.name} corrected to {fix.value}: {fix.reason}")
+        for loan in (loan for loan in loans if loan.participant == code):
+            end = f"to {loan.returned:%Y-%m-%d %H:%M} UTC" if loan.returned else "UTC, not returned"
+            print(f"  had {loan.node} from {loan.issued:%Y-%m-%d %H:%M} {end}")
+    for state in states:
+        if state.attention:
+            print(f"Node {state.node} ({state.participant}): {'; '.join(state.attention)}.")
+
+
+@study.command()
+def issue(folder: Folder, participant: Code, node: Node = None, at: At = None) -> None:
+    """Record when a participant got their nodes. Earlier movement is not counted."""
+    opened = _open(folder)
+    opened.placements(participant)  # A mistyped code must not make a new participant.
+    moment = _moment(at, opened, participant)
+    for each in [node] if node else opened.nodes_set_up_for(participant):
+        opened.issue(opened.known_node(each), participant, moment)
+        print(f"Node {each} went to {participant} at {moment:%Y-%m-%d %H:%M %Z}.")
+
+
+@study.command("return")
+def take_back(folder: Folder, participant: Code, node: Node = None, at: At = None) -> None:
+    """Record when a participant gave up their nodes. Later movement is not counted."""
+    opened = _open(folder)
+    moment = _moment(at, opened, participant)
+    for each in opened.take_back(participant, moment, node):
+        print(f"Node {each} left {participant} at {moment:%Y-%m-%d %H:%M %Z}.")
+
+
+@study.command()
+def correct(
+    folder: Folder,
+    participant: Code,
+    reason: Annotated[str, typer.Option(help="Why, for the record.")],
+    node: Node = None,
+    really: Annotated[str | None, typer.Option(help="Whose the data really is.")] = None,
+    wheel_diameter: Annotated[float | None, typer.Option(help="In metres.")] = None,
+    track: Annotated[float | None, typer.Option(help="Between the wheels, in metres.")] = None,
+    side: Annotated[str | None, typer.Option(help="left or right.")] = None,
+    timezone: Annotated[str | None, typer.Option(help="As Europe/London.")] = None,
+) -> None:
+    """Mend a wrong participant, wheel size, side or time zone. The raw data stays as it is."""
+    opened = _open(folder)
+    chosen = [p for p in opened.placements(participant) if node in (None, p.node)]
+    if wheel_diameter is not None or track is not None:
+        chosen = [p for p in chosen if p.mount == "wheel"]
+    if not chosen:
+        raise SettingError(f"{participant} has no such node; `wheelnode study show` lists theirs.")
+    if side and len(chosen) > 1:
+        raise SettingError(f"{participant} has several nodes; say which with --node.")
+    for placement in chosen:
+        opened.correct(
+            placement,
+            reason,
+            participant=really,
+            wheel_diameter_m=wheel_diameter,
+            track_m=track,
+            side=side,
+            timezone=timezone,
+        )
+        print(f"Corrected node {placement.node} on the {placement.mount}.")
+
+
+@study.command()
+def analyze(
+    folder: Folder,
+    model: Annotated[
+        list[str] | None,
+        typer.Option(help="From now on use this .wnm file, or `shipped` or `logged` models."),
+    ] = None,
+) -> None:
+    """Analyse all logs whose result is out of date, on every core."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from wheelnode.models import load_model, shipped_model
+    from wheelnode_fw.formats.model import MOUNTS
+
+    opened = _open(folder)
+    for choice in model or []:
+        if choice == "logged":
+            opened.use_logged_models()
+        else:
+            for data in map(shipped_model, MOUNTS) if choice == "shipped" else [load_model(choice)]:
+                opened.use_model(data)
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Analysing", total=None)
+        count = opened.analyze(
+            on_progress=lambda done, total: progress.update(task, completed=done, total=total)
+        )
+    for usage in opened.usage():
+        for warning in usage.warnings:
+            _warn(f"{usage.placement.participant}, node {usage.placement.node}: {warning}")
+    print(f"Analysed the logs of {count} node{'s' * (count != 1)}; all are up to date.")
+
+
+@study.command()
+def erase(
+    folder: Folder,
+    participant: Code,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+) -> None:
+    """Remove all that the study holds of a person. This cannot be undone."""
+    opened = _open(folder)
+    opened.placements(participant)
+    if not yes:
+        typer.confirm(f"Erase {participant} for good?", abort=True, err=True)
+    nodes = opened.erase(participant)
+    print(f"Erased {participant}.")
+    if nodes:
+        _warn(
+            f"Their data may still be on node {', '.join(nodes)}, and in backups, reports and "
+            "exports; set each node up afresh before its next sync."
+        )

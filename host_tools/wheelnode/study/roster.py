@@ -1,0 +1,123 @@
+"""A roster: a row for each node that a participant is to have."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from wheelnode.analysis.days import zone_named
+from wheelnode.analysis.request import Request
+from wheelnode.errors import Error, InputError, SettingError
+from wheelnode.readers import cells
+from wheelnode.readers.sheets import Row, read_rows
+from wheelnode.study.folder import Study
+from wheelnode.study.records import check_code
+
+_REQUIRED = ["participant", "mount", "timezone"]
+_LENGTHS = ["wheel_diameter", "track"]
+_MM_IN = {"m": 1000, "cm": 10, "mm": 1, "in": 25.4}
+_OPTIONAL = [
+    *["node", "side", "propulsion", *_LENGTHS],
+    *[f"{length}_{unit}" for length in _LENGTHS for unit in _MM_IN],
+]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`settings` are a node's. `node` is the id of the one that must be used, if any."""
+
+    settings: dict[str, Any]
+    node: str | None
+
+    @property
+    def key(self) -> tuple[str, str, str | None]:
+        return key_of(self.settings)
+
+    def __str__(self) -> str:
+        place = " ".join(filter(None, [self.settings.get("side"), self.settings["mount"]]))
+        return f"{self.settings['participant']} ({place})"
+
+
+def key_of(settings: dict[str, Any]) -> tuple[str, str, str | None]:
+    return str(settings.get("participant")).casefold(), settings["mount"], settings.get("side")
+
+
+def read_roster(path: Path) -> list[Entry]:
+    entries: list[Entry] = []
+    lines: dict[object, int] = {}
+    for row in read_rows(path, required=_REQUIRED, optional=_OPTIONAL):
+        try:
+            entry = Entry(_settings(row), row.text("node").lower() or None)
+        except SettingError as error:
+            raise row.error(str(error)) from None
+        for key, words in ((entry.key, entry), (entry.node, f"node {entry.node}")):
+            if key and lines.setdefault(key, row.line) != row.line:
+                raise row.error(f"{words} is on line {lines[key]} as well; keep one of them")
+        entries.append(entry)
+    if not entries:
+        raise InputError(f"{path.name} has no rows; add one for each node.")
+    return entries
+
+
+def _length_mm(row: Row, length: str) -> int | None:
+    given = [unit for unit in _MM_IN if row.text(f"{length}_{unit}")]
+    if row.text(length) or len(given) > 1:
+        raise row.error(f"give {length} once, in a column named with its unit, as {length}_m")
+    return round(row.number(f"{length}_{given[0]}") * _MM_IN[given[0]]) if given else None
+
+
+def _settings(row: Row) -> dict[str, Any]:
+    choices = {name: row.text(name).lower() or None for name in ("side", "propulsion")}
+    mount = row.text("mount").lower()
+    diameter_mm, track_mm = (_length_mm(row, length) for length in _LENGTHS)
+    Request(
+        mount,
+        choices["side"],
+        None if diameter_mm is None else diameter_mm / 1000,
+        None if track_mm is None else track_mm / 1000,
+        choices["propulsion"],
+    )
+    if mount == "wheel" and diameter_mm is None:
+        raise row.error("a wheel node needs wheel_diameter_m; measure it over the tyre")
+    settings = {
+        "participant": check_code(row.text("participant")),
+        "mount": mount,
+        "timezone": _zone_name(row.text("timezone")),
+        "wheel_diameter_mm": diameter_mm,
+        "track_mm": track_mm,
+        **choices,
+    }
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def _zone_name(text: str) -> str:
+    try:
+        return str(zone_named(text))
+    except Error:
+        from zoneinfo import available_timezones
+
+        for name in available_timezones():
+            if name.casefold() == text.casefold():
+                return name
+        raise
+
+
+def moment_for(study: Study, participant: str, text: str) -> datetime:
+    """A time as staff typed it, which is in the participant's zone unless it says otherwise."""
+    try:
+        moment = cells.parse_datetime(text, None)
+    except ValueError as error:
+        raise SettingError(f"The time {text!r} {error}; write it like 2026-01-31 14:30.") from None
+    if not cells.has_time_of_day(text):
+        raise SettingError(f"The time {text!r} is only a date; write it like 2026-01-31 14:30.")
+    if moment.tzinfo:
+        return moment
+    zones = {placement.timezone for placement in study.placements(participant)}
+    if len(zones) == 1:
+        moment = moment.replace(tzinfo=zone_named(zones.pop()))
+        if moment.utcoffset() == moment.replace(fold=1).utcoffset():
+            return moment
+    raise SettingError(
+        f"The time {text!r} has no one meaning for {participant}; add its offset, as in "
+        "2026-01-31 14:30+01:00."
+    )
