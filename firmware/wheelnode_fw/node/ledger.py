@@ -12,7 +12,6 @@ from micropython import const
 
 from wheelnode_fw.formats.totals import Totals
 from wheelnode_fw.node import watchdog
-from wheelnode_fw.node import watchdog
 from wheelnode_fw.node.slots import Slots
 
 TYPE_CHECKING = False
@@ -23,9 +22,6 @@ if TYPE_CHECKING:
 QUARTERS_A_DAY = const(96)
 
 _FOLDER = "/totals"
-# New books, while they are being written and once they are whole.
-_DRAFT = "/totals.draft"
-_REDATED = "/totals.redated"
 _DAYS_A_BOOK = const(8)
 _MOST_BOOKS = const(47)  # The newest may hold one day, and the others then hold 368.
 _NO_END = const(1 << 29)
@@ -45,34 +41,14 @@ def _stamp(totals: Totals) -> int:
     return stamp & 0xFFFFFFFF
 
 
-def _append(folder: str, filing: int, totals: Totals) -> None:
+def _append(filing: int, totals: Totals) -> None:
     for day in {quarter // QUARTERS_A_DAY for quarter in totals.quarters}:
         part = totals.between(day * QUARTERS_A_DAY, (day + 1) * QUARTERS_A_DAY)
         data = part.to_bytes()
         head = struct.pack(_ENTRY, day, filing, _stamp(part), crc32(data), len(data))
         # Flash holds littlefs, where one write to the end of a file is whole or absent.
-        with open(f"{folder}/{day // _DAYS_A_BOOK}", "ab") as file:
+        with open(f"{_FOLDER}/{day // _DAYS_A_BOOK}", "ab") as file:
             file.write(head + data)
-
-
-def _moved(totals: Totals, first_quarter: int, by_quarters: int) -> Totals:
-    moved = Totals()
-    for quarter, row in totals.quarters.items():
-        moved.add(quarter + by_quarters if quarter >= first_quarter else quarter, row)
-    return moved
-
-
-def _remove_folder(folder: str) -> None:
-    if folder[1:] in os.listdir("/"):
-        for name in os.listdir(folder):
-            os.remove(f"{folder}/{name}")
-        os.rmdir(folder)
-
-
-def _adopt_redated() -> None:
-    if _REDATED[1:] in os.listdir("/"):
-        _remove_folder(_FOLDER)
-        os.rename(_REDATED, _FOLDER)
 
 
 class Ledger:
@@ -92,7 +68,6 @@ class Ledger:
 
     def load(self) -> "tuple[dict[str, Any], bytearray]":
         """Gives back the mark and the core's state that were last committed."""
-        _adopt_redated()
         fields, blob = self._slots.load()
         if not fields:
             return {}, blob
@@ -128,8 +103,8 @@ class Ledger:
             start = day * QUARTERS_A_DAY - by_quarters
             part = self.totals(max(start, first_quarter), start + QUARTERS_A_DAY)
             part.quarters = {old + by_quarters: row for old, row in part.quarters.items()}
-            if part.quarters and day >= 0:
-                self._append(day, moving, part)
+            if day >= 0:
+                _append(moving, part)
         self._void[-1] = [0, moving, first_quarter]
         self._save(mark, state)
         for book in books:
@@ -188,21 +163,6 @@ class Ledger:
             if count == len(buffer):
                 break
         return count
-
-    def redate(self, first_quarter: int, by_quarters: int) -> None:
-        """Moves all totals from a quarter on. A `commit` must follow. Raises OSError."""
-        _remove_folder(_DRAFT)
-        os.mkdir(_DRAFT)
-        filed = self.parts(0, 1 << 29)
-        part = next(filed)
-        # The last part is the open one. Filing numbers this high are never reached by counting.
-        for filing, following in enumerate(filed, 1 << 24):
-            watchdog.feed()
-            _append(_DRAFT, filing, _moved(part, first_quarter, by_quarters))
-            part = following
-        os.rename(_DRAFT, _REDATED)
-        self._open = _moved(self._open, first_quarter, by_quarters)
-        _adopt_redated()
 
     def erase(self) -> None:
         for book in self._filed_books():
@@ -268,7 +228,7 @@ class Ledger:
         if _FOLDER[1:] not in os.listdir("/"):
             os.mkdir(_FOLDER)
         self._make_room()
-        _append(_FOLDER, self._filing, self._open)
+        _append(self._filing, self._open)
         self._open = Totals()
         self._filing += 1
 

@@ -224,15 +224,12 @@ class Recorder:
         self.checkpoint()
 
     def redate(self, first_quarter: int, by_quarters: int) -> None:
-        """Moves the totals from a quarter on, when the clock that they went by is corrected."""
+        """Moves the totals from a quarter on, as the clock was corrected. Raises OSError."""
         self.checkpoint()
         for span in self._mark["owed"]:
             if span[1] > first_quarter:
                 span[:] = [max(span[0], first_quarter) + by_quarters, span[1] + by_quarters]
-        try:
-            self._ledger.redate(first_quarter, by_quarters, self._mark, self.counter.core.save())
-        except OSError as error:
-            self.fault("totals_not_redated", str(error))
+        self._ledger.redate(first_quarter, by_quarters, self._mark, self.counter.core.save())
 
     def erase(self) -> bool:
         """Forgets all logs, totals, faults and calibration. False if the card could not be reached.
