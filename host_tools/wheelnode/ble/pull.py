@@ -1,7 +1,6 @@
 """Gets a node's days, battery and faults over BLE, and sets its clock."""
 
 import struct
-import time
 from collections.abc import AsyncIterator, Callable, Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,7 @@ from wheelnode.ble.days import unpack_day
 from wheelnode.ble.radio import Radio, find_node, not_heard
 from wheelnode.ble.session import Session
 from wheelnode.errors import NodeError
+from wheelnode.link.clock import ClockReading, now_us
 from wheelnode_fw.formats import ble, link
 from wheelnode_fw.formats.totals import Totals
 
@@ -29,13 +29,10 @@ class Pulled:
     totals: Totals
     new_days: int
     held_days: int
-    # How far ahead the node's clock was before it was set; None if it was left alone.
-    clock_error_s: float | None
+    faults: list[str]
+    # How the node's clock stood before it was set; None if it was left alone.
+    clock: ClockReading | None
     received_bytes: int
-
-
-def _now_us() -> int:
-    return time.time_ns() // 1000
 
 
 async def pull_node(
@@ -47,17 +44,17 @@ async def pull_node(
 ) -> Pulled:
     """Every day, or with `study` those that it lacks. Each is filed there once it is whole."""
     greeting = await node.request_json(link.HELLO)
-    node_us, true_us = greeting["utc_us"], _now_us()
+    clock = ClockReading(greeting["utc_us"], node.asked_us, greeting["clock_set"])
     known = study.day_marks(greeting) if study else {}
     if set_clock:
         # First, since a node whose clock was wrong then moves its totals to their true days.
-        await node.request(link.SET_CLOCK, lambda: struct.pack(link.CLOCK_CHANGE, _now_us()))
+        await node.request(link.SET_CLOCK, lambda: struct.pack(link.CLOCK_CHANGE, now_us()))
         if study:
-            study.add_clock_correction(greeting, node_us, true_us)
+            study.add_clock_correction(greeting, clock.node_us, clock.true_us)
     marks = await _day_marks(node)
     status = await node.request_json(link.STATUS)
+    faults = fault_names(greeting, status)
     if study:
-        faults = fault_names(greeting, status)
         study.add_contact(greeting, "ble", battery_percent=status["battery_percent"], faults=faults)
 
     wanted = [day for day, mark in marks.items() if known.get(day) != mark]
@@ -72,9 +69,16 @@ async def pull_node(
         totals.merge(part)
         if on_progress:
             on_progress(done, len(wanted))
-    error_s = (node_us - true_us) / 1e6 if set_clock else None
     return Pulled(
-        node.name, greeting, status, totals, len(wanted), len(marks), error_s, node.received_bytes
+        node.name,
+        greeting,
+        status,
+        totals,
+        len(wanted),
+        len(marks),
+        faults,
+        clock if set_clock else None,
+        node.received_bytes,
     )
 
 

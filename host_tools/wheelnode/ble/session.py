@@ -15,6 +15,7 @@ from bleak.exc import BleakError, BleakGATTProtocolError, BleakGATTProtocolError
 
 from wheelnode.ble.radio import Radio
 from wheelnode.errors import NodeError
+from wheelnode.link.clock import now_us
 from wheelnode_fw.formats import ble
 
 _ATTEMPTS = 6
@@ -41,11 +42,14 @@ def unseal(sealed: bytes) -> tuple[int, bytes] | None:
 
 
 class Session:
-    """`received_bytes` counts every notification's value, repeats included."""
+    """`received_bytes` counts every notification's value, repeats included.
+
+    `asked_us` is this computer's time when it last sent a request.
+    """
 
     def __init__(self, radio: Radio, device: BLEDevice) -> None:
         self.name = device.name or device.address
-        self.received_bytes = 0
+        self.received_bytes = self.asked_us = 0
         self._radio = radio
         self._device = device
         self._client: BleakClient | None = None
@@ -129,6 +133,7 @@ class Session:
         client = self._client or await self._connect()
         self._tag = (self._tag + 1) % ble.LAST
         request = bytes([kind, self._tag]) + (payload() if callable(payload) else payload)
+        self.asked_us = now_us()
         await client.write_gatt_char(ble.REQUEST_UUID, request, response=True)
         sealed = b""
         while len(sealed) <= _MOST_REPLY_BYTES:

@@ -130,7 +130,11 @@ class Bridge:
             await asyncio.sleep(0)
 
     async def _describe(
-        self, _address: str, config: dict[str, Any], services: list[Any], advertisement: Any
+        self,
+        _address: str,
+        config: dict[str, Any],
+        services: list[Any],
+        advertisement: tuple[int, str] | None,
     ) -> None:
         self._config = config
         self._device.gatt_server.max_mtu = config["mtu"]
@@ -149,7 +153,7 @@ class Bridge:
 
     def _characteristic(self, handle: int, uuid: str, flags: int) -> gatt.Characteristic[bytes]:
         # Bumble takes any encrypted link for an authenticated one, so the node decides all access.
-        async def access(name: str, _connection: Connection, *data: bytes) -> Any:
+        async def access(name: str, _connection: Connection, *data: bytes) -> bytes:
             answer = await self.ask(name, handle, *(item.hex() for item in data))
             error, value = answer or (att.ErrorCode.UNLIKELY_ERROR, "")
             if error:

@@ -5,13 +5,13 @@ import contextlib
 import os
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from bleak.args import SizedBuffer
 from bleak.assigned_numbers import gatt_char_props_to_strs
 from bleak.backends.characteristic import BleakGATTCharacteristic
 from bleak.backends.client import BaseBleakClient, NotifyCallback
 from bleak.backends.descriptor import BleakGATTDescriptor
+from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData, AdvertisementDataCallback, BaseBleakScanner
 from bleak.backends.service import BleakGATTService, BleakGATTServiceCollection
 from bleak.exc import BleakDeviceNotFoundError, BleakError, BleakGATTProtocolError
@@ -117,8 +117,16 @@ class BumbleScanner(BaseBleakScanner):
 class BumbleClient(BaseBleakClient):
     """Like an operating system, it encrypts the link unasked where it has a bond."""
 
-    def __init__(self, device: Any, *, mtu: int, **options: Any) -> None:
-        super().__init__(device, **options)
+    def __init__(
+        self,
+        device: BLEDevice,
+        *,
+        mtu: int,
+        timeout: float,
+        disconnected_callback: Callable[[], None] | None,
+        **_: object,
+    ) -> None:
+        super().__init__(device, timeout=timeout, disconnected_callback=disconnected_callback)
         self._adapter: Device = device.details
         self._mtu = mtu
         self._connection: Connection | None = None
@@ -132,7 +140,7 @@ class BumbleClient(BaseBleakClient):
         """As on BlueZ, whatever was agreed."""
         return att.ATT_DEFAULT_MTU
 
-    async def connect(self, pair: bool, **_: Any) -> None:
+    async def connect(self, pair: bool, **_: object) -> None:
         try:
             connection = await self._adapter.connect(
                 hci.Address(self.address), timeout=self._timeout
@@ -156,7 +164,7 @@ class BumbleClient(BaseBleakClient):
             with contextlib.suppress(BleakError), self._link() as link:
                 await link.disconnect()
 
-    async def pair(self, *_: Any, **__: Any) -> None:
+    async def pair(self, *_: object, **__: object) -> None:
         with self._link() as link:
             if not link.is_encrypted:
                 await link.pair()
@@ -166,7 +174,9 @@ class BumbleClient(BaseBleakClient):
             await self._adapter.keystore.delete(self.address)
         await self.disconnect()
 
-    async def read_gatt_char(self, characteristic: BleakGATTCharacteristic, **_: Any) -> bytearray:
+    async def read_gatt_char(
+        self, characteristic: BleakGATTCharacteristic, **_: object
+    ) -> bytearray:
         with self._link():
             return bytearray(await characteristic.obj.read_value())
 
@@ -177,7 +187,7 @@ class BumbleClient(BaseBleakClient):
             await characteristic.obj.write_value(bytes(data), with_response=response)
 
     async def start_notify(
-        self, characteristic: BleakGATTCharacteristic, callback: NotifyCallback, **_: Any
+        self, characteristic: BleakGATTCharacteristic, callback: NotifyCallback, **_: object
     ) -> None:
         with self._link():
             await characteristic.obj.subscribe(lambda value: callback(bytearray(value)))
@@ -186,7 +196,7 @@ class BumbleClient(BaseBleakClient):
         with self._link():
             await characteristic.obj.unsubscribe()
 
-    async def read_gatt_descriptor(self, descriptor: BleakGATTDescriptor, **_: Any) -> bytearray:
+    async def read_gatt_descriptor(self, descriptor: BleakGATTDescriptor, **_: object) -> bytearray:
         raise BleakError("A node has no descriptors to read")
 
     async def write_gatt_descriptor(

@@ -1,0 +1,122 @@
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wheelnode.errors import NodeError
+
+if TYPE_CHECKING:
+    from datetime import tzinfo
+
+    from wheelnode.ble.pull import Pulled
+
+_SHOWN = ["date", "recorded_s", "moving_s", "bouts", "pushes", "distance_m"]
+
+
+def pull(
+    node: Annotated[
+        list[str] | None, typer.Option(help="A node's id or name. Without one, all in range.")
+    ] = None,
+    study: Annotated[
+        Path | None, typer.Option(help="File the days in this study, and skip those it has.")
+    ] = None,
+    wait: Annotated[
+        float, typer.Option(min=0, max=86_400, help="Seconds to listen for each further node.")
+    ] = 10.0,
+    keep_clock: Annotated[
+        bool, typer.Option("--keep-clock", help="Leave the node's clock as it is.")
+    ] = False,
+    virtual: Annotated[
+        list[Path] | None, typer.Option(help="Reach the virtual node that runs in this folder.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print every day and hour.")] = False,
+) -> None:
+    """Get daily summaries, battery and faults from paired nodes over BLE, and set their clocks."""
+    import asyncio
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from wheelnode.ble.pull import pull_nodes
+    from wheelnode.ble.radio import name_of, open_radio
+    from wheelnode.study import Study
+
+    names = {name_of(text) for text in node or []}
+    kept = None if study is None else Study(study)
+    console = Console(stderr=True)
+
+    async def run() -> "list[Pulled | NodeError]":
+        with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+            task = progress.add_task("Pulling days", total=None)
+
+            def advance(done: int, total: int) -> None:
+                progress.update(task, completed=done, total=total)
+
+            async with open_radio(virtual or []) as radio:
+                results = pull_nodes(
+                    radio, names, wait, kept, set_clock=not keep_clock, on_progress=advance
+                )
+                return [result async for result in results]
+
+    results = asyncio.run(run())
+    failures = [result for result in results if isinstance(result, NodeError)]
+    pulled = [result for result in results if not isinstance(result, NodeError)]
+    # A local day spans two of the node's, of which a study may have needed only one.
+    with_days = kept is None
+    if as_json:
+        print(json.dumps([_as_json(result, with_days) for result in pulled]))
+    elif pulled:
+        print("\n\n".join(_in_words(result, with_days) for result in pulled))
+    for failure in failures[:-1]:
+        print(f"wheelnode: {failure}", file=sys.stderr)
+    if failures:
+        raise failures[-1]
+
+
+def _zone(pulled: "Pulled") -> "tzinfo":
+    from wheelnode.analysis.days import zone_named
+
+    return zone_named(pulled.greeting["settings"]["timezone"] or "UTC")
+
+
+def _as_json(pulled: "Pulled", with_days: bool) -> dict[str, Any]:
+    from wheelnode.analysis.days import day_table, hour_table
+
+    facts = {
+        "node": pulled.greeting["node"],
+        "name": pulled.name,
+        "timezone": str(_zone(pulled)),
+        "new_days": pulled.new_days,
+        "held_days": pulled.held_days,
+        "battery_percent": pulled.status["battery_percent"],
+        "faults": pulled.faults,
+        "clock_ahead_s": pulled.clock and pulled.clock.ahead_s,
+    }
+    if with_days:
+        facts["summary"] = pulled.totals.summary()
+        for key, make in (("days", day_table), ("hours", hour_table)):
+            table = make(pulled.totals, _zone(pulled)).astype({"date": str})
+            facts[key] = json.loads(table.to_json(orient="records"))
+    return facts
+
+
+def _in_words(pulled: "Pulled", with_days: bool) -> str:
+    from wheelnode.analysis.days import day_table
+
+    percent = pulled.status["battery_percent"]
+    battery = "not known" if percent is None else f"{percent}%"
+    lines = [
+        f"{pulled.name}: pulled {pulled.new_days} of {pulled.held_days} days, battery {battery}"
+    ]
+    if pulled.clock:
+        ahead_s = pulled.clock.ahead_s
+        was = "had lost the time" if ahead_s is None else f"was out by {ahead_s:+,.0f} s"
+        lines.append(f"The clock {was}, and is now set.")
+    lines += [f"Fault: {fault}" for fault in pulled.faults]
+    if with_days and pulled.totals.quarters:
+        table = day_table(pulled.totals, _zone(pulled))[_SHOWN]
+        lines.append(f"Days in {_zone(pulled)}:")
+        lines.append(table.to_string(index=False, na_rep="-", float_format="{:.0f}".format))
+    return "\n".join(lines)
