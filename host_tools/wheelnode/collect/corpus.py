@@ -58,7 +58,7 @@ def check_corpus(folder: Path) -> None:
 def add_to_corpus(
     folder: Path, recording: Recording, labels: Sequence[Label], wearer: Wearer, labels_from: str
 ) -> list[Path]:
-    """Adds a recording for each cluster of labels, in place of any made from the same two sources."""
+    """Adds a recording for each cluster of labels, replacing any from the same sources."""
     rows = earlier_rows(folder / INDEX_NAME, SET_NAME)
     clusters = _clusters(labels)
     parts = [

@@ -56,8 +56,10 @@ class Job:
 
     def fingerprint(self) -> str:
         """Stored files only grow, so their names and sizes stand for their content."""
+        from wheelnode_fw.core.pipeline import CORE_VERSION
+
         sizes = [(file.name, file.stat().st_size) for file in self.files()]
-        text = json.dumps([wheelnode.__version__, self.options(), sizes])
+        text = json.dumps([wheelnode.__version__, CORE_VERSION, self.options(), sizes])
         return hashlib.sha256(text.encode() + (self.model or b"")).hexdigest()
 
     def analyze(self, recording: "Recording | None" = None) -> "Analysis":
