@@ -1,0 +1,103 @@
+"""What `report` and `export` share: their source, and the options that say which days count."""
+
+import sys
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict
+
+import typer
+
+from wheelnode.cli.analysing import AnalyzeOptions
+from wheelnode.cli.grouping import with_options
+from wheelnode.errors import SettingError
+from wheelnode.readers import ReadOptions, read
+
+if TYPE_CHECKING:
+    from wheelnode.history.person import Choices, History
+    from wheelnode.study import Study
+
+Source = Annotated[
+    Path, typer.Argument(metavar="SOURCE", help="A recording, a folder of logs, or a study.")
+]
+
+
+class DayOptions(TypedDict, total=False):
+    participant: str
+    diary: Path
+    valid_hours: float
+    skip_still_days: bool
+    split: list[str]
+    earlier: Path
+
+
+def _option(kind: Any, name: str, metavar: str | None, text: str) -> Any:
+    return Annotated[kind | None, typer.Option(name, metavar=metavar, help=text)]
+
+
+with_day_options = with_options(
+    "days",
+    {
+        "participant": _option(str, "--participant", "CODE", "Of a study, this person alone."),
+        "diary": _option(Path, "--diary", "FILE", "Time to leave out: start, end, reason."),
+        "valid_hours": _option(
+            float, "--valid-hours", "HOURS", "The least that makes a valid day. [default: 10]"
+        ),
+        "skip_still_days": _option(
+            bool, "--skip-still-days", None, "A day with no movement is not valid."
+        ),
+        "split": _option(list[str], "--split", "DATE", "A new period begins; may be repeated."),
+        "earlier": _option(Path, "--earlier", "FILE", "An earlier recording to compare with."),
+    },
+)
+
+
+def _date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise SettingError(f"{text[:40]!r} is not a date; write it like 2026-01-31.") from None
+
+
+def _choices(days: DayOptions) -> "Choices":
+    from wheelnode.history.person import Choices
+    from wheelnode.history.valid_days import DayRule, read_diary
+
+    return Choices(
+        DayRule(days.get("valid_hours", DayRule.min_hours), days.get("skip_still_days", False)),
+        read_diary(days["diary"]) if "diary" in days else (),
+        [_date(text) for text in days.get("split") or ()],
+    )
+
+
+def load(
+    source: Path, days: DayOptions, analysing: AnalyzeOptions, reading: ReadOptions
+) -> "tuple[list[History], Study | None]":
+    """The source's histories, and the study if it is one. Warnings go to standard error."""
+    from wheelnode.analysis.result import analyze
+    from wheelnode.history.sources import histories_of, history_of, with_earlier
+    from wheelnode.study import Study
+
+    choices, study = _choices(days), None
+
+    def of_recording(path: Path) -> "History":
+        recording = read(path, **reading)
+        return history_of(analyze(recording, **analysing), recording, choices)
+
+    if Study.is_at(source):
+        if analysing or reading or "earlier" in days:
+            raise SettingError(
+                "A study has its own recordings and settings; leave out the options for a "
+                "recording, and mend a setting with `wheelnode study correct`."
+            )
+        study = Study(source, create=False)
+        histories = histories_of(study, days.get("participant"), choices)
+    elif "participant" in days:
+        raise SettingError(f"{source} is not a study; leave out --participant, or give a study.")
+    elif "earlier" in days:
+        histories = [with_earlier(of_recording(source), of_recording(days["earlier"]))]
+    else:
+        histories = [of_recording(source)]
+    for history in histories:
+        for warning in history.warnings:
+            print(f"warning: {f'{history.name}: ' if study else ''}{warning}", file=sys.stderr)
+    return histories, study

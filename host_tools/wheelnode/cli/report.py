@@ -1,0 +1,47 @@
+"""`wheelnode report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wheelnode.cli.analysing import AnalyzeOptions, with_analysing_options
+from wheelnode.cli.histories import DayOptions, Source, load, with_day_options
+from wheelnode.cli.reading import with_reading_options
+from wheelnode.errors import InputError
+from wheelnode.readers import ReadOptions
+
+
+@with_reading_options
+@with_analysing_options
+@with_day_options
+def report(
+    source: Source,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The HTML file to write.")],
+    units: Annotated[str, typer.Option(metavar="metric|imperial")] = "metric",
+    period: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Which period, from 1. The latest by default."),
+    ] = None,
+    signals: Annotated[
+        bool, typer.Option(help="Whether a recording's page has the view of its raw signals.")
+    ] = True,
+    *,
+    days: DayOptions,
+    analysing: AnalyzeOptions,
+    reading: ReadOptions,
+) -> None:
+    """Write one page to read or print, on a recording, a participant or a study."""
+    from wheelnode.report import Units, check_target, person_page, save, study_page
+
+    shown = Units(units.lower())
+    check_target(out)
+    histories, study = load(source, days, analysing, reading)
+    if study and "participant" not in days:
+        page = study_page(study, histories, shown, period)
+    elif histories:
+        page = person_page(histories, shown, period, with_signals=signals and not study)
+    else:
+        raise InputError(f"Nothing has arrived from {days['participant']}; sync or pull first.")
+    save(page, out)
+    print(out)

@@ -1,0 +1,161 @@
+"""Self-contained pages on a recording, a participant or a study. See docs/report.md.
+
+`person_page` and `study_page` give HTML as a string. Their histories come from
+`wheelnode.history.sources`.
+"""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from datetime import datetime
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from wheelnode.analysis.result import Analysis
+from wheelnode.errors import SettingError
+from wheelnode.history.periods import Period, periods_of
+from wheelnode.history.person import History
+from wheelnode.history.sources import history_of
+from wheelnode.recording import Recording
+from wheelnode.report import closing, opening, words
+from wheelnode.report import study as of_study
+from wheelnode.report.blocks import Absent, Section
+from wheelnode.report.hours import hour_grid
+from wheelnode.report.measures import measures_of
+from wheelnode.report.signals import signal_data
+from wheelnode.report.topics import Topics
+from wheelnode.report.trials import trial_section
+from wheelnode.report.words import Units
+from wheelnode.study import Study
+from wheelnode_fw import VERSION
+
+__all__ = ["Units", "check_target", "person_page", "save", "study_page", "write_report"]
+
+_METRIC = Units()
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__name__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    style, script = (
+        (resources.files(__name__) / "templates" / name).read_text(encoding="utf-8")
+        for name in ("report.css", "signals.js")
+    )
+    script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    environment.globals |= {"style": style, "script": script, "script_hash": script_hash}
+    environment.globals["version"] = VERSION
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment
+
+
+def _account(periods: list[Period], units: Units) -> dict[str, Any]:
+    """All that is said of the last of the periods."""
+    period, history = periods[-1], periods[-1].history
+    measures = measures_of(history, units)
+    topics = Topics(period, measures, units).all()
+    sections = [topic for topic in topics if isinstance(topic, Section)]
+    sections += [closing.change(periods, measures)] if len(periods) > 1 else []
+    return {
+        "history": history,
+        "title": opening.title(period),
+        "dates": words.dates(period),
+        "plain_words": opening.plain_words(period, measures),
+        "basis": opening.basis(period),
+        "figures": opening.figures(period, measures),
+        "grid": hour_grid(period),
+        "is_moving_experimental": period.is_experimental("moving_s"),
+        "days": opening.day_table(period, measures),
+        "trials": trial_section(period, units),
+        "sections": sections,
+        "absent": [topic for topic in topics if isinstance(topic, Absent)],
+        "method": closing.method(period, units),
+    }
+
+
+def person_page(
+    histories: Sequence[History],
+    units: Units = _METRIC,
+    period: int | None = None,
+    *,
+    with_signals: bool = False,
+) -> str:
+    """On one person's latest period, or that numbered from 1, for each of their sensors in turn."""
+    all_periods = [periods for periods in map(periods_of, histories) if periods]
+    most = max(map(len, all_periods), default=0)
+    if not 1 <= (period or most) <= most:
+        raise SettingError(f"There is no such period, as there are {most}; give a lower number.")
+    accounts = [
+        _account(each[:period], units) for each in all_periods if len(each) >= (period or 0)
+    ]
+    last = histories[-1]
+    signals = signal_data(last, last.parts[-1]) if with_signals and last.parts else None
+    return _templates().get_template("person.html").render(accounts=accounts, signals=signals)
+
+
+def study_page(
+    study: Study,
+    histories: Sequence[History],
+    units: Units = _METRIC,
+    period: int | None = None,
+    now: datetime | None = None,
+) -> str:
+    """Compares each participant's latest period, or that numbered from 1."""
+    periods: dict[str, Period | None] = {}
+    for history, name in of_study.names_of(histories).items():
+        own = periods_of(history)[(period or 0) - 1 :]
+        periods[name] = own[0] if own else None
+    with_data = {history.name for history in histories}
+    periods |= {code: None for code in study.participants() if code not in with_data}
+    periods = dict(sorted(periods.items()))
+    states = study.node_states(now)
+    return (
+        _templates()
+        .get_template("study.html")
+        .render(
+            name=study.folder.resolve().name,
+            participants=words.counted(len(study.participants()), "participant"),
+            which=f"period {period}" if period else "latest period",
+            sections=[
+                of_study.attention(states, histories),
+                of_study.comparison(periods, units),
+                of_study.nodes(states),
+            ],
+            rule=histories[0].choices.rule if histories else None,
+            sources=of_study.sources(periods, units),
+        )
+    )
+
+
+def check_target(out: Path) -> None:
+    """Refuses to write over anything but a page, such as the recording itself."""
+    if out.is_dir():
+        raise SettingError(f"{out} is a folder; name a file, such as {out / 'report.html'}.")
+    if out.exists() and out.stat().st_size and out.suffix.lower() not in (".html", ".htm"):
+        raise SettingError(f"{out} exists and is no page; name a file that ends in .html.")
+
+
+def save(page: str, out: Path) -> None:
+    """Whole or not at all."""
+    check_target(out)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    partial = out.with_name(f".{out.name}.partial")
+    try:
+        partial.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+        partial.replace(out)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_report(analysis: Analysis, recording: Recording, out: Path) -> None:
+    """A recording's page, with its signals and every default."""
+    save(person_page([history_of(analysis, recording)], with_signals=True), out)
