@@ -1,6 +1,11 @@
 """MicroPython runs this file at every start."""
 
-from wheelnode_fw.node import watchdog
+import micropython
+
+# Before the slow imports, during which a byte 3 on the line would stop the start.
+micropython.kbd_intr(-1)
+
+from wheelnode_fw.node import watchdog  # noqa: E402
 
 watchdog.start()
 try:

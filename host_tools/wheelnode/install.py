@@ -10,12 +10,14 @@ from zoneinfo import ZoneInfo
 
 from wheelnode.boards import Board
 from wheelnode.errors import SettingError
+from wheelnode.models import shipped_model
 from wheelnode.resources import firmware_main
 from wheelnode.toolchain import compile_firmware
-from wheelnode_fw.formats import node_settings, slot
-from wheelnode_fw.formats.model import Model
+from wheelnode_fw.formats import link, node_settings, slot
+from wheelnode_fw.formats.model import MOUNTS, Model
 
 SETUP_FILES = (f"{slot.SETUP}.0", f"{slot.SETUP}.1")
+KERNEL_VECTORS = Path(__file__).parent / "flashing" / "kernel_vectors.bin"
 # Any scales will do for checking a chair's settings; the node takes the true ones from its sensor.
 _SOME_SCALES = (244, 70_000)
 
@@ -46,12 +48,22 @@ def write_flash_files(
         raise SettingError(f"The model cannot be used: {error}.") from error
     if mount != settings["mount"]:
         raise SettingError(f"The model is for the {mount}; give one for the {settings['mount']}.")
+    write_firmware_files(folder, board, model, arch)
+    for name, content in setup_files(settings, model).items():
+        (folder / name).write_bytes(content)
+
+
+def write_firmware_files(folder: Path, board: Board, model: bytes, arch: str) -> None:
+    """All but the node's own state. Each mount gets a spare model, `model` or else the shipped."""
     folder.mkdir(parents=True, exist_ok=True)
     compile_firmware(folder, arch)
     shutil.copyfile(firmware_main(), folder / "main.py")
+    shutil.copyfile(KERNEL_VECTORS, folder / link.KERNEL_VECTORS.lstrip("/"))
     (folder / "board.json").write_text(json.dumps(board.description))
-    for name, content in setup_files(settings, model).items():
-        (folder / name).write_bytes(content)
+    for mount in MOUNTS:
+        spare = folder / link.SPARE_MODEL.format(mount).lstrip("/")
+        spare.parent.mkdir(exist_ok=True)
+        spare.write_bytes(model if Model(model).mount == mount else shipped_model(mount))
 
 
 def setup_files(settings: Mapping[str, Any], model: bytes) -> dict[str, bytes]:

@@ -1,13 +1,17 @@
-"""What a host can ask of a node."""
+"""The requests with which a host copies a node's logs and totals."""
 
 import gc
 import json
 import struct
 
+from micropython import const
+
 from wheelnode_fw.formats import link
+from wheelnode_fw.node.slots import Slots
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from wheelnode_fw.node.clock import Clock
@@ -17,10 +21,23 @@ if TYPE_CHECKING:
     from wheelnode_fw.node.serial_service import Handler
 
 # Finding a log's length takes dozens of card reads, and the sensor must not wait long.
-_LOGS_A_REPLY = 4
+_LOGS_A_REPLY = const(4)
+_DAYS_A_REPLY = const(32)
+_DAY_US = 86_400_000_000
+
+
+def _span(request: bytes, longest: int) -> tuple[int, int]:
+    if len(request) < link.SPAN_BYTES:
+        raise ValueError("a request that is too short")
+    start, length = struct.unpack_from(link.SPAN, request)
+    if start >> 30 or length > longest:
+        raise ValueError("a span out of range")
+    return start, length
 
 
 class Commands:
+    """Other services add to `handlers`, and to `erasers` what forgets their part of a person."""
+
     def __init__(
         self,
         identity: "dict[str, Any]",
@@ -34,13 +51,19 @@ class Commands:
         self._recorder = recorder
         self._store = store
         self._ledger = ledger
+        self._synced = Slots("synced")
         self._reply = memoryview(bytearray(link.MAX_REPLY_BYTES))
+        self.erasers: list[Callable[[], object]] = []
         self.handlers: dict[int, Handler] = {
             link.HELLO: self._hello,
             link.SNAPSHOT: self._snapshot,
             link.LIST: self._list,
             link.READ_LOG: self._read_log,
+            link.LIST_DAYS: self._list_days,
             link.READ_TOTALS: self._read_totals,
+            link.MARK_SYNCED: self._mark_synced,
+            link.FREE_LOG: self._free_log,
+            link.ERASE: self._erase,
         }
 
     def _hello(self, _request: bytes) -> bytes:
@@ -48,6 +71,7 @@ class Commands:
         status = {
             "utc_us": self._clock.utc_us(),
             "clock_set": self._clock.is_set,
+            "model": self._recorder.counter.core.model.name,
             "heap_bytes": gc.mem_alloc(),
             "card_fault": self._store.fault,
             "lost_sectors": self._store.lost_sectors,
@@ -59,26 +83,57 @@ class Commands:
         """Fixes a moment at which the logs and the totals cover just the same samples."""
         self._recorder.settle()
         name, length = self._store.position()
-        return json.dumps(
-            {"log": name, "log_bytes": length, "totals_bytes": self._ledger.length()}
-        ).encode()
+        yesterday = max(self._clock.utc_us() // _DAY_US - 1, 0)
+        snapshot = {
+            "log": name,
+            "log_bytes": length,
+            "recent_from": yesterday,
+            "recent": self._days(yesterday),
+            "synced": self._synced.load()[0],
+        }
+        return json.dumps(snapshot).encode()
 
     def _list(self, after: bytes) -> bytes:
         names = self._store.names_after(after.decode(), _LOGS_A_REPLY)
         return json.dumps([[name, self._store.length(name)] for name in names]).encode()
 
     def _read_log(self, request: bytes) -> memoryview:
-        offset, into = self._span(request)
+        offset, length = _span(request, link.MAX_REPLY_BYTES)
+        into = self._reply[:length]
         return into[: self._store.read_into(request[link.SPAN_BYTES :].decode(), offset, into)]
 
-    def _read_totals(self, request: bytes) -> memoryview:
-        offset, into = self._span(request)
-        return into[: self._ledger.read_into(offset, into)]
+    def _list_days(self, request: bytes) -> bytes:
+        return json.dumps(self._days(_span(request, 0)[0])).encode()
 
-    def _span(self, request: bytes) -> tuple[int, memoryview]:
-        if len(request) < link.SPAN_BYTES:
-            raise ValueError("a request that is too short")
-        offset, length = struct.unpack_from(link.SPAN, request)
-        if offset >> 30:
-            raise ValueError("an offset past any file's end")
-        return offset, self._reply[:length]
+    def _days(self, first_day: int) -> list[tuple[int, int]]:
+        days = []
+        for day in self._ledger.days(first_day):
+            days.append(day)
+            if len(days) == _DAYS_A_REPLY:
+                break
+        return days
+
+    def _read_totals(self, request: bytes) -> bytes:
+        first, count = _span(request, link.QUARTERS_A_REPLY)
+        return self._ledger.totals(first, first + count).to_bytes()
+
+    def _mark_synced(self, request: bytes) -> bytes:
+        self._synced.save({"mark": request.decode()})
+        return b""
+
+    def _free_log(self, request: bytes) -> bytes:
+        """Does a part of the work, and says whether more is left."""
+        name = request.decode()
+        if name == self._store.position()[0]:
+            raise ValueError("that log is being written")
+        return b"\1" if self._store.wipe(name) else b"\0"
+
+    def _erase(self, request: bytes) -> bytes:
+        # No slip of another request can pass for this one.
+        if request != self._identity["node"].encode():
+            raise ValueError("an erasure must name the node")
+        for erase in self.erasers:
+            erase()
+        is_erased = self._recorder.erase()
+        self._synced.replace({})
+        return json.dumps({"card_erased": is_erased}).encode()

@@ -23,6 +23,7 @@ _FOLDER = "/sd"
 _FILE_SECTORS = const(4096)
 # Room for a checkpoint and a batch, so that a file never has to grow.
 RESERVE_SECTORS = const(192)
+_WIPE_BYTES = const(32_768)
 _RETRY_MS = const(10_000)
 _LONGEST_RETRY_MS = const(600_000)
 
@@ -147,16 +148,30 @@ class LogStore:
         os.remove(self._path(name))
         self._retry_at_ms = 0
 
+    def wipe(self, name: str) -> bool:
+        """Zeroes the end of a log, so that nothing can salvage it. False once the log is removed."""
+        if self.names_after(name[:-1], 1) != [name]:
+            return False
+        with open(self._path(name), "r+b") as file:
+            end = log.written_bytes(file, name)
+            zeros = bytes(log.SECTOR_BYTES)
+            for _ in range(file.seek(max(end - _WIPE_BYTES, 0)), end, log.SECTOR_BYTES):
+                file.write(zeros)
+        watchdog.feed()
+        if end <= _WIPE_BYTES:
+            self.remove(name)
+        return end > _WIPE_BYTES
+
     def erase(self) -> bool:
-        """Deletes every log, and tells whether the card let it."""
+        """Wipes every log, and tells whether the card let it."""
         self._name, self._retry_at_ms = None, 0
         try:
             self._close()
             self._mount()
             while names := self.names_after("", 16):
                 for name in names:
-                    watchdog.feed()
-                    self.remove(name)
+                    while self.wipe(name):
+                        pass
         except OSError:
             return False
         return True

@@ -1,6 +1,7 @@
 """Talks to a node over its serial port."""
 
 from wheelnode.link.connection import Connection
-from wheelnode.link.sync import SyncResult, sync_logs
+from wheelnode.link.copying import copy_card
+from wheelnode.link.sync import SyncResult, find_nodes, sync_logs
 
-__all__ = ["Connection", "SyncResult", "sync_logs"]
+__all__ = ["Connection", "SyncResult", "copy_card", "find_nodes", "sync_logs"]

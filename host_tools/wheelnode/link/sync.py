@@ -1,5 +1,6 @@
 """Copies what is new in a node's logs, while the node goes on logging."""
 
+import json
 import os
 import struct
 from collections.abc import Callable, Iterator
@@ -7,64 +8,166 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from wheelnode.errors import InputError, NodeError
-from wheelnode.link.connection import Connection
+from wheelnode.errors import NodeError
+from wheelnode.link import port as ports
+from wheelnode.link.clock import ClockReading, correct_clock
+from wheelnode.link.connection import FAST_BAUD, Connection, Notify, RefusedError, ignore
+from wheelnode.link.copying import Progress, is_on_disk, update_folder
 from wheelnode_fw.formats import link, log
-from wheelnode_fw.formats.totals import Totals
+from wheelnode_fw.formats.totals import MOVING_MS, QUARTER_MS, RECORDED_MS, Totals
+
+# A folder, or a function that chooses one from the node's greeting.
+Destination = str | os.PathLike[str] | Callable[[dict[str, Any]], Path]
+
+_QUARTERS_A_DAY = 86_400_000 // QUARTER_MS
+_SNAPSHOT_TRIES = 8
+# A node goes on logging on the desk. This much of that, if still, counts as nothing new.
+_DESK_TIME_MS = 900_000
 
 
 @dataclass(frozen=True)
 class SyncResult:
-    """`totals` are the node's own, as of the last sample in `files`. `status` is its greeting."""
+    """`totals` are the node's own, as of the last sample in `files`. `status` is its greeting.
+
+    `clock` is how the node's clock stood before it was set, if it was.
+    """
 
     files: list[Path]
     totals: Totals
     new_bytes: int
     status: dict[str, Any]
+    folder: Path
+    clock: ClockReading | None
+    freed: list[Path]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The logs, each with its length, and the totals, all ending at the same sample."""
+
+    lengths: dict[str, int]
+    totals: Totals
+    open_log: str | None
+    last_mark: str | None
+
+    def mark(self) -> bytes:
+        """What a node keeps as proof that a host has all of this."""
+        row = self.totals.sum()
+        return json.dumps(
+            [max(self.lengths, default=""), row[RECORDED_MS], row[MOVING_MS]]
+        ).encode()
+
+    def is_synced(self) -> bool:
+        if self.last_mark is None:
+            return False
+        newest, recorded_ms, moving_ms = json.loads(self.last_mark)
+        row = self.totals.sum()
+        is_same_card = newest in self.lengths or not self.lengths
+        is_still = row[MOVING_MS] == moving_ms
+        return is_same_card and is_still and 0 <= row[RECORDED_MS] - recorded_ms <= _DESK_TIME_MS
+
+
+def find_nodes() -> list[str]:
+    """The ports of all attached boards of a known kind. None is opened, so some may be no node."""
+    return list(ports.attached_ports())
 
 
 def sync_logs(
     port: str,
-    folder: str | os.PathLike[str],
-    on_progress: Callable[[int, int], None] | None = None,
+    folder: Destination,
+    on_progress: Progress = ignore,
+    *,
+    set_clock: bool = False,
+    free: bool = False,
+    baud: int = FAST_BAUD,
+    may_reset: bool = True,
+    notify: Notify = ignore,
 ) -> SyncResult:
-    """Brings `folder` up to date. `on_progress` gets the bytes copied and the bytes to copy."""
-    folder = Path(folder)
-    with Connection(port) as node:
-        status = node.request_json(link.HELLO)
-        snapshot = node.request_json(link.SNAPSHOT)
-        totals = _parse_totals(b"".join(_read(node, link.READ_TOTALS, 0, snapshot["totals_bytes"])))
-        lengths = {folder / name: length for name, length in _list_logs(node, snapshot)}
-        copied = 0
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            starts = {path: min(_length_here(path), length) for path, length in lengths.items()}
-            wanted = sum(lengths.values()) - sum(starts.values())
-            for path, start in starts.items():
-                if start == lengths[path]:
-                    continue
-                with path.open("r+b" if path.exists() else "wb") as file:
-                    file.seek(start)
-                    for part in _read(node, link.READ_LOG, start, lengths[path], path.name):
-                        copied += file.write(part)
-                        if on_progress:
-                            on_progress(copied, wanted)
-                    file.flush()
-                    os.fsync(file.fileno())
-        except OSError as error:
-            raise InputError(
-                f"Cannot write the logs to {folder} ({error.strerror}); they are still on the node."
-            ) from error
-    return SyncResult(list(lengths), totals, copied, status)
+    """Brings `folder` up to date. With `free`, then wipes from the node the logs that it has whole.
+
+    `notify` gets what the user should know or do, such as pressing the node's button.
+    """
+    with Connection(port, baud) as node:
+        greeting = node.greet(notify, may_reset=may_reset)
+        return sync_over(node, greeting, folder, on_progress, set_clock=set_clock, free=free)
+
+
+def sync_over(
+    node: Connection,
+    greeting: dict[str, Any],
+    folder: Destination,
+    on_progress: Progress = ignore,
+    *,
+    set_clock: bool = False,
+    free: bool = False,
+) -> SyncResult:
+    """`sync_logs` over a connection that is open."""
+    folder = folder(greeting) if callable(folder) else Path(folder)
+    # The clock goes first, so that this copy already holds the note that dates it.
+    clock = correct_clock(node) if set_clock else None
+    node.speed_up(greeting)
+    snapshot = take_snapshot(node)
+
+    def read(name: str, offset: int, length: int) -> bytes:
+        return read_log(node, name, offset, length)
+
+    copied = update_folder(folder, snapshot.lengths, read, on_progress)
+    node.request(link.MARK_SYNCED, snapshot.mark())
+    freed = []
+    # The newest log stays even if it is closed, as the node may yet go on in it.
+    for name in sorted(snapshot.lengths)[:-1] if free else ():
+        if name != snapshot.open_log and is_on_disk(folder / name, snapshot.lengths[name], read):
+            wipe_log(node, name)
+            freed.append(folder / name)
+    files = [folder / name for name in snapshot.lengths]
+    return SyncResult(files, snapshot.totals, copied, greeting, folder, clock, freed)
+
+
+def take_snapshot(node: Connection) -> Snapshot:
+    """Takes another if the node counts on while its totals are being read."""
+    days: dict[tuple[int, int], Totals] = {}
+    for _ in range(_SNAPSHOT_TRIES):
+        fixed = node.request_json(link.SNAPSHOT)
+        stamps = list(_list_days(node))
+        fresh = {stamp: _read_day(node, stamp[0]) for stamp in stamps if stamp not in days}
+        days |= fresh
+        if _days_from(node, fixed["recent_from"]) == fixed["recent"]:
+            totals = Totals()
+            for stamp in stamps:
+                totals.merge(days[stamp])
+            lengths = dict(_list_logs(node, fixed))
+            return Snapshot(lengths, totals, fixed["log"], fixed["synced"].get("mark"))
+        days = {stamp: day for stamp, day in days.items() if stamp[0] < fixed["recent_from"]}
+    raise NodeError(f"The node on {node.port} keeps restarting; charge it and sync again.")
+
+
+def read_log(node: Connection, name: str, offset: int, length: int) -> bytes:
+    request = struct.pack(link.SPAN, offset, length) + name.encode()
+    try:
+        part = node.request(link.READ_LOG, request)
+    except RefusedError as error:
+        raise NodeError(
+            f"The node on {node.port} cannot read {name}; reseat its card and sync again, or put "
+            "the card in this computer."
+        ) from error
+    if len(part) != length:
+        raise NodeError(f"{name} ends early on the node; check its card and sync again.")
+    return part
+
+
+def wipe_log(node: Connection, name: str) -> None:
+    while node.request(link.FREE_LOG, name.encode()) == b"\1":
+        pass
 
 
 def _list_logs(node: Connection, snapshot: dict[str, Any]) -> Iterator[tuple[str, int]]:
     """Each log's name and length, leaving out whatever was written after the snapshot."""
-    name = ""
-    while page := node.request_json(link.LIST, name.encode()):
+    last = ""
+    while page := node.request_json(link.LIST, last.encode()):
         for name, length in page:
-            if not log.parse_file_name(name):
+            if not log.parse_file_name(name) or name <= last:
                 raise NodeError(f"The node lists {name!r}, which is no log; update its firmware.")
+            last = name
             if name == snapshot["log"]:
                 yield name, snapshot["log_bytes"]
                 return
@@ -72,30 +175,23 @@ def _list_logs(node: Connection, snapshot: dict[str, Any]) -> Iterator[tuple[str
                 yield name, length
 
 
-def _length_here(path: Path) -> int:
-    if not path.exists():
-        return 0
-    with path.open("rb") as file:
-        return log.written_bytes(file, path.name)
+def _days_from(node: Connection, first_day: int) -> list[list[int]]:
+    return list(node.request_json(link.LIST_DAYS, struct.pack(link.SPAN, first_day, 0)))
 
 
-def _read(node: Connection, kind: int, start: int, end: int, name: str = "") -> Iterator[bytes]:
-    for offset in range(start, end, link.MAX_REPLY_BYTES):
-        length = min(end - offset, link.MAX_REPLY_BYTES)
-        part = node.request(kind, struct.pack(link.SPAN, offset, length) + name.encode())
-        if len(part) != length:
-            raise NodeError("A file on the node ended early; check its card and sync again.")
-        yield part
+def _list_days(node: Connection) -> Iterator[tuple[int, int]]:
+    first_day = 0
+    while page := _days_from(node, first_day):
+        yield from ((day, stamp) for day, stamp in page)
+        first_day = page[-1][0] + 1
 
 
-def _parse_totals(entries: bytes) -> Totals:
+def _read_day(node: Connection, day: int) -> Totals:
     totals = Totals()
-    end = 0
-    try:
-        while end < len(entries):
-            start = end + struct.calcsize(link.TOTALS_ENTRY)
-            end = start + struct.unpack_from(link.TOTALS_ENTRY, entries, end)[0]
-            totals.merge(Totals.from_bytes(entries[start:end]))
-    except (ValueError, struct.error) as error:
-        raise NodeError("The node's totals cannot be read; upgrade wheelnode.") from error
+    for first in range(day * _QUARTERS_A_DAY, (day + 1) * _QUARTERS_A_DAY, link.QUARTERS_A_REPLY):
+        part = node.request(link.READ_TOTALS, struct.pack(link.SPAN, first, link.QUARTERS_A_REPLY))
+        try:
+            totals.merge(Totals.from_bytes(part))
+        except ValueError as error:
+            raise NodeError("The node's totals cannot be read; upgrade wheelnode.") from error
     return totals

@@ -14,8 +14,9 @@ from motion import Motion, Repeating
 from stand_in_bluetooth import Bluetooth
 from stand_in_console import Console, Select
 from stand_in_power import Processor
+from stand_in_repl import Repl
 from stand_in_time import Time
-from stand_in_watchdog import PWRON_RESET, Restart, crash, print_exception
+from stand_in_watchdog import HARD_RESET, PWRON_RESET, Restart, crash, print_exception
 from world import PowerCut, World
 
 # From power to main.py, with the imports that follow: an estimate.
@@ -146,9 +147,16 @@ class VirtualBoard:
         self._console.write(_BOOT_TEXT)
         world.spend(_BOOT_US)
         vfs.mount(vfs.VfsLfs2(self._flash, mtime=False), "/")
-        with open("/main.py") as file:
-            program = file.read()
-        exec(program, {"__name__": "__main__"})
+        try:
+            if "main.py" in os.listdir("/"):
+                with open("/main.py") as file:
+                    program = file.read()
+                exec(program, {"__name__": "__main__"})
+                return
+        except KeyboardInterrupt:
+            pass
+        Repl(self._console).run()
+        raise Restart(world, HARD_RESET)
 
     def _cut_power(self, after_writes: int | None, torn: bool) -> None:
         if after_writes is None:

@@ -1,19 +1,30 @@
-"""The ESP32's UART console on a pseudo-terminal, and the `select` module that waits for it."""
+"""The ESP32's console on a pseudo-terminal, and the `select` module that waits for it.
 
+All output passes a UART, even on a board with native USB, whose build copies it there.
+"""
+
+import errno
 import select
+import termios
 
 _INPUT_BYTES = 260
 _CTRL_C = 3
-# 115200 baud, with ten bits to a byte.
-_US_A_BYTE = 87
+_START_BAUD = 115_200
+_FIFO_BYTES = 128
+# Whatever has to wait, for room in the FIFO or for input, sleeps until the next tick.
+_TICK_US = 10_000
+# Estimates: one write in the interpreter, and a host's USB from a reply to its next request.
+_WRITE_US = 100
+_TURNAROUND_US = 2000
 _HOST_PATIENCE_MS = 250
 
 
 class Console:
     """Stands for `sys.stdin` and `sys.stdout`, and for their `buffer`."""
 
-    def __init__(self, world: object, terminal: object) -> None:
+    def __init__(self, world: object, terminal: object, board: dict) -> None:
         self._world = world
+        self._has_native_usb = board["console"]["kind"] != "uart"
         self._terminal = terminal
         self._writable = select.poll()
         self._writable.register(terminal, select.POLLOUT)
@@ -25,6 +36,15 @@ class Console:
     def reset(self) -> None:
         self._input = b""
         self._interrupt_byte = _CTRL_C
+        self._baud = _START_BAUD
+        self._fifo_empty_us = 0
+
+    def open_uart(self, id: int, *, baudrate: int) -> None:
+        """Stands for `machine.UART`, which sets the console's rate and then fails."""
+        if id != 0 or self._world.now_us < self._fifo_empty_us:
+            raise SystemExit("only a change of the idle console's rate is modelled")
+        self._baud = baudrate
+        raise OSError(errno.EPERM, "ESP_FAIL")
 
     def kbd_intr(self, byte: int) -> None:
         self._interrupt_byte = byte
@@ -36,13 +56,14 @@ class Console:
         for index in range(len(buffer)):
             while not self._input:
                 self._world.idle(1_000_000, self.has_input)
+                self._world.spend(0)  # Lets the watchdog bite.
             buffer[index] = self._input[0]
             self._input = self._input[1:]
         return len(buffer)
 
     def write(self, data: bytes) -> int:
-        self._world.spend(len(data) * _US_A_BYTE)
-        rest = memoryview(data)
+        self._pass_fifo(len(data))
+        rest = memoryview(self._over_line(data))
         while rest and self._world.powered:
             # A UART sends whether or not anybody listens.
             self._host_reads = self._writable.poll(_HOST_PATIENCE_MS if self._host_reads else 0)
@@ -51,9 +72,40 @@ class Console:
             rest = rest[self._terminal.write(rest) or 0 :]
         return len(data)
 
+    def _pass_fifo(self, count: int) -> None:
+        world = self._world
+        world.spend(_WRITE_US)
+        while True:
+            waiting_us = max(self._fifo_empty_us - world.now_us, 0)
+            taken = min(count, _FIFO_BYTES - waiting_us * self._baud // 10_000_000)
+            self._fifo_empty_us = world.now_us + waiting_us + self._line_us(taken)
+            count -= taken
+            if not count:
+                return
+            self._sleep_to_tick()
+
+    def _line_us(self, count: int) -> int:
+        return count * 10_000_000 // self._baud
+
+    def _sleep_to_tick(self) -> None:
+        self._world.spend(_TICK_US - self._world.now_us % _TICK_US)
+
+    def _over_line(self, data: bytes) -> bytes:
+        """Nothing makes sense unless the host has set its end to the same rate."""
+        if self._has_native_usb:
+            return data
+        host_rate = termios.tcgetattr(self._terminal.fileno())[5]
+        return (
+            data if host_rate == getattr(termios, f"B{self._baud}", None) else b"\xf8" * len(data)
+        )
+
     def _receive(self) -> None:
-        data = self._terminal.read(4096) or b""
-        self._world.spend(len(data) * _US_A_BYTE)
+        data = self._over_line(self._terminal.read(4096) or b"")
+        if self._world.asleep:
+            self._world.unheard()
+            return
+        self._world.spend(_TURNAROUND_US + self._line_us(len(data)))
+        self._sleep_to_tick()
         if self._world.powered:
             if self._interrupt_byte >= 0 and bytes([self._interrupt_byte]) in data:
                 raise KeyboardInterrupt

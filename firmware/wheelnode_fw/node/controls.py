@@ -1,0 +1,140 @@
+"""The requests with which a host sets a node up, checks it and takes it over."""
+
+import json
+import struct
+import sys
+import time
+
+import machine
+import micropython
+from micropython import const
+
+from wheelnode_fw.formats import link
+from wheelnode_fw.node import watchdog
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from wheelnode_fw.node.battery import Battery
+    from wheelnode_fw.node.clock import Clock
+    from wheelnode_fw.node.console import Console
+    from wheelnode_fw.node.duty import Duty
+    from wheelnode_fw.node.hardware import Hardware
+    from wheelnode_fw.node.log_store import LogStore
+    from wheelnode_fw.node.recorder import Recorder
+    from wheelnode_fw.node.serial_service import Handler, Reply
+    from wheelnode_fw.node.timekeeper import Timekeeper
+
+_LONGEST_SETTINGS_BYTES = const(2048)
+_CTRL_C = const(3)
+_REPLY_LEAVES_MS = const(100)
+_SELF_TEST = "wheelnode_fw.node.self_test"
+
+
+class Controls:
+    def __init__(
+        self,
+        board: "dict[str, Any]",
+        hardware: "Hardware",
+        console: "Console",
+        clock: "Clock",
+        timekeeper: "Timekeeper",
+        battery: "Battery",
+        duty: "Duty",
+        recorder: "Recorder",
+        store: "LogStore",
+    ) -> None:
+        self._roles = list(board["chips"])
+        self._hardware = hardware
+        self._console = console
+        self._clock = clock
+        self._timekeeper = timekeeper
+        self._battery = battery
+        self._duty = duty
+        self._recorder = recorder
+        self._store = store
+        self._draft = b""
+
+    def handlers(self) -> "dict[int, Handler]":
+        return {
+            link.STATUS: self._status,
+            link.SET_CLOCK: self._set_clock,
+            link.CONFIGURE: self._configure,
+            link.RESTART: lambda _: (b"", self._restart),
+            link.MAINTENANCE: self._maintenance,
+            link.SELF_TEST: self._self_test,
+        }
+
+    def _status(self, _request: bytes) -> bytes:
+        battery = self._battery
+        battery.measure()
+        status = {
+            "state": self._duty.state(),
+            "chips": {role: self._hardware.chip(role) is not None for role in self._roles},
+            "battery_mv": battery.millivolts,
+            "battery_percent": battery.percent,
+            "battery_low": battery.is_low,
+            "charging": battery.charging,
+            "card_bytes": self._store.space(),
+            "faults": self._recorder.faults.report(),
+            "uptime_ms": self._clock.uptime_ms(),
+            "idle_ms": self._console.idle_ms,
+        }
+        return json.dumps(status).encode()
+
+    def _set_clock(self, request: bytes) -> bytes:
+        if len(request) != struct.calcsize(link.CLOCK_CHANGE):
+            raise ValueError("a request of the wrong length")
+        self._timekeeper.set(struct.unpack(link.CLOCK_CHANGE, request)[0])
+        return b""
+
+    def _configure(self, request: bytes) -> bytes:
+        """Settings are longer than a request, so they come in pieces."""
+        offset, length = struct.unpack_from(link.SPAN, request)
+        if offset > len(self._draft) or length > _LONGEST_SETTINGS_BYTES:
+            raise ValueError("a piece of the settings is out of place")
+        self._draft = self._draft[:offset] + request[link.SPAN_BYTES :]
+        if len(self._draft) >= length:
+            settings = json.loads(self._draft)
+            model = None
+            if settings["mount"] != self._recorder.counter.core.model.mount:
+                with open(link.SPARE_MODEL.format(settings["mount"]), "rb") as file:
+                    model = bytearray(file.read())
+            self._recorder.configure(settings, model)
+        return b""
+
+    def _stop_logging(self) -> None:
+        self._duty.interrupt()
+        self._recorder.settle()
+        self._clock.keep()
+        time.sleep_ms(_REPLY_LEAVES_MS)
+
+    def _restart(self) -> None:
+        self._stop_logging()
+        machine.reset()
+
+    def _maintenance(self, request: bytes) -> "Reply":
+        duration_s = int.from_bytes(request, "little")
+        if len(request) != 2 or not 0 < duration_s <= link.LONGEST_MAINTENANCE_S:
+            raise ValueError("a duration out of range")
+
+        def leave_to_prompt() -> None:
+            self._recorder.fault("maintenance")
+            self._stop_logging()
+            self._console.set_baud(link.START_BAUD)
+            # Of all timers only the watchdog outlasts the soft reset with which mpremote begins.
+            watchdog.start(duration_s * 1000)
+            micropython.kbd_intr(_CTRL_C)
+            raise KeyboardInterrupt  # SystemExit would run main.py again.
+
+        return b"", leave_to_prompt
+
+    def _self_test(self, request: bytes) -> bytes:
+        module = __import__(_SELF_TEST, None, None, ["run"])
+        try:
+            return json.dumps(module.run(request.decode(), self._hardware)).encode()
+        finally:
+            # Frees its code, which is wanted once in a node's life.
+            del sys.modules[_SELF_TEST]
+            delattr(sys.modules["wheelnode_fw.node"], "self_test")

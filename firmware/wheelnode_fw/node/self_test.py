@@ -1,0 +1,104 @@
+"""Measurements for `wheelnode status --self-test`, which judges them. Each is one short request."""
+
+import gc
+import os
+import struct
+import sys
+import time
+from binascii import crc32
+
+from micropython import const
+
+from wheelnode_fw.core.lstm import Lstm
+from wheelnode_fw.formats import link
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from wheelnode_fw.node.hardware import Hardware
+
+_SCRATCH = "/sd/selftest.tmp"
+_SECTORS = const(64)
+
+
+def run(name: str, hardware: "Hardware") -> "dict[str, Any]":
+    tests = {"system": _system, "card": _card, "kernel": _kernel, "memory": _memory}
+    if name in tests:
+        return tests[name]()
+    chip = hardware.chip(name)
+    if chip is None:
+        raise OSError("it does not answer")
+    if name == "imu":
+        chip.check()
+        return {"period_ns": chip.period_ns, "bridged": chip.bridged}
+    if name == "clock":
+        return {"unix_s": chip.read()}
+    if name == "gauge":
+        return {"millivolts": chip.millivolts()}
+    if name == "magnetometer":
+        return {"milligauss": chip.read_milligauss()}
+    # Reading the barometer here would take a reading from the log, where the host finds them.
+    return {}
+
+
+def _system() -> "dict[str, Any]":
+    return {"micropython": sys.version, "machine": sys.implementation._machine}
+
+
+def _card() -> "dict[str, Any]":
+    """Writes sector by sector into a file that has its size, as the log does."""
+    sector = bytearray(os.urandom(512))
+    writes_us = []
+    try:
+        with open(_SCRATCH, "wb") as file:
+            file.seek(_SECTORS * len(sector))
+            file.seek(0)
+            for index in range(_SECTORS):
+                sector[0] = index
+                started_us = time.ticks_us()
+                file.write(sector)
+                writes_us.append(time.ticks_diff(time.ticks_us(), started_us))
+        wrong = 0
+        with open(_SCRATCH, "rb") as file:
+            for index in range(_SECTORS):
+                sector[0] = index
+                wrong += file.read(len(sector)) != sector
+    finally:
+        os.remove(_SCRATCH)
+    return {
+        "bytes": _SECTORS * len(sector),
+        "write_us": sum(writes_us),
+        "slowest_us": max(writes_us),
+        "wrong_sectors": wrong,
+    }
+
+
+def _kernel() -> "dict[str, Any]":
+    with open(link.KERNEL_VECTORS, "rb") as file:
+        expected, size = struct.unpack("<II", file.read(8))
+        model = Lstm(bytearray(file.read(size)))
+        inputs, outputs = bytearray(model.inputs), bytearray(model.outputs)
+        found = steps = run_us = 0
+        while file.readinto(inputs):
+            started_us = time.ticks_us()
+            model.run(inputs, outputs, 1)
+            run_us += time.ticks_diff(time.ticks_us(), started_us)
+            found = crc32(model.state, crc32(outputs, found))
+            steps += 1
+    return {"is_exact": found == expected, "steps": steps, "run_us": run_us}
+
+
+def _memory() -> "dict[str, Any]":
+    import bluetooth
+
+    radio = bluetooth.BLE()
+    was_on = radio.active()
+    if not was_on:
+        radio.active(True)
+    try:
+        gc.collect()
+        return {"free_bytes": gc.mem_free(), "used_bytes": gc.mem_alloc()}
+    finally:
+        if not was_on:
+            radio.active(False)
