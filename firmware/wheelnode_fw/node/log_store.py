@@ -11,6 +11,7 @@ from micropython import const
 
 from wheelnode_fw.formats import log
 from wheelnode_fw.node import watchdog
+from wheelnode_fw.node.card_journal import JournalledCard
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ class LogStore:
         self._clock = clock
         self._file: BinaryIO | None = None
         self._mounted = False
+        self._card: Any = None
         # The file to go on with. It is only ever one whose end is known for certain.
         self._name: str | None = None
         self._number = self._file_id = self._sequence = 0
@@ -145,7 +147,10 @@ class LogStore:
     def remove(self, name: str) -> None:
         if name == self.position()[0]:
             raise ValueError("that log is being written")
-        os.remove(self._path(name))
+        if not self._mounted:
+            raise OSError("no card")
+        with self._card:
+            os.remove(self._path(name))
         self._retry_at_ms = 0
 
     def wipe(self, name: str) -> bool:
@@ -184,16 +189,19 @@ class LogStore:
     def _close(self) -> None:
         file, self._file = self._file, None
         if file:
-            file.close()
+            with self._card:
+                file.close()
 
     def _mount(self) -> None:
         if self._mounted:
             self._mounted = False
             vfs.umount(_FOLDER)
         self.fault = "missing"
-        card = self._open_card()
+        self._card = card = JournalledCard(self._open_card())
         if card.ioctl(4, 0) <= 0:  # Its number of sectors.
             raise OSError("no card")
+        self.fault = "failing"
+        card.finish()
         self.fault = "unreadable"
         # Mounting a card with no file system fails; only `mkfs` would format it.
         vfs.mount(vfs.VfsFat(card), _FOLDER)  # type: ignore[abstract]
@@ -223,10 +231,10 @@ class LogStore:
         self._file_id = int.from_bytes(os.urandom(4), "little")
         self._sequence = 0
         name = log.file_name(self._number, self._file_id)
-        with open(self._path(name), "wb") as file:
+        with self._card, open(self._path(name), "wb") as file:
             is_whole = file.seek(size) == size
         if not is_whole:
-            os.remove(self._path(name))
+            self.remove(name)
             self.fault = "full"
             raise OSError("full")
         self._name = name

@@ -114,7 +114,7 @@ class Recorder:
         store, now_ms = self._store, self._clock.uptime_ms()
         if store.wants_file():
             if not store.fault:
-                # Making a file can tear the FAT, and then the old one could not be repeated.
+                # So that nothing has to be repeated from a card that a cut may leave half changed.
                 self.settle()
             self.log.flush()
             if store.open_file():
