@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from support.nodes import wave_recording
+from wheelnode.boards import load_board
 
 both_clocks = pytest.mark.parametrize("name", ["pcf8523", "pcf85063a"])
 NOON_S = 1_800_000_000
@@ -84,6 +85,26 @@ def test_a_rail_is_switched_alone_and_the_charger_and_main_rail_are_out_of_bound
         see([fails(bench.write, register, 0) for register in (0x62, 0x64, 0x80)])
     """
     assert bench("axp2101", program) == [[False, True, True], "ValueError", ["RuntimeError"] * 3]
+
+
+def test_the_watch_turns_its_audio_off_and_feeds_its_motor_only_while_it_buzzes(bench):
+    program = f"""
+        import sys
+        class Machine:
+            OUT = 3
+            def __call__(self, *_, **__): return self
+            def __getattr__(self, name): return self
+            def unique_id(self): return b"1"
+            def readfrom_mem_into(self, _, register, buffer): bench.read_into(register, buffer)
+            def writeto_mem(self, _, register, data): bench.write_from(register, data)
+        sys.modules["machine"] = Machine()
+        from wheelnode_fw.node.hardware import Hardware
+        hardware = Hardware({load_board("waveshare-s3-watch").description})
+        for on in (None, True, False):
+            hardware.chip("gauge") if on is None else hardware.indicate(on)
+            see([chip.rail_is_on(name) for name in ("aldo1", "aldo2", "aldo3")])
+    """
+    assert bench("axp2101", program) == [[False] * 3, [False, False, True], [False] * 3]
 
 
 def with_pressure(pressure_of):

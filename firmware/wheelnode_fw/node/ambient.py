@@ -33,7 +33,7 @@ class Ambient:
         self._note_at_ms = self._retry_at_ms = 0
         self._bridged = 0
         # The roles that the board has and that do not work.
-        self.failing: set[str] = set()
+        self._failing: set[str] = set()
 
     def step(self) -> None:
         now_ms = self._clock.uptime_ms()
@@ -42,7 +42,7 @@ class Ambient:
         if self._barometer:
             try:
                 recorder.air_dpa = self._barometer.read_dpa() or 0
-                self.failing.discard("barometer")
+                self._failing.discard("barometer")
             except OSError:
                 self._barometer = self._fail("barometer")
         if now_ms >= self._retry_at_ms:
@@ -72,7 +72,7 @@ class Ambient:
         if self._magnetometer:
             try:
                 field = struct.pack(log.MAGNETOMETER_NOTE, *self._magnetometer.read_milligauss())
-                self.failing.discard("magnetometer")
+                self._failing.discard("magnetometer")
                 recorder.log.note(log.MAGNETOMETER, field)
             except OSError:
                 self._magnetometer = self._fail("magnetometer")
@@ -97,7 +97,7 @@ class Ambient:
         return driver or self._fail(role)
 
     def _fail(self, role: str) -> "Any":  # noqa: ANN401
-        if role not in self.failing:
-            self.failing.add(role)
+        if role not in self._failing:
+            self._failing.add(role)
             self._recorder.event("chip_failed", role)
         return None

@@ -4,7 +4,6 @@ _CURVE = ((3300, 0), (3500, 5), (3680, 10), (3740, 20), (3820, 50), (3980, 80), 
 
 
 def percent_at(millivolts: float) -> float:
-    for (low_mv, low), (high_mv, high) in zip(_CURVE, _CURVE[1:]):  # noqa: RUF007 (no itertools)
-        if millivolts <= high_mv:
-            break
+    above = min(sum(millivolts > point_mv for point_mv, _ in _CURVE[1:]) + 1, len(_CURVE) - 1)
+    (low_mv, low), (high_mv, high) = _CURVE[above - 1 : above + 1]
     return max(low + (high - low) * (millivolts - low_mv) / (high_mv - low_mv), 0)

@@ -8,9 +8,10 @@ import struct
 from array import array
 
 import micropython
-from chips.imu import Imu
 from micropython import const
 from motion import BIAS, READING_WORDS
+
+from chips.imu import Imu
 
 _FIFO_CTRL3 = const(0x09)
 _FIFO_CTRL4 = const(0x0A)

@@ -1,6 +1,9 @@
 """What the models of NXP's clocks share: a BCD calendar, a drifting crystal and a stop bit."""
 
+import time
+
 _DAY_S = 86_400
+_S_TO_2000 = 946_684_800
 _STOP = 0x20
 _TWELVE_HOURS = 0x0A
 _FIRST_TICK_US = 507_900
@@ -12,13 +15,8 @@ def _month_days(year: int, month: int) -> int:
 
 
 def _calendar(seconds: int) -> list:
-    days, second = divmod(seconds, _DAY_S)
-    weekday = (days + 6) % 7
-    year, month = 0, 1
-    while days >= _month_days(year, month):
-        days -= _month_days(year, month)
-        year, month = year + month // 12, month % 12 + 1
-    return [second % 60, second // 60 % 60, second // 3600, days + 1, weekday, month, year % 100]
+    year, month, day, hour, minute, second, weekday = time.gmtime(seconds + _S_TO_2000)[:7]
+    return [second, minute, hour, day, (weekday + 1) % 7, month, year % 100]
 
 
 def _seconds(fields: list) -> int:

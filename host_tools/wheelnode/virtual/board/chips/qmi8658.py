@@ -5,8 +5,9 @@ import struct
 from array import array
 
 import micropython
-from chips.imu import Imu
 from motion import BIAS, READING_WORDS
+
+from chips.imu import Imu
 
 _WHO_AM_I, _CTRL1, _CTRL2, _CTRL3, _CTRL7, _CTRL8, _CTRL9 = 0x00, 0x02, 0x03, 0x04, 0x08, 0x09, 0x0A
 _CAL1_L, _CAL1_H, _FIFO_CTRL, _FIFO_COUNT, _FIFO_STATUS = 0x0B, 0x0C, 0x14, 0x15, 0x16
