@@ -2,6 +2,7 @@
 
 import os
 from itertools import pairwise
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -27,14 +28,14 @@ class Kept(list):
         pass
 
 
-def labels_from(steps, presses, margin_s=0.5):
+def labels_from(steps, presses, margin_s=0.5, start_s=0):
     waiting = [*presses, (NO_MORE, presses[-1][1] if presses else 0)]
 
     def next_key(until_s):
         return waiting.pop(0) if waiting and waiting[0][1] <= until_s else (TIMED_OUT, until_s)
 
     kept = Kept()
-    Session(next_key, [kept], [].append, [].append, margin_s).run(steps, 0)
+    Session(next_key, [kept], [].append, [].append, margin_s).run(steps, start_s)
     return sorted(kept)
 
 
@@ -59,6 +60,12 @@ def test_a_step_that_is_redone_skipped_or_left_leaves_no_label():
 
 def test_when_a_pipe_ends_timers_run_on_until_a_key_is_needed():
     assert [x.end_s for x in labels_from([SIT, SIT, WHEEL, SIT], [], 0)] == [5, 10]
+
+
+def test_keys_piped_in_advance_do_not_cut_a_timer_short(monkeypatch):
+    monkeypatch.setattr("wheelnode.collect.session.time", SimpleNamespace(monotonic=lambda: 17))
+    labels = labels_from([SIT, WHEEL], [("\n", 1)], 0, start_s=10)
+    assert [(x.start_s, x.end_s) for x in labels if x.name == "moving"] == [(10, 15), (15, 17)]
 
 
 @given(st.lists(st.tuples(st.sampled_from("\n\n rsx"), st.floats(0, 60)), max_size=30))

@@ -60,11 +60,11 @@ def test_importing_and_analysing_again_changes_nothing(study, synced):
 
 def test_a_longer_copy_is_analysed_again_and_a_shorter_one_replaces_nothing(tmp_path, synced):
     [whole] = synced[1][0].files
-    (tmp_path / whole.name).write_bytes(whole.read_bytes()[:-4096])
+    (tmp_path / whole.name).write_bytes(whole.read_bytes()[:8192])
     study = Study(tmp_path / "study")
     study.import_logs(tmp_path / whole.name)
     assert study.usage()[0].totals != synced[1][0].totals
-    assert study.import_logs(whole) == 4096
+    assert study.import_logs(whole) == whole.stat().st_size - 8192
     assert study.import_logs(tmp_path / whole.name) == 0
     assert study.usage()[0].totals == synced[1][0].totals
 

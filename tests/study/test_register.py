@@ -150,6 +150,19 @@ def test_many_writers_may_make_and_fill_one_study_at_once(tmp_path):
     assert [len(quarters(usage)) for usage in Study(tmp_path).usage()] == [6] * 4
 
 
+def test_erasure_reaches_the_roster_and_diary_and_names_what_it_cannot_check(study):
+    diary = 'Diary\nstart;Participant;reason\n1;p01;"in\nhospital"\n2;P010;café\n3;P01;away'
+    (study.folder / "diary.csv").write_bytes(diary.encode("cp1252"))
+    (study.folder / "roster.csv").write_text("participant,mount\nP02,wheel\nP01,wrist\n")
+    (study.folder / "report.html").write_text("P01")
+    assert study.erase("P01").unchecked_files == [study.folder / "report.html"]
+    kept = [(study.folder / name).read_text("utf-8-sig") for name in ("diary.csv", "roster.csv")]
+    assert kept == [
+        "Diary\nstart;Participant;reason\n2;P010;café",
+        "participant,mount\nP02,wheel\n",
+    ]
+
+
 def test_a_migration_keeps_the_data_and_its_table_is_erased_too(study, monkeypatch):
     tokens = "CREATE TABLE tokens (participant TEXT REFERENCES participants ON DELETE CASCADE)"
     monkeypatch.setattr(index, "MIGRATIONS", [*index.MIGRATIONS, tokens])

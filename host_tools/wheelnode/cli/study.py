@@ -44,6 +44,42 @@ def _moment(text: str | None, opened: "Study", participant: str) -> "datetime":
 
 
 @study.command()
+def prepare(
+    folder: Folder,
+    roster: Annotated[Path, typer.Argument(help="A table with a row for each node needed.")],
+    port: Annotated[
+        list[str] | None, typer.Option(help="A board's port; repeat for more. All by default.")
+    ] = None,
+    board: Annotated[str | None, typer.Option(help="For boards that need flashing.")] = None,
+    image: Annotated[Path | None, typer.Option(help="A MicroPython image for them.")] = None,
+    days: Annotated[float | None, typer.Option(help="Warn if a node will not last.")] = None,
+    discard: Annotated[
+        bool, typer.Option("--discard", help="Lose the logs of anyone who is not in this study.")
+    ] = False,
+) -> None:
+    """Flash and set up the attached nodes for the roster's next rows. Repeat for each batch."""
+    from wheelnode.link import find_nodes
+    from wheelnode.link.port import no_board
+    from wheelnode.study import Study
+    from wheelnode.study.preparing import Options, prepare_nodes, waiting
+    from wheelnode.study.roster import read_roster
+
+    entries = read_roster(roster)
+    if not (ports := port or find_nodes()):
+        raise no_board()
+    opened, failures = Study(folder), 0
+    options = Options(board, image, days, discard)
+    for outcome in prepare_nodes(opened, entries, ports, options, _warn):
+        print(f"{outcome.port}: {outcome.words}", file=sys.stderr if outcome.failed else sys.stdout)
+        failures += outcome.failed
+    left = waiting(opened, entries)
+    following = f"; next is {left[0]}" if left else ""
+    print(f"{len(entries) - len(left)} of {len(entries)} rows have a node{following}.")
+    if failures:
+        raise typer.Exit(1)
+
+
+@study.command()
 def show(
     folder: Folder,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
@@ -172,10 +208,9 @@ def erase(
     opened.placements(participant)
     if not yes:
         typer.confirm(f"Erase {participant} for good?", abort=True, err=True)
-    nodes = opened.erase(participant)
+    left = opened.erase(participant)
     print(f"Erased {participant}.")
-    if nodes:
-        _warn(
-            f"Their data may still be on node {', '.join(nodes)}, and in backups, reports and "
-            "exports; set each node up afresh before its next sync."
-        )
+    for node in left.nodes:
+        _warn(f"Node {node} may still hold their data; set it up afresh before its next sync.")
+    for file in left.unchecked_files:
+        _warn(f"{file} is not the study's own and may tell of them; check it.")

@@ -12,6 +12,7 @@ from typing import TextIO
 ENTER = "\n"
 NO_MORE = ""
 TIMED_OUT = "timed out"
+_MOST_WAITING = 10_000  # A pipe may be endless.
 
 # Waits until a time of `time.monotonic` at the latest, and gives a key and its time.
 NextKey = Callable[[float], tuple[str, float]]
@@ -20,7 +21,7 @@ NextKey = Callable[[float], tuple[str, float]]
 @contextmanager
 def keys_from(stream: TextIO) -> Iterator[NextKey]:
     """A thread listens, so that a key's time is right however long a node takes to answer."""
-    pressed: queue.SimpleQueue[tuple[str, float]] = queue.SimpleQueue()
+    pressed: queue.Queue[tuple[str, float]] = queue.Queue(_MOST_WAITING)
 
     def listen(read: Callable[[], str]) -> None:
         while key := read():

@@ -1,6 +1,8 @@
 """Takes a person through a protocol's steps, and turns key presses into labels."""
 
 import math
+import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
@@ -39,9 +41,12 @@ class Session:
         self._show = show
         self._margin_s = margin_s
         self._has_keys = True
+        self._began_s = 0.0
+        self._typed_ahead: deque[str] = deque()
 
     def run(self, steps: Sequence[Step], start_s: float) -> None:
         self._say(HELP)
+        self._began_s = start_s
         at = 0
         while at < len(steps):
             step = steps[at]
@@ -67,7 +72,7 @@ class Session:
         while self._has_keys or step.duration_s:
             clock = f"{end_s - now_s:.0f} s left" if step.duration_s else f"{now_s - start_s:.0f} s"
             self._show(clock + f", {len(pushes_s)} pushes" * step.counts_pushes)
-            key, now_s = self._next_key(min(tick_s, end_s))
+            key, now_s = self._key(step, min(tick_s, end_s))
             now_s = min(max(now_s, start_s), end_s)
             if key == NO_MORE:
                 self._has_keys = False
@@ -83,6 +88,15 @@ class Session:
             elif key == TIMED_OUT:
                 tick_s += _TICK_S
         return _QUIT, now_s, pushes_s
+
+    def _key(self, step: Step, until_s: float) -> tuple[str, float]:
+        """Keys that a pipe held before the session began wait for a step that has no timer."""
+        while step.duration_s or not self._typed_ahead:
+            key, time_s = self._next_key(until_s)
+            if time_s >= self._began_s:
+                return key, time_s
+            self._typed_ahead.append(key)
+        return self._typed_ahead.popleft(), time.monotonic()
 
     def _labels(self, step: Step, start_s: float, end_s: float, pushes: list[float]) -> list[Label]:
         labels = [Label(time_s, time_s, PUSH, "1") for time_s in pushes]

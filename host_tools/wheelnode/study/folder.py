@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 from wheelnode.errors import InputError, SettingError
 from wheelnode.study import analyses, register, reports
 from wheelnode.study.index import INDEX_NAME, Index
-from wheelnode.study.records import Loan, NodeState, Placement, Usage, check_code
+from wheelnode.study.records import Erasure, Loan, NodeState, Placement, Usage, check_code
 from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.totals import Totals
 
 if TYPE_CHECKING:
     from wheelnode.analysis.result import Analysis
+    from wheelnode.link import SyncResult
 
 # What a node says of itself: `node`, `settings`, and if known `firmware` and `model`.
 Status = Mapping[str, Any]
@@ -50,6 +51,11 @@ class Study:
             found = register.place(db, status)
             return next(p for p in register.placements(db, self._logs) if p.id == found)
 
+    def placement_of(self, status: Status) -> Placement | None:
+        with self.index.reading() as db:
+            found = register.find_placement(db, status)
+            return next((p for p in register.placements(db, self._logs) if p.id == found), None)
+
     def log_folder(self, status: Status) -> Path:
         """Where a sync puts this node's logs. Call `import_logs` on it afterwards."""
         folder = self.place(status).folder
@@ -80,6 +86,14 @@ class Study:
                     if is_inside:
                         file.path.unlink()
         return new_bytes
+
+    def add_sync(self, result: "SyncResult", warn: Callable[[str], None] = lambda _: None) -> None:
+        """Takes in all that a sync to `log_folder` brought."""
+        status = result.status
+        self.import_logs(result.folder, warn)
+        self.add_totals(status, result.totals, "serial")
+        if result.clock:
+            self.add_clock_correction(status, result.clock.node_us, result.clock.true_us)
 
     def add_totals(
         self, status: Status, totals: Totals, link: str, marks: Mapping[int, int] | None = None
@@ -204,8 +218,10 @@ class Study:
                 if current.id == placement.id:
                     register.correct(db, current, given, reason)
 
-    def erase(self, participant: str) -> list[str]:
-        """Removes all that the folder has of a person, and names the nodes that they had."""
+    def erase(self, participant: str) -> Erasure:
+        """Removes all that the study has of a person, and their rows in tables kept beside it."""
+        from wheelnode.study.own_files import own_files, remove_rows
+
         with self.index.writing() as db:
             code = register.known_participant(db, participant)
             theirs = [p for p in register.placements(db, self._logs) if p.participant == code]
@@ -214,13 +230,16 @@ class Study:
             for placement in theirs:
                 if placement.folder.exists():
                     shutil.rmtree(placement.folder)
+            journal = self.index.path.with_name(f"{INDEX_NAME}-journal")
+            others = own_files(self.folder, [self._logs, self.index.path, journal])
+            unchecked = [file for file in others if not remove_rows(file, code)]
             db.execute("DELETE FROM participants WHERE code = ?", [code])
             db.execute(
                 "DELETE FROM corrections WHERE name = 'participant' AND value = ?",
                 [json.dumps(code)],
             )
         self.index.compact()
-        return sorted({p.node for p in theirs} | {loan.node for loan in lent})
+        return Erasure(sorted({p.node for p in theirs} | {x.node for x in lent}), unchecked)
 
     # Results.
 

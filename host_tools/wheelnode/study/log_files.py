@@ -60,7 +60,7 @@ def keep(file: LogFile, content: bytes, folder: Path) -> int:
             return 0
         folder.mkdir(parents=True, exist_ok=True)
         # What is here stays as it is, even where the card has since gone bad.
-        _write_atomically(target, held + content[len(held) :])
+        write_atomically(target, held + content[len(held) :])
     except OSError as error:
         raise InputError(
             f"Cannot write to {folder} ({error.strerror}); make room and import the logs again."
@@ -68,7 +68,7 @@ def keep(file: LogFile, content: bytes, folder: Path) -> int:
     return len(content) - len(held)
 
 
-def _write_atomically(target: Path, content: bytes) -> None:
+def write_atomically(target: Path, content: bytes) -> None:
     handle, name = tempfile.mkstemp(".part", ".", target.parent)
     try:
         with os.fdopen(handle, "wb") as file:

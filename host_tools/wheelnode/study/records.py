@@ -120,3 +120,11 @@ class NodeState:
     faults: list[str]
     clock_error_s: float | None
     attention: list[str]
+
+
+@dataclass(frozen=True)
+class Erasure:
+    """Where something of the person may be left: on nodes, and in files that staff added."""
+
+    nodes: list[str]
+    unchecked_files: list[Path]

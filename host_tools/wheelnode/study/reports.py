@@ -102,7 +102,8 @@ def _state(
     if out and (silence := now - max(heard or out.issued, out.issued)) > _LONGEST_SILENCE:
         attention.append(f"not heard from for {silence.days} days")
     if clock_error_s is not None and abs(clock_error_s) > _LARGEST_CLOCK_ERROR_S:
-        attention.append(f"clock was {abs(clock_error_s) / 60:,.0f} minutes out")
+        minutes = round(abs(clock_error_s) / 60)
+        attention.append(f"clock was {minutes} minutes out" if minutes < 1440 else "clock was lost")
     if placement and placement.participant == UNASSIGNED:
         attention.append("set up with no participant")
     elif out and placement and placement.participant != out.participant:

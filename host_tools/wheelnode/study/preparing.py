@@ -1,0 +1,118 @@
+"""Flashes and sets up attached nodes from a roster, as many at a time as there are ports."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from wheelnode.errors import Error
+from wheelnode.flashing.flash import flash_node
+from wheelnode.link import sync_logs
+from wheelnode.link.connection import Connection, SilenceError
+from wheelnode.setup.configure import set_up_node
+from wheelnode.study.folder import Study
+from wheelnode.study.roster import Entry, key_of
+from wheelnode_fw import VERSION
+
+
+@dataclass(frozen=True)
+class Options:
+    """`discard` allows losing the unsynced logs of someone who is not in this study."""
+
+    board: str | None = None
+    image: Path | None = None
+    days: float | None = None
+    discard: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    port: str
+    words: str
+    failed: bool = False
+
+
+def waiting(study: Study, roster: Sequence[Entry]) -> list[Entry]:
+    done = {key_of(placement.settings) for placement in study.placements()}
+    return [entry for entry in roster if entry.key not in done]
+
+
+def prepare_nodes(
+    study: Study,
+    roster: Sequence[Entry],
+    ports: Sequence[str],
+    options: Options,
+    notify: Callable[[str], None],
+) -> Iterator[Outcome]:
+    """Gives each free node the next row that has none. One that fails does not stop the rest."""
+    for port in ports:
+        try:
+            yield Outcome(port, _prepare(study, roster, port, options, notify))
+        except Error as error:
+            yield Outcome(port, str(error), failed=True)
+
+
+def _prepare(
+    study: Study,
+    roster: Sequence[Entry],
+    port: str,
+    options: Options,
+    notify: Callable[[str], None],
+) -> str:
+    def flash() -> tuple[str, dict[str, Any]]:
+        flashed = flash_node(port, options.board, image=options.image, notify=notify)
+        return flashed.port, flashed.status
+
+    try:
+        with Connection(port) as line:
+            status = line.greet(notify)
+    except SilenceError:
+        port, status = flash()
+    node = status["node"]
+    if holder := _holder(study, status):
+        return f"Node {node} is kept for {holder} until its issue and return are recorded."
+    entry = _entry_for(status, waiting(study, roster))
+    if entry is None:
+        return f"Node {node} is not needed."
+    if status["firmware"] != VERSION:
+        port, status = flash()
+
+    # Data of someone who was erased, or is in another study, must not come into this one.
+    is_ours = study.placement_of(status) is not None
+    if is_ours:
+        # It is in the index before the node is cleared, and the set-up copies the last of it.
+        study.add_sync(sync_logs(port, study.log_folder, notify=notify), notify)
+    result = set_up_node(
+        port,
+        entry.settings,
+        sync_to=study.log_folder if is_ours else None,
+        discard=options.discard,
+        days=options.days,
+        notify=notify,
+    )
+    if result.last_sync:
+        study.add_sync(result.last_sync, notify)
+    study.add_contact(result.status, "serial", battery_percent=result.status["battery_percent"])
+    for warning in result.warnings:
+        notify(f"Node {node}: {warning}")
+    return f"Node {node} is ready for {entry}."
+
+
+def _holder(study: Study, status: dict[str, Any]) -> str | None:
+    """Who has the node, or is about to get it."""
+    for loan in study.loans():
+        if loan.node == status["node"] and loan.returned is None:
+            return loan.participant
+    placement = study.placement_of(status)
+    if placement and not placement.loans and status["settings"]["participant"]:
+        return placement.participant
+    return None
+
+
+def _entry_for(status: dict[str, Any], open_entries: list[Entry]) -> Entry | None:
+    node = status["node"]
+    named = [entry for entry in open_entries if entry.node == node]
+    free = [entry for entry in open_entries if entry.node is None]
+    # A run that was cut short may have set the node up already.
+    begun = [entry for entry in free if entry.key == key_of(status["settings"])]
+    return next(iter(named + begun + free), None)
