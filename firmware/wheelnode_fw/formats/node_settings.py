@@ -18,6 +18,8 @@ _DEFAULTS = {
     # As `formats.schedule` has them. Without hours the node records all day.
     "hours": None,
     "utc_offsets": None,
+    # A watch buzzes this long after the last start of a pressure-relief session.
+    "relief_reminder_min": None,
 }
 # The core has its own defaults for these.
 _FOR_CORE = ("side", "wheel_diameter_mm", "track_mm", "propulsion", "pause_ms", "min_bout_ms")
@@ -45,6 +47,9 @@ def complete(given: "dict[str, Any]") -> "dict[str, Any]":
         text = settings[name]
         if text is not None and not (isinstance(text, str) and 0 < len(text) <= 64):
             raise ValueError(f"{name} must be a text of 1 to 64 characters")
+    minutes = settings["relief_reminder_min"]
+    if minutes is not None and not (isinstance(minutes, int) and 5 <= minutes <= 240):
+        raise ValueError("relief_reminder_min must be a whole number from 5 to 240")
     schedule.check(settings["hours"], settings["utc_offsets"])
     return settings
 

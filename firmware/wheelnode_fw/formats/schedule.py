@@ -14,7 +14,7 @@ def check(hours: object, utc_offsets: object) -> None:
     """Raises ValueError."""
     if hours is None:
         return
-    if not _is_pair(hours, 0, 1440, 1440) or (hours[0] - hours[1]) % 1440 == 0:  # type: ignore[index]
+    if not _is_pair(hours, 0, 1439, 1440) or (hours[0] - hours[1]) % 1440 == 0:  # type: ignore[index]
         raise ValueError("hours must be two different minutes of a day")
     if not (
         isinstance(utc_offsets, list)

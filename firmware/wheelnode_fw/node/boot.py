@@ -78,4 +78,10 @@ def boot() -> Loop:
         indicator = Indicator(hardware.indicate, is_led, clock, wakefulness, pulses_wanted)
         services.append(indicator.poll)
     batch_tasks = [timekeeper.tend, duty.step, recorder.tend]
+    if settings["mount"] == "wrist":
+        from wheelnode_fw.node.relief import Relief
+
+        relief = Relief(settings, clock, battery, duty, recorder, hardware.indicate)
+        wakefulness.listeners.append(relief.hear)
+        batch_tasks.append(relief.step)
     return Loop(clock, wakefulness, duty.wait, lambda: imu.batch_ms, batch_tasks, services)

@@ -139,16 +139,22 @@ class Duty:
                     self._sleep_deeply(_DEEP_HEARTBEAT_MS, True)
         return self._sleeper.wait(duration_ms, for_motion)
 
-    def count_up(self) -> None:
-        """Gives the core all that has happened so far."""
+    def is_wheeling(self) -> bool:
+        return self._is_wheeling
+
+    def rouse(self) -> bool:
+        """Records for some minutes, however still the sensor lies. False if it is switched off."""
+        if self._state == _WATCHING and self._heartbeat():
+            self._record()
+        self._wheeled_ms = self._clock.uptime_ms()
+        return self._state == _RECORDING
+
+    def interrupt(self, step_us: int = 0) -> None:
+        """Gives the core all up to now and ends the run, as before a step of the clock."""
         if self._state == _WATCHING:
             self._heartbeat()
         elif self._state == _RECORDING:
             self._sampler.step()
-
-    def interrupt(self, step_us: int = 0) -> None:
-        """Counts up and ends the run, as must be done before the clock takes a step."""
-        self.count_up()
         self._sampler.interrupt()
         self._sampler.shift(step_us)
         self._counted_us += step_us
@@ -232,7 +238,7 @@ class Duty:
             if self._wire_works and woke != wire_is_active:
                 self._recorder.fault("wake_wire", "dead" if woke else "stuck")
             self._wire_works = woke == wire_is_active
-        if moved:
+        if moved or self._settings["continuous"]:
             if self._heartbeat():
                 self._record()
                 self._wakefulness.tell(MOVED)

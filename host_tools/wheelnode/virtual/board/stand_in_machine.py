@@ -183,6 +183,8 @@ class SDCard:
     def __init__(self, **wires: int) -> None:
         if not all(map(wiring.level, wiring.board.get("rest_pins", {}).get("high", ()))):
             raise RuntimeError("a card that starts with its select line low goes into SPI mode")
+        if "data" in wires:
+            wires["data"] = list(wires["data"])
         self._card = wiring.card
         self._session = self._card.session if wires == wiring.board["card"] else None
 
