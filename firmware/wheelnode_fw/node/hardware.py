@@ -104,5 +104,8 @@ class Hardware:
         self.set_rail(True)
         # A card whose select line is low at this moment goes into SPI mode until it loses power.
         self._rest_pins()
-        self._card = machine.SDCard(**self._board["card"])
+        wires = dict(self._board["card"])
+        if "data" in wires:
+            wires["data"] = tuple(wires["data"])
+        self._card = machine.SDCard(**wires)
         return self._card
