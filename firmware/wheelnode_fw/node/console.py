@@ -60,7 +60,7 @@ class Console:
                 sent_us = time.ticks_us()
 
     def set_baud(self, baud: int) -> None:
-        """The S3's generic build copies USB output to this UART, so it holds those boards up too."""
+        """The S3's generic build copies USB output to this UART, so it slows those boards too."""
         if baud != self.baud:
             time.sleep_ms(_DRAIN_MS)
             try:

@@ -79,8 +79,10 @@ class LogStore:
             return self._clock.uptime_ms() >= self._retry_at_ms
         return self._sequence > _FILE_SECTORS - RESERVE_SECTORS
 
-    def open_file(self) -> bool:
+    def open_file(self, anew: bool = False) -> bool:
         """Goes on with the last log if it has room, or else makes the next."""
+        if anew:
+            self._name = None
         try:
             self._close()
             if self.fault or not self._mounted:
@@ -162,6 +164,8 @@ class LogStore:
             zeros = bytes(log.SECTOR_BYTES)
             for _ in range(file.seek(max(end - _WIPE_BYTES, 0)), end, log.SECTOR_BYTES):
                 file.write(zeros)
+            with self._card:
+                file.close()
         watchdog.feed()
         if end <= _WIPE_BYTES:
             self.remove(name)

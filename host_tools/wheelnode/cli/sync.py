@@ -1,27 +1,122 @@
-import sys
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from wheelnode.cli.cable import own_folder, progress_bar, tell
+from wheelnode.errors import Error, NodeError, SettingError
+
+if TYPE_CHECKING:
+    from wheelnode.link import SyncResult
+
 
 def sync(
-    port: Annotated[str, typer.Option(help="The node's serial port, as /dev/ttyUSB0 or COM3.")],
-    out: Annotated[Path, typer.Option(help="The folder for this node's logs.")],
+    card: Annotated[
+        Path | None, typer.Argument(help="A mounted card or a folder, instead of a node.")
+    ] = None,
+    port: Annotated[
+        list[str] | None,
+        typer.Option(help="A serial port, as /dev/ttyUSB0 or COM3. Without one, all attached."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            help="The folder for the logs. Unless one source is named, each gets its own."
+        ),
+    ] = None,
+    study: Annotated[Path | None, typer.Option(help="File logs and totals in this study.")] = None,
+    free: Annotated[
+        bool, typer.Option("--free", help="Wipe from the node the logs that are safely on disk.")
+    ] = False,
+    keep_clock: Annotated[
+        bool, typer.Option("--keep-clock", help="Leave the node's clock as it is.")
+    ] = False,
+    no_reset: Annotated[
+        bool, typer.Option("--no-reset", help="Never reset a board that does not answer.")
+    ] = False,
+    baud: Annotated[
+        int, typer.Option(help="The rate to copy at, on a board with a UART.")
+    ] = 921600,
 ) -> None:
-    """Copy what is new in a node's logs. The node goes on logging."""
-    from rich.console import Console
-    from rich.progress import Progress
+    """Copy what is new in the logs of every attached node, or of a card. Logging goes on."""
+    from wheelnode.link import find_nodes, sync_logs
+    from wheelnode.link.filing import file_in_study
+    from wheelnode.link.port import no_board
+    from wheelnode.link.sync import Destination
+    from wheelnode.study import Study
 
-    from wheelnode.link import sync_logs
+    if (out is None) == (study is None):
+        raise SettingError("Say where the logs go, with either --out or --study.")
+    if card is not None:
+        if port or free:
+            raise SettingError("A card is only read, so leave out --port and --free.")
+        _copy_card(card, out, study)
+        return
+    ports = list(dict.fromkeys(port or find_nodes()))
+    if not ports:
+        raise no_board()
+    kept = None if study is None else Study(study)
+    folder: Destination
+    if kept:
+        folder = kept.log_folder
+    else:
+        assert out
+        folder = out if port and len(ports) == 1 else partial(own_folder, out)
 
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("Copying", total=None)
-        result = sync_logs(
-            port, out, lambda done, total: progress.update(task, completed=done, total=total)
-        )
-    if fault := result.status["card_fault"]:
-        print(f"The node cannot write its logs ({fault}); check its card.", file=sys.stderr)
-    count = len(result.files)
-    print(f"Copied {result.new_bytes / 1000:,.0f} kB; {out} has {count} log{'s' * (count != 1)}.")
+    failed = []
+    for name in ports:
+        try:
+            with progress_bar(f"Copying from {name}") as advance:
+                result = sync_logs(
+                    name,
+                    folder,
+                    advance,
+                    set_clock=not keep_clock,
+                    free=free,
+                    baud=baud,
+                    may_reset=not no_reset,
+                    notify=tell,
+                )
+            if kept:
+                file_in_study(kept, result, tell)
+            _report(result)
+        except Error as error:
+            if len(ports) == 1:
+                raise
+            tell(f"wheelnode: {error}")
+            failed.append(name)
+    if failed:
+        raise NodeError(f"Not synced: {', '.join(failed)}; mend what is said above and sync again.")
+
+
+def _copy_card(card: Path, out: Path | None, study: Path | None) -> None:
+    from wheelnode.link import copy_card
+    from wheelnode.study import Study
+
+    if study:
+        print(f"Filed {Study(study).import_logs(card, tell) / 1000:,.0f} kB in {study}.")
+    elif out:
+        with progress_bar(f"Copying from {card}") as advance:
+            files, new_bytes = copy_card(card, out, advance)
+        print(_copied(new_bytes, out, len(files)))
+
+
+def _copied(new_bytes: int, folder: Path, count: int) -> str:
+    return f"Copied {new_bytes / 1000:,.0f} kB; {folder} has {count} log{'s' * (count != 1)}."
+
+
+def _report(result: "SyncResult") -> None:
+    from wheelnode.link.status import troubles
+
+    on_disk = len(list(result.folder.glob("*.wnl")))
+    parts = [f"{result.status['node']}:", _copied(result.new_bytes, result.folder, on_disk)]
+    if result.freed:
+        parts.append(f"Freed {len(result.freed)} on the node.")
+    if result.clock:
+        ahead_s = result.clock.ahead_s
+        was = "had lost the time" if ahead_s is None else f"was out by {ahead_s:+,.1f} s"
+        parts.append(f"The clock {was}, and is now set.")
+    print(" ".join(parts))
+    for trouble in troubles(result.status):
+        tell(trouble)

@@ -146,9 +146,7 @@ def _install(
     model = own_model if own_model and own_mount == mount else shipped_model(mount)
     name = Model(model).name
     if own_mount not in (None, mount):
-        notify(
-            f"The node is set up for the {mount}; your model runs after `setup --mount {own_mount}`."
-        )
+        notify(f"The node is on the {mount}; your model runs after `setup --mount {own_mount}`.")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         install.write_firmware_files(folder, board, own_model or model, arch)

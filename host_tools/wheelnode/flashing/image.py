@@ -32,7 +32,7 @@ def image_name(board: Board) -> str:
 
 def official_image(board: Board, notify: Notify) -> Path:
     """Downloads it once, into the user's cache."""
-    path = platformdirs.user_cache_path("wheelnode") / "images" / image_name(board)
+    path = _cache_folder() / image_name(board)
     if path.exists() and not _fault(path.read_bytes(), board):
         return path
     url = f"{DOWNLOADS}/{path.name}"
@@ -61,6 +61,10 @@ def check_image(path: Path, board: Board) -> Path:
     if fault:
         raise InputError(f"Cannot use the image {path} ({fault}); give {image_name(board)}.")
     return path
+
+
+def _cache_folder() -> Path:
+    return platformdirs.user_cache_path("wheelnode") / "images"
 
 
 def _fault(image: bytes, board: Board) -> str | None:

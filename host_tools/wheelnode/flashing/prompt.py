@@ -64,7 +64,7 @@ class Prompt:
         self._transport = transport
 
     def arch(self) -> str | None:
-        """mpy-cross's name for the processor, or None if this MicroPython cannot run the firmware."""
+        """mpy-cross's name for the processor, or None if this MicroPython is of no use."""
         self._transport.exec("import sys")
         version, mpy = self._eval(
             "sys.implementation[1][:2], getattr(sys.implementation, '_mpy', 0)"

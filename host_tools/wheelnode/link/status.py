@@ -22,19 +22,15 @@ _WITHOUT = {
 
 
 def read_status(node: Connection) -> dict[str, Any]:
-    """The node's greeting and status in one, with `clock_ahead_s`, which is None if it has no date."""
+    """The node's greeting and status in one, with `clock_ahead_s`, or None if it has no date."""
     status: dict[str, Any] = node.request_json(link.HELLO) | node.request_json(link.STATUS)
     return status | {"clock_ahead_s": read_clock(node).ahead_s}
 
 
-def card_trouble(greeting: Mapping[str, Any]) -> list[str]:
-    fault = greeting["card_fault"]
-    return [_CARD_ADVICE.get(fault, f"The node's card is {fault}; check it.")] if fault else []
-
-
 def troubles(status: Mapping[str, Any]) -> list[str]:
     """One sentence for each thing that someone should see to."""
-    found = card_trouble(status)
+    fault = status["card_fault"]
+    found = [_CARD_ADVICE.get(fault, f"The node's card is {fault}; check it.")] if fault else []
     for role, answers in status["chips"].items():
         if not answers:
             cost = f", so {_WITHOUT[role]}" if role in _WITHOUT else ""

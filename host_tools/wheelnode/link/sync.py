@@ -13,6 +13,7 @@ from wheelnode.link import port as ports
 from wheelnode.link.clock import ClockReading, correct_clock
 from wheelnode.link.connection import FAST_BAUD, Connection, Notify, RefusedError, ignore
 from wheelnode.link.copying import Progress, is_on_disk, update_folder
+from wheelnode.link.status import read_status
 from wheelnode_fw.formats import link, log
 from wheelnode_fw.formats.totals import MOVING_MS, QUARTER_MS, RECORDED_MS, Totals
 
@@ -27,7 +28,7 @@ _DESK_TIME_MS = 900_000
 
 @dataclass(frozen=True)
 class SyncResult:
-    """`totals` are the node's own, as of the last sample in `files`. `status` is its greeting.
+    """`totals` are the node's own, as of the last sample in `files`. `status` is its `read_status`.
 
     `clock` is how the node's clock stood before it was set, if it was.
     """
@@ -120,7 +121,7 @@ def sync_over(
             wipe_log(node, name)
             freed.append(folder / name)
     files = [folder / name for name in snapshot.lengths]
-    return SyncResult(files, snapshot.totals, copied, greeting, folder, clock, freed)
+    return SyncResult(files, snapshot.totals, copied, read_status(node), folder, clock, freed)
 
 
 def take_snapshot(node: Connection) -> Snapshot:

@@ -53,7 +53,7 @@ def stillness_of(feeds: list[Feed]) -> Stillness:
 
 
 def calibrate_still(port: str, wait: Wait = time.sleep, notify: Notify = ignore) -> Stillness:
-    """The node learns its bias whenever it lies still. This makes sure that it has, and shows it."""
+    """The node learns its bias whenever it lies still. This sees that it has, and shows it."""
     with Connection(port) as node:
         node.greet(notify)
         notify(f"Leave the node still for {STILL_S} seconds.")

@@ -2,7 +2,7 @@
 
 import json
 import struct
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,6 +50,7 @@ def set_up_node(
     changes: Mapping[str, Any],
     *,
     sync_to: Destination | None = None,
+    on_synced: Callable[[SyncResult], object] = ignore,
     discard: bool = False,
     days: float | None = None,
     battery_mah: float | None = None,
@@ -59,9 +60,10 @@ def set_up_node(
 ) -> SetupResult:
     """`changes` has settings by the node's names; `hours` may be text such as `07:00-22:30`.
 
-    A new `participant` erases the last one's logs, totals, settings and bonds. That is refused while
-    logs are unsynced, unless they are first copied to `sync_to` or `discard` is set. With `days`,
-    the result warns if battery or card will not last so long.
+    A new `participant` erases the last one's logs, totals, settings and bonds. That is refused
+    while logs are unsynced, unless they are first copied to `sync_to` or `discard` is set.
+    `on_synced` gets that copy before anything is erased. With `days`, the result warns if battery
+    or card will not last so long.
     """
     if days is not None and not 0 < days < 10_000:
         raise SettingError("Give the plan's length in days, as a number above zero.")
@@ -76,6 +78,7 @@ def set_up_node(
         last_sync = None
         if sync_to is not None:
             last_sync = sync_over(node, greeting, sync_to, on_progress, set_clock=set_clock)
+            on_synced(last_sync)
         if is_handover:
             _clear(node, greeting, discard, last_sync, notify)
         send_settings(node, settings)

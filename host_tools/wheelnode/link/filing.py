@@ -1,0 +1,17 @@
+"""Files what a sync brought in a study."""
+
+from wheelnode.link.connection import Notify, ignore
+from wheelnode.link.status import troubles
+from wheelnode.link.sync import SyncResult
+from wheelnode.study import Study
+
+
+def file_in_study(study: Study, result: SyncResult, notify: Notify = ignore) -> None:
+    """For a sync whose folder was `study.log_folder`."""
+    status = result.status
+    study.import_logs(result.folder, notify)
+    study.add_totals(status, result.totals, "serial")
+    faults = troubles(status)
+    study.add_contact(status, "serial", battery_percent=status["battery_percent"], faults=faults)
+    if result.clock:
+        study.add_clock_correction(status, result.clock.node_us, result.clock.true_us)
