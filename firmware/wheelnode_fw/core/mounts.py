@@ -17,13 +17,15 @@ from wheelnode_fw.viper import ptr32
 class Measures:
     """`track` runs on new steps, then `find` and `count` on those that are finished."""
 
+    earlier_quarters = 0  # How many a stage may count in at once, beyond those of its steps.
+
     def __init__(self, model: Model, settings: CoreSettings, sensing: Sensing) -> None:
         self._sensing = sensing
         self._push_threshold = model.push_threshold
         self._tells_contact = int(model.mount == "wheel")
         self._has_gyro = settings.udps_per_count > 0
         self._stretch = words(stretches.STATE_WORDS)
-        self.unknown = 0
+        self.unknown = totals.NO_HOLDS | totals.NO_WEAR
         self.learned: tuple[array[int], ...] = ()  # Calibration.
         self.kept: tuple[array[int], ...] = ()  # Other state that outlasts a gap.
         self.states: tuple[array[int], ...] = (self._stretch,)
@@ -45,6 +47,15 @@ class Measures:
 
     def count(self, count: int, ledger: ptr32) -> None:
         raise NotImplementedError
+
+    def count_rest(self, duration_ms: int, quarter: int, ledger: ptr32) -> None:
+        pass
+
+    def skip(self, gap_ms: int) -> None:
+        pass
+
+    def signal(self, bits: int) -> None:
+        pass
 
 
 def measures_for(model: Model, settings: CoreSettings, sensing: Sensing) -> Measures:

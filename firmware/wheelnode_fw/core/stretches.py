@@ -39,17 +39,22 @@ STATE_WORDS = const(6)
 
 
 @micropython.bytecode
-def _propulsion(state: ptr32) -> int:
-    """An index of `formats.totals.PROPULSIONS`."""
-    attendant, motor = state[_FIRST_SUM], state[_SECOND_SUM]
-    lead = _CLEAR_LEAD * max(state[_MOVING_STEPS], _FEWEST_MOVING_STEPS)
-    if max(attendant, motor) <= -lead:
+def favoured(first: int, second: int, lead: int) -> int:
+    """Of two summed logits: 0 for neither, 1 or 2 for one, and 3 if none has such a lead."""
+    if max(first, second) <= -lead:
         return 0
-    if attendant - max(motor, 0) >= lead:
+    if first - max(second, 0) >= lead:
         return 1
-    if motor - max(attendant, 0) >= lead:
+    if second - max(first, 0) >= lead:
         return 2
     return 3
+
+
+@micropython.bytecode
+def _propulsion(state: ptr32) -> int:
+    """An index of `formats.totals.PROPULSIONS`."""
+    lead = _CLEAR_LEAD * max(state[_MOVING_STEPS], _FEWEST_MOVING_STEPS)
+    return favoured(state[_FIRST_SUM], state[_SECOND_SUM], lead)
 
 
 @micropython.bytecode

@@ -50,6 +50,7 @@ BEGIN = 2
 END = 3
 CLOSE = 4
 REST = 5
+SIGNAL = 6
 # Kinds below this steer the core. From it on they are notes, which start with their UTC.
 FIRST_NOTE = 16
 EVENT = 16

@@ -51,4 +51,10 @@ def summarise(row: "list[int]") -> "dict[str, int | float | None]":
         put("roughness_mps2", round(mean_mg2**0.5 * MPS2_A_MG, 3), fields.NO_ROUGHNESS)
     for index, name in enumerate(fields.STYLES):
         put(name + "_pushes", row[fields.STYLE_PUSHES + index], fields.NO_STYLE)
+    put("relief_sessions", row[fields.RELIEF_SESSIONS], fields.NO_HOLDS)
+    put("holds", row[fields.HOLDS], fields.NO_HOLDS)
+    put("held_s", row[fields.HELD_MS] / 1000, fields.NO_HOLDS)
+    not_worn_ms = min(row[fields.NOT_WORN_MS], row[fields.RECORDED_MS])
+    put("worn_s", (row[fields.RECORDED_MS] - not_worn_ms) / 1000, fields.NO_WEAR)
+    put("not_worn_s", not_worn_ms / 1000, fields.NO_WEAR)
     return summary

@@ -37,7 +37,11 @@ VIBRATION = const(38)  # Squared, in units of 64 mg2, summed over moving steps.
 CLIPPED_MS = const(39)
 REMOUNTS = const(40)
 STYLE_PUSHES = const(41)  # Three, for STYLES.
-FIELDS = const(44)
+RELIEF_SESSIONS = const(44)  # These three belong to the quarter in which a hold ends.
+HOLDS = const(45)
+HELD_MS = const(46)
+NOT_WORN_MS = const(47)  # Part of the recorded time. It can be added up to an hour later.
+FIELDS = const(48)
 
 NO_PUSHES = const(1)
 NO_DISTANCE = const(2)
@@ -48,7 +52,9 @@ NO_SLOPE = const(32)
 NO_ROUGHNESS = const(64)
 NO_STYLE = const(128)
 ESTIMATED_DISTANCE = const(256)  # Distances come from a frame's model, and not from a wheel.
-UNKNOWN_BITS = const(9)
+NO_HOLDS = const(512)
+NO_WEAR = const(1024)
+UNKNOWN_BITS = const(11)
 
 MANOEUVRES = (
     "idle",
@@ -62,6 +68,7 @@ MANOEUVRES = (
 )
 PROPULSIONS = ("self", "attendant", "motor", "unsure")
 STYLES = ("arc", "semicircular", "unsure")
+EXERCISES = ("forward", "side", "lift", "unsure")
 
 
 def join(row: "list[int]", other: "list[int]") -> None:

@@ -49,6 +49,10 @@ class Counter:
         self.has_news = True
 
     def steer(self, kind: int, payload: bytes = b"") -> None:
+        self.has_news = True
+        if kind == log.SIGNAL:
+            self.core.signal(payload[0])
+            return
         if kind == log.BEGIN:
             self.core.begin(struct.unpack_from("<q", payload)[0])
         elif kind == log.REST:
@@ -58,4 +62,3 @@ class Counter:
         else:
             self.core.end()
         self.is_running = kind == log.BEGIN
-        self.has_news = True

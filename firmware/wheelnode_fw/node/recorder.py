@@ -100,6 +100,9 @@ class Recorder:
     def rest(self, duration_ms: int) -> None:
         self._steer(log.REST, struct.pack("<I", duration_ms))
 
+    def signal(self, bits: int) -> None:
+        self._steer(log.SIGNAL, bytes((bits,)))
+
     def event(self, name: str, detail: str = "") -> None:
         self.log.note(log.EVENT, json.dumps({"event": name, "detail": detail[:60]}).encode())
 

@@ -10,13 +10,14 @@ from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.summary import summarise
 
 _NEEDS_DIAMETER = fields.NO_DISTANCE | fields.NO_MANOEUVRES | fields.NO_SLOPE
+_NEEDS_WRIST = fields.NO_STYLE | fields.NO_HOLDS | fields.NO_WEAR
 _BITS = [1 << bit for bit in range(fields.UNKNOWN_BITS)]
 
 
 def _reason(bit: int, mount: str, settings: CoreSettings) -> str:
-    if mount == "wrist" and bit not in (fields.NO_PUSHES, fields.NO_STYLE):
+    if mount == "wrist" and not bit & (fields.NO_PUSHES | _NEEDS_WRIST):
         return "a wrist sensor cannot tell this"
-    if mount != "wrist" and bit == fields.NO_STYLE:
+    if mount != "wrist" and bit & _NEEDS_WRIST:
         return "only a wrist sensor can tell this"
     if mount == "frame" and bit in (fields.NO_PUSHES, fields.ESTIMATED_DISTANCE):
         return "a frame sensor cannot measure this"
@@ -69,7 +70,10 @@ def experimental_measures(model: Model, summary: Mapping[str, object]) -> list[s
         names += ["pushes"] * is_flagged(steps.PUSH_LOGIT)
         names += ["attendant_s", "attendant_m"] * is_flagged(steps.ATTENDANT_LOGIT)
         names += ["motor_s", "motor_m"] * is_flagged(steps.MOTOR_LOGIT)
-    return [name for name in summary if name in names and summary[name] is not None]
+    shown = [name for name in summary if name in names and summary[name] is not None]
+    if summary["holds"] and (is_flagged(steps.SIDE_LOGIT) or is_flagged(steps.LIFT_LOGIT)):
+        shown.append("exercise")  # A column of the holds.
+    return shown
 
 
 def warnings_about(row: list[int], model: Model, settings: CoreSettings) -> list[str]:

@@ -44,6 +44,7 @@ class Request:
     min_bout_s: float | None = None
     bout_rule: str = "pause"
     model: bytes | None = None
+    relief_starts_s: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.mount is not None:

@@ -1,7 +1,7 @@
 """`analyze`, and what it gives."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 from os import PathLike
@@ -13,6 +13,7 @@ import pandas as pd
 from wheelnode.analysis import caveats
 from wheelnode.analysis.days import day_table, hour_table, quarter_start, zone_named
 from wheelnode.analysis.events import Events
+from wheelnode.analysis.holds import Holds, checked_starts
 from wheelnode.analysis.request import Request
 from wheelnode.analysis.running import Run, run_export, run_log
 from wheelnode.analysis.tables import epoch_table, event_tables
@@ -45,6 +46,8 @@ class Analysis:
     pushes: pd.DataFrame = field(repr=False)
     turns: pd.DataFrame = field(repr=False)
     stretches: pd.DataFrame = field(repr=False)
+    holds: pd.DataFrame = field(repr=False)
+    relief_sessions: pd.DataFrame = field(repr=False)
     warnings: list[str]
     absent: dict[str, str] = field(repr=False)
     experimental: list[str] = field(repr=False)
@@ -120,6 +123,7 @@ def analyze(
     min_bout_s: float | None = None,
     bout_rule: str = "pause",
     model: str | PathLike[str] | bytes | None = None,
+    relief_starts_s: Iterable[float] | None = None,
 ) -> Analysis:
     """Runs the node's own core over a recording. A node's log supplies whatever is not given.
 
@@ -135,6 +139,7 @@ def analyze(
         min_bout_s: Shorter movement is no bout. 2 by default.
         bout_rule: `pause`, for the two settings above, or `sonenblum`, which goes by distance.
         model: A .wnm file from `wheelnode train`, in place of the shipped or logged model.
+        relief_starts_s: For another tool's wrist file, when pressure-relief sessions started.
 
     Raises:
         wheelnode.Error: The recording or an argument cannot be used; the message says why.
@@ -142,7 +147,7 @@ def analyze(
     checked = Request(
         mount, side, wheel_diameter_m, track_m, propulsion, pause_s, min_bout_s, bout_rule
     )
-    request = checked.with_model(
+    request = replace(checked, relief_starts_s=checked_starts(relief_starts_s)).with_model(
         model if isinstance(model, bytes | None) else load_model(model, mount)
     )
     if not isinstance(path_or_recording, str | PathLike | Recording):
@@ -161,13 +166,14 @@ def analyze(
         origin_us = (start - _UNIX_EPOCH) // timedelta(microseconds=1) if start else 0
         return run_export(recording, request, origin_us, sink)
 
-    events = Events(bout_rule)
+    events, holds = Events(bout_rule), Holds()
     kept: list[tuple[Times, Rows]] = []
     steps_seen = 0
 
     def collect(start_ms: Times, rows: Rows) -> None:
         nonlocal steps_seen
         events.add(start_ms, rows)
+        holds.add(start_ms, rows)
         steps_seen += len(rows)
         if steps_seen <= _MOST_KEPT_STEPS:
             kept.append((start_ms, rows.copy()))
@@ -198,6 +204,7 @@ def analyze(
         summary=summary,
         days=_days(run, zone, start is not None),
         **event_tables(raw, run.origin_ms, core.model.mount, row[fields.UNKNOWN]),
+        **holds.tables(run.origin_ms, core.model.mount),
         warnings=recording.warnings + warnings,
         absent=caveats.absent_measures(row, core.model.mount, core.settings, run.reasons),
         experimental=caveats.experimental_measures(core.model, summary),

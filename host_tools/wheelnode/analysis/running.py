@@ -6,13 +6,14 @@ from itertools import chain
 import numpy as np
 
 from wheelnode.analysis.feeding import BATCH_SAMPLES, UDPS_PER_COUNT, UG_PER_COUNT, Batch, batches
+from wheelnode.analysis.holds import split_at_starts
 from wheelnode.analysis.request import Request
 from wheelnode.analysis.trace import StepSink, TracingCore
 from wheelnode.errors import InputError, SettingError
 from wheelnode.logs import Begin, Checkpoint, Close, End, Feed, LogRecording, apply
 from wheelnode.models import shipped_model
 from wheelnode.recording import Recording
-from wheelnode_fw.core import gyro_bias
+from wheelnode_fw.core import arm, gyro_bias
 from wheelnode_fw.core.pipeline import CORE_VERSION, MAX_INTERVAL_US, Core
 from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.formats import totals as fields
@@ -52,9 +53,11 @@ def _new_core(model: bytes, settings: CoreSettings, capacity: int, sink: StepSin
         raise InputError(f"Cannot use this model, as {error}; train it again.") from error
 
 
-def _feed(core: Core, batch: Batch, origin_us: int) -> None:
+def _feed(core: Core, batch: Batch, origin_us: int, starts_session: bool = False) -> None:
     if batch.begins_us is not None:
         core.begin(origin_us + batch.begins_us)
+    if starts_session:
+        core.signal(arm.PRESSED)
     core.feed(batch.counts, batch.intervals_us, batch.air_dpa, len(batch.counts))  # type: ignore[arg-type]
 
 
@@ -104,6 +107,10 @@ def run_export(recording: Recording, request: Request, origin_us: int, sink: Ste
     settings = request.over(CoreSettings(UG_PER_COUNT, UDPS_PER_COUNT * recording.has_gyro))
     core = _new_core(model, settings, BATCH_SAMPLES, sink)
     run = Run(core, origin_us // 1000, models=[core.model.name])
+    if request.relief_starts_s is None and core.model.mount == "wrist":
+        run.reasons[fields.NO_HOLDS] = "no starts of pressure-relief sessions were given"
+    elif request.relief_starts_s and core.model.mount != "wrist":
+        raise SettingError("Only a wrist sensor can time holds; leave out the sessions' starts.")
     _check_sensor(recording, run)
     scout = Core(bytearray(model), settings, BATCH_SAMPLES)
     _first_pass(scout, recording)
@@ -111,10 +118,11 @@ def run_export(recording: Recording, request: Request, origin_us: int, sink: Ste
         mine[:] = found
 
     gaps, last_us = 0, 0
-    for batch in batches(recording.chunks()):
+    starts_s = request.relief_starts_s or ()
+    for starts_session, batch in split_at_starts(batches(recording.chunks()), starts_s):
         gaps += batch.begins_us is not None
         last_us = batch.ends_us
-        _feed(core, batch, origin_us)
+        _feed(core, batch, origin_us, starts_session)
     core.close()
     core.take_totals(run.totals)
     if gaps > 1:
@@ -161,6 +169,8 @@ def run_log(recording: LogRecording, request: Request, sink: StepSink) -> Run:
     def make_core(model: bytearray, settings: CoreSettings, capacity: int) -> Core:
         return _new_core(bytes(model), settings, capacity, sink)
 
+    if request.relief_starts_s is not None:
+        raise SettingError("A node's log holds the starts of its own sessions; leave them out.")
     events = recording.replay()
     first = next(events)
     assert isinstance(first, Checkpoint)

@@ -19,6 +19,7 @@ class AnalyzeOptions(TypedDict, total=False):
     min_bout_s: float
     bout_rule: str
     model: Path
+    relief_starts_s: list[float]
 
 
 def _option(kind: Any, name: str, metavar: str, text: str) -> Any:
@@ -36,6 +37,9 @@ _OPTIONS = {
     "min_bout_s": _option(float, "--min-bout", "SECONDS", "Less is no bout. [default: 2]"),
     "bout_rule": _option(str, "--bout-rule", "RULE", "pause, or sonenblum to go by distance."),
     "model": _option(Path, "--model", "FILE", "A model of your own, from `wheelnode train`."),
+    "relief_starts_s": _option(
+        list[float], "--relief-start", "SECONDS", "A pressure-relief session starts. Repeatable."
+    ),
 }
 
 # Replaces a command's keyword parameter `analysing: AnalyzeOptions`.

@@ -15,7 +15,7 @@ from wheelnode.readers import ReadOptions, read
 if TYPE_CHECKING:
     from wheelnode.analysis.result import Analysis
 
-_TABLES = ("days", "hours", "bouts", "pushes", "turns", "stretches")
+_TABLES = ("days", "hours", "bouts", "pushes", "turns", "stretches", "holds", "relief_sessions")
 
 
 def _as_json(file: Path, analysis: "Analysis") -> dict[str, Any]:

@@ -21,6 +21,12 @@ def _distance(metres: float) -> str:
     return f"{metres:.1f} m" if metres < 1000 else f"{metres / 1000:.2f} km"
 
 
+def _holds(holds: int, held_s: float, sessions: int) -> str:
+    if not holds:
+        return "none timed"
+    return f"{holds} timed, {duration(held_s)} in all, in {sessions} session{'s' * (sessions > 1)}"
+
+
 def _shares(parts: Mapping[str, float]) -> str:
     whole = sum(parts.values())
     return ", ".join(f"{v / whole:.0%} {name}" for name, v in parts.items() if v > whole / 200)
@@ -53,6 +59,10 @@ def _lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str, list[str]]]:
     styles = {name: summary[f"{name}_pushes"] for name in ("arc", "semicircular", "unsure")}
     if any(styles.values()):
         yield "Push style", _shares(styles), ["arc_pushes"]
+    if summary["not_worn_s"]:
+        yield line("Not worn", duration, "not_worn_s")
+    if summary["holds"] is not None:
+        yield line("Holds", _holds, "holds", "held_s", "relief_sessions")
     if summary["climb_m"] or summary["descent_m"]:
         yield line("Climb", "{:.1f} m up, {:.1f} m down".format, "climb_m", "descent_m")
 

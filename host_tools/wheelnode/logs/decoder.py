@@ -18,6 +18,7 @@ from wheelnode.logs.events import (
     Feed,
     Note,
     Rest,
+    Signal,
 )
 from wheelnode.logs.files import Warn
 from wheelnode_fw.core.pipeline import CORE_VERSION, MAX_INTERVAL_US
@@ -132,6 +133,9 @@ class Decoder:
         elif kind >= log.FIRST_NOTE:
             # Feeds are not cut for a note, so it may come before samples that are older.
             yield Note(kind, struct.unpack_from("<q", payload)[0], payload[8:])
+        elif kind == log.SIGNAL:
+            yield from self._feed.take()
+            yield Signal(*struct.unpack_from("<B", payload))
         elif kind in (log.BEGIN, log.END, log.CLOSE, log.REST):
             yield from self._feed.take()
             self._running = kind == log.BEGIN

@@ -71,6 +71,13 @@ class Rest:
 
 
 @dataclass(frozen=True)
+class Signal:
+    """What a watch's core cannot sense, as the bits of `core.arm`."""
+
+    bits: int
+
+
+@dataclass(frozen=True)
 class Note:
     """A record that does not steer the core: an event, a label, a heartbeat and so on."""
 
@@ -94,7 +101,7 @@ class Counted:
         return {quarter: time_ms for quarter, time_ms in unseen.items() if time_ms >= 0}
 
 
-Event = Checkpoint | Counted | Begin | Feed | End | Close | Rest | Note
+Event = Checkpoint | Counted | Begin | Feed | End | Close | Rest | Signal | Note
 
 
 def apply(
@@ -136,4 +143,6 @@ def apply(
             core.close()
         case Rest():
             core.rest(event.duration_ms)
+        case Signal():
+            core.signal(event.bits)
     return core

@@ -1,0 +1,83 @@
+"""How still a watch is, step by step: moving, held, or lying as on a table.
+
+The sensor is smoothed three times over, which takes out a tremor and leaves a change of posture.
+"""
+
+from wheelnode_fw.core.integers import length
+from wheelnode_fw.core.motion import GRAVITY, GYRO, MOTION_WIDTH
+from wheelnode_fw.core.steps import ARM, HISTORY, WIDTH, YAW
+from wheelnode_fw.viper import const, micropython, ptr32
+
+# The bits of a step's ARM field.
+MOVES = const(1)
+ALIVE = const(2)  # It stirred more than a watch on a table does.
+CHARGING = const(4)
+PRESSED = const(8)
+REMINDED = const(16)
+
+# Set on simulated sessions, between the stillest transitions and the shakiest holds.
+_MOVING_RATE = const(160)  # 5 deg/s.
+_MOVING_ACCEL_CHANGE = const(49)  # 12 mg a step, for a sensor with no gyro.
+# Several times a sensor's smoothed noise, and less than a hand that rests on a desk shows.
+_ALIVE_ACCEL = const(49)  # 12 mg.
+_ALIVE_RATE = const(16)  # 0.5 deg/s.
+_ANCHOR_STEPS = const(750)  # A sensor drifts as it cools, but not that far in a minute.
+_SMOOTHING_LAG = const(3)
+
+# Three smoothings of six channels, in 16ths, then where the last of them lately stood.
+_SMOOTH = const(12)
+_ANCHOR = const(18)
+_ANCHOR_STEPS_LEFT = const(24)
+STATE_WORDS = const(25)
+
+
+@micropython.bytecode
+def _smooth(state: ptr32, motion: ptr32, at: int) -> int:
+    """Gives how far the acceleration changed."""
+    x, y, z = state[_SMOOTH], state[_SMOOTH + 1], state[_SMOOTH + 2]
+    is_first = not state[_ANCHOR_STEPS_LEFT]
+    for channel in range(6):
+        value = motion[at + channel] << 4
+        for word in range(channel, _ANCHOR, 6):
+            if not is_first:
+                value = (state[word] + value) >> 1
+            state[word] = value
+    if is_first:
+        return 0
+    return length(state[_SMOOTH] - x, state[_SMOOTH + 1] - y, state[_SMOOTH + 2] - z) >> 4
+
+
+@micropython.bytecode
+def _is_alive(state: ptr32) -> bool:
+    is_alive = False
+    for channel in range(6):
+        change = abs(state[_SMOOTH + channel] - state[_ANCHOR + channel]) >> 4
+        if change > (_ALIVE_ACCEL if channel < GYRO else _ALIVE_RATE):
+            is_alive = state[_ANCHOR_STEPS_LEFT] > 0
+    state[_ANCHOR_STEPS_LEFT] -= 1
+    if is_alive or state[_ANCHOR_STEPS_LEFT] <= 0:
+        state[_ANCHOR_STEPS_LEFT] = _ANCHOR_STEPS
+        for channel in range(6):
+            state[_ANCHOR + channel] = state[_SMOOTH + channel]
+    return is_alive
+
+
+@micropython.bytecode
+def track_arm(
+    state: ptr32, signals: ptr32, motion: ptr32, steps: ptr32, count: int, has_gyro: int
+) -> None:
+    """`signals` is one word of bits for the next step. Only CHARGING lasts beyond it."""
+    for step in range(count):
+        at = (step + 1) * MOTION_WIDTH
+        row = (HISTORY + step) * WIDTH
+        moves = _smooth(state, motion, at) > _MOVING_ACCEL_CHANGE
+        if has_gyro:
+            gyro = _SMOOTH + GYRO
+            moves = length(state[gyro], state[gyro + 1], state[gyro + 2]) >> 4 > _MOVING_RATE
+        if moves:
+            steps[row - _SMOOTHING_LAG * WIDTH + ARM] |= MOVES
+        steps[row + ARM] = signals[0] | (ALIVE if _is_alive(state) else 0)
+        signals[0] &= CHARGING
+        # The arm turns with its chair, which lets a host put two nodes on one clock.
+        for axis in range(3):
+            steps[row + YAW] += motion[at + GYRO + axis] * (motion[at + GRAVITY + axis] >> 2) >> 10
