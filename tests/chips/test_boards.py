@@ -93,8 +93,9 @@ def test_the_watch_keeps_true_times_and_logs_what_it_bridged(tmp_path, rate_hz, 
     settled = (time_s > 100) & (time_s < 148)
     assert sum(isinstance(event, Begin) for event in logs.replay()) == 1
     assert summary["recorded_s"] == pytest.approx(150, abs=0.5)
-    # The fastest channel changes by this much in 25 ms.
-    assert np.abs(table[:, 1:] - waves(time_s))[settled, 3].max() < 0.025 * 580
+    # This channel changes by up to 580 a second. An unbridged loss moves samples by a period or so.
+    limit_s = 0.010 if bridges else 0.036
+    assert np.abs(table[:, 1:] - waves(time_s))[settled, 3].max() < limit_s * 580
     share = read_ambient(logs).bridged_samples.sum() / len(table)
     assert 0.01 < share < 0.04 if bridges else share == 0
 
