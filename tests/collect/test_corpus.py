@@ -197,3 +197,15 @@ def test_another_corpus_is_never_rewritten(tmp_path, add):
     (tmp_path / "corpus" / "recordings.csv").write_text("file,set\na.csv,court\n")
     assert add(VIDEO) == 1
     assert contents(tmp_path / "corpus") == {"recordings.csv": b"file,set\na.csv,court\n"}
+
+
+def test_labels_move_with_the_samples_when_a_lost_clock_is_set(tmp_path):
+    lost = START.replace(year=2000)
+    with node_for(tmp_path, start_utc=lost) as node:
+        keys = pressing([node], [("\n", 10), ("\n", 20)])
+        run_in_field(STEPS, [node.port], 0, None, tmp_path / "corpus", keys, print, print)
+        before = read_logs(sync_logs(node.port, tmp_path / "logs").folder)
+        labels = labels_of(before)
+        after = read_logs(sync_logs(node.port, tmp_path / "logs", set_clock=True).folder)
+    assert (before.start, after.start.year > 2024) == (None, True)
+    assert labels_of(after) == labels

@@ -112,6 +112,7 @@ def test_a_trials_name_goes_on_the_steps_that_move():
 
 def test_a_protocol_reads_the_same_from_a_european_spreadsheet(tmp_path):
     text = "Ramp\r\n\r\nPrompt;Duration (s);Labels\r\nUp;7,5;Moving = yes, Maneuver=Left-Turn\r\n"
+    text += "Total;7,5;"
     assert read_protocol(str(save(tmp_path, text.encode("utf-16")))) == [
         Step("Up", 7.5, {"moving": "1", "manoeuvre": "left_turn"})
     ]

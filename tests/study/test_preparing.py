@@ -2,10 +2,14 @@
 
 from datetime import UTC, datetime, timedelta
 
+import pytest
+
 from support.nodes import virtual_node, wave_recording
 from support.studies import contents
 from wheelnode.cli.main import main
 from wheelnode.link import sync_logs
+from wheelnode.link.filing import file_in_study
+from wheelnode.setup.configure import set_up_node
 from wheelnode.study import Study
 
 ROSTER = """participant,mount,side,wheel_diameter_m,timezone
@@ -61,3 +65,14 @@ def test_a_strangers_logs_are_neither_taken_in_nor_lost_unasked(tmp_path, capsys
         assert "unsynced logs of Emu-9" in capsys.readouterr().err
         assert prepare(tmp_path, node.port, options=["--discard"]) == 0
     assert Study(tmp_path / "study").participants() == ["Yak-01"]
+
+
+def test_a_node_moved_to_another_mount_mixes_neither_logs_nor_totals(tmp_path):
+    study = Study(tmp_path / "study")
+    with virtual_node(tmp_path / "a", wave_recording(100), {"participant": "P01"}) as node:
+        node.play(40)
+        set_up_node(node.port, {"mount": "frame"}, set_clock=False)
+        node.play()
+        file_in_study(study, sync_logs(node.port, study.log_folder))
+    recorded_s = {x.placement.mount: x.totals.summary()["recorded_s"] for x in study.usage()}
+    assert recorded_s == {"wheel": pytest.approx(40, abs=3), "frame": pytest.approx(56, abs=5)}

@@ -220,6 +220,8 @@ class Recorder:
             self.close()
         self.settle()
         Slots(slot.SETUP).replace(settings, new.model)
+        if any(settings[name] != current[name] for name in ("participant", "mount")):
+            self._store.open_file(anew=True)  # A study files each log under one of each.
         current.clear()
         current.update(settings)
         if new.kind != old.kind:

@@ -5,11 +5,12 @@ import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from wheelnode.readers.cells import tidy
 from wheelnode_fw.formats import log
 from wheelnode_fw.formats.totals import MANOEUVRES, PROPULSIONS, STYLES
 
 if TYPE_CHECKING:
-    from wheelnode.logs import LogRecording
+    from wheelnode.logs import LogRecording, Note
 
 LABEL_VERSION = 1
 TRIAL = "trial"  # Its value is any name.
@@ -62,7 +63,7 @@ def checked(name: str, value: str) -> tuple[str, str]:
 
 
 def _spelled(text: str) -> str:
-    return re.sub(r"[\s-]+", "_", text.strip().casefold())
+    return re.sub(r"[\s-]+", "_", tidy(text).casefold())
 
 
 def encode(name: str, value: str, start_us: int, end_us: int) -> bytes:
@@ -75,22 +76,25 @@ def labels_of(recording: "LogRecording") -> list[Label]:
     """The labelled spans and named trials in a node's logs, in order of time."""
     from wheelnode.logs import Feed, Note
 
-    origin_us, spans = None, set()  # A request that was sent twice was logged twice.
+    origin_us, notes = None, []
     for event in recording.replay():
         if isinstance(event, Feed) and origin_us is None:
             origin_us = event.time_us
         elif isinstance(event, Note) and event.kind == log.LABEL:
-            spans.add(event.payload)
-    labels = [_decode(payload, origin_us or 0) for payload in spans]
+            notes.append(event)
+    # A request that was sent twice was logged twice.
+    labels = {_decode(note, origin_us or 0) for note in notes}
     warning = "Some labels are damaged or from a later release, and were left out."
     if None in labels and warning not in recording.warnings:
         recording.warnings.append(warning)
     return sorted(filter(None, labels))
 
 
-def _decode(payload: bytes, origin_us: int) -> Label | None:
+def _decode(note: "Note", origin_us: int) -> Label | None:
+    # By as much as the reader has moved the note to mend the node's clock.
+    origin_us -= note.time_us - int.from_bytes(note.payload[:8], "little")
     try:
-        fields = json.loads(payload)
+        fields = json.loads(note.payload[8:])
     except ValueError:
         return None
     match fields:

@@ -40,6 +40,8 @@ def read_protocol(name_or_path: str) -> list[Step]:
             f"{', '.join(shipped_protocols())}."
         )
     rows = read_rows(path, required=["prompt", "duration_s", "labels"], optional=[TRIAL, "version"])
+    if rows and rows[-1].text("prompt").casefold() in ("total", "sum"):
+        rows.pop()  # A spreadsheet's sum of the durations is no step.
     steps = [_step(row) for row in rows]
     if not any(step.labels for step in steps):
         raise InputError(f"{path.name} labels nothing; give a step a label such as moving=1.")

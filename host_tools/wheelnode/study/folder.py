@@ -17,7 +17,6 @@ from wheelnode_fw.formats.totals import Totals
 
 if TYPE_CHECKING:
     from wheelnode.analysis.result import Analysis
-    from wheelnode.link import SyncResult
 
 # What a node says of itself: `node`, `settings`, and if known `firmware` and `model`.
 Status = Mapping[str, Any]
@@ -86,14 +85,6 @@ class Study:
                     if is_inside:
                         file.path.unlink()
         return new_bytes
-
-    def add_sync(self, result: "SyncResult", warn: Callable[[str], None] = lambda _: None) -> None:
-        """Takes in all that a sync to `log_folder` brought."""
-        status = result.status
-        self.import_logs(result.folder, warn)
-        self.add_totals(status, result.totals, "serial")
-        if result.clock:
-            self.add_clock_correction(status, result.clock.node_us, result.clock.true_us)
 
     def add_totals(
         self, status: Status, totals: Totals, link: str, marks: Mapping[int, int] | None = None

@@ -7,8 +7,8 @@ from typing import Any
 
 from wheelnode.errors import Error
 from wheelnode.flashing.flash import flash_node
-from wheelnode.link import sync_logs
 from wheelnode.link.connection import Connection, SilenceError
+from wheelnode.link.filing import file_in_study
 from wheelnode.setup.configure import set_up_node
 from wheelnode.study.folder import Study
 from wheelnode.study.roster import Entry, key_of
@@ -79,19 +79,15 @@ def _prepare(
 
     # Data of someone who was erased, or is in another study, must not come into this one.
     is_ours = study.placement_of(status) is not None
-    if is_ours:
-        # It is in the index before the node is cleared, and the set-up copies the last of it.
-        study.add_sync(sync_logs(port, study.log_folder, notify=notify), notify)
     result = set_up_node(
         port,
         entry.settings,
         sync_to=study.log_folder if is_ours else None,
+        on_synced=lambda synced: file_in_study(study, synced, notify),
         discard=options.discard,
         days=options.days,
         notify=notify,
     )
-    if result.last_sync:
-        study.add_sync(result.last_sync, notify)
     study.add_contact(result.status, "serial", battery_percent=result.status["battery_percent"])
     for warning in result.warnings:
         notify(f"Node {node}: {warning}")

@@ -68,7 +68,7 @@ def _length_mm(row: Row, length: str) -> int | None:
 
 def _settings(row: Row) -> dict[str, Any]:
     choices = {name: row.text(name).lower() or None for name in ("side", "propulsion")}
-    mount = row.text("mount").lower()
+    mount = cells.tidy(row.text("mount")).lower()
     diameter_mm, track_mm = (_length_mm(row, length) for length in _LENGTHS)
     Request(
         mount,

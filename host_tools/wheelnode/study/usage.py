@@ -50,6 +50,16 @@ def _best_reported(
     return best
 
 
+def _logged_on_another_mount(db: sqlite3.Connection, placement: Placement) -> set[int]:
+    """A node that was moved to another mount still reports its old totals along with the new."""
+    others = db.execute(
+        "SELECT totals FROM analyses JOIN placements ON id = placement "
+        "WHERE node = ? AND participant = ? AND mount != ?",
+        [placement.node, placement.participant, placement.mount],
+    )
+    return {quarter for (totals,) in others for quarter in Totals.from_bytes(totals).quarters}
+
+
 def _trimmed(parquet: bytes, placement: Placement, origin_ms: int) -> pd.DataFrame:
     table = pd.read_parquet(io.BytesIO(parquet))
     times_s = table["start_s" if "start_s" in table else "time_s"]
@@ -65,7 +75,8 @@ def usage_of(db: sqlite3.Connection, placement: Placement) -> Usage:
     settings = facts.get("settings", {})
     from_log = Origin("log", facts.get("firmware"), settings.get("model"), placement.settings)
     unlogged_ms = dict(facts.get("node_only_ms", []))
-    from_node = _best_reported(db, placement)
+    elsewhere = _logged_on_another_mount(db, placement)
+    from_node = {q: best for q, best in _best_reported(db, placement).items() if q not in elsewhere}
 
     totals, origins, node_only_ms, spoiled_ms = Totals(), {}, {}, 0
     for quarter in filter(placement.counts, sorted({*logged, *from_node})):
