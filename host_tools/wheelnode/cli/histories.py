@@ -28,9 +28,10 @@ class DayOptions(TypedDict, total=False):
     skip_still_days: bool
     split: list[str]
     earlier: Path
+    labels: Path
 
 
-def _option(kind: Any, name: str, metavar: str | None, text: str) -> Any:
+def _option(kind: Any, name: str, metavar: str | None, text: str) -> Any:  # noqa: ANN401
     return Annotated[kind | None, typer.Option(name, metavar=metavar, help=text)]
 
 
@@ -47,6 +48,7 @@ with_day_options = with_options(
         ),
         "split": _option(list[str], "--split", "DATE", "A new period begins; may be repeated."),
         "earlier": _option(Path, "--earlier", "FILE", "An earlier recording to compare with."),
+        "labels": _option(Path, "--labels", "FILE", "A recording's labels and named trials."),
     },
 )
 
@@ -74,17 +76,20 @@ def load(
 ) -> "tuple[list[History], Study | None]":
     """The source's histories, and the study if it is one. Warnings go to standard error."""
     from wheelnode.analysis.result import analyze
+    from wheelnode.collect.label_files import read_labels
     from wheelnode.history.sources import histories_of, history_of, with_earlier
     from wheelnode.study import Study
 
     choices, study = _choices(days), None
 
-    def of_recording(path: Path) -> "History":
-        recording = read(path, **reading)
-        return history_of(analyze(recording, **analysing), recording, choices)
+    def of_recording(path: Path, label_file: Path | None = None) -> "History":
+        recording = read(path, **(ReadOptions(clock_zone=analysing.get("timezone")) | reading))
+        analysis = analyze(recording, **analysing)
+        labels = read_labels(label_file, analysis.start) if label_file else None
+        return history_of(analysis, recording, choices, labels)
 
     if Study.is_at(source):
-        if analysing or reading or "earlier" in days:
+        if analysing or reading or {"earlier", "labels"} & set(days):
             raise SettingError(
                 "A study has its own recordings and settings; leave out the options for a "
                 "recording, and mend a setting with `wheelnode study correct`."
@@ -94,9 +99,11 @@ def load(
     elif "participant" in days:
         raise SettingError(f"{source} is not a study; leave out --participant, or give a study.")
     elif "earlier" in days:
-        histories = [with_earlier(of_recording(source), of_recording(days["earlier"]))]
+        histories = [
+            with_earlier(of_recording(source, days.get("labels")), of_recording(days["earlier"]))
+        ]
     else:
-        histories = [of_recording(source)]
+        histories = [of_recording(source, days.get("labels"))]
     for history in histories:
         for warning in history.warnings:
             print(f"warning: {f'{history.name}: ' if study else ''}{warning}", file=sys.stderr)

@@ -31,7 +31,7 @@ MEASURES = {
     "moving_s": "Time in which the chair moved, as the model judges each 80 ms.",
     "bouts": "Spells of continuous movement. By default a pause of 3 s ends one, and movement "
     "under 2 s is none. A bout counts where it starts.",
-    "longest_bout_s": "The longest bout, from its first movement to its last, short pauses and all.",
+    "longest_bout_s": "The longest bout, from first movement to last, short pauses and all.",
     "pushes": "Propulsive strokes. Braking, coasting and being pushed are none.",
     "distance_m": "The path of the chair's centre, forward and back alike, measured at a wheel. "
     "A turn on the spot adds none.",
@@ -195,7 +195,7 @@ TABLES = {
         _SUMMARY,
     ),
     "hours": Table(
-        "A row for each local hour of which some was recorded and not left out, with every measure.",
+        "A row for each local hour of which some was recorded and kept, with every measure.",
         _WHOSE
         | {
             "date": _PLACE["date"],

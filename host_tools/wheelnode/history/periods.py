@@ -45,14 +45,11 @@ class Period:
         totals = Totals()
         for day in self.counted_days:
             totals.merge(day.totals)
-        summary: dict[str, Any] = totals.summary()
-        distance_m, moving_s = summary["distance_m"], summary["moving_s"]
-        has_speed = distance_m is not None and moving_s
+        summary = with_speed(totals.summary())
         bouts, pushes = self.events("bouts"), self.events("pushes")
         if pushes is not None and summary["pushes"] is None:
             pushes = None
         return summary | {
-            "mean_speed_mps": distance_m / moving_s if has_speed else None,
             "median_bout_s": None if bouts is None else _median(bouts["end_s"] - bouts["start_s"]),
             "median_cadence_per_min": None if pushes is None else _median(pushes.cadence_per_min),
             "median_push_distance_m": None if pushes is None else _median(pushes.distance_m),
@@ -88,6 +85,12 @@ class Period:
             return None
         dates = [day.date for day in self.counted_days]
         return table[table["date"].isin(dates) & ~table["excluded"]]
+
+
+def with_speed(summary: dict[str, Any]) -> dict[str, Any]:
+    distance_m, moving_s = summary["distance_m"], summary["moving_s"]
+    has_speed = distance_m is not None and moving_s
+    return summary | {"mean_speed_mps": distance_m / moving_s if has_speed else None}
 
 
 def _median(values: "pd.Series[float]") -> float | None:

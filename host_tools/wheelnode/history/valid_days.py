@@ -79,7 +79,7 @@ def _exclusion(row: Row) -> Exclusion:
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    """A local day. `totals` lacks the quarter-hours in `excluded`, which maps each to its reason."""
+    """A local day. `totals` lacks the quarter-hours in `excluded`, which has their reasons."""
 
     date: date
     length_s: float

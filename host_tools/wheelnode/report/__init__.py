@@ -54,6 +54,7 @@ def _templates() -> jinja2.Environment:
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     environment.globals |= {"style": style, "script": script, "script_hash": script_hash}
     environment.globals["version"] = VERSION
+    environment.filters["css_text"] = lambda text: "".join(f"\\{ord(each):06x}" for each in text)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment
 

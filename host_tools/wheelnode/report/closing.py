@@ -31,10 +31,11 @@ _EXPERIMENTAL_TOPICS = {
 
 
 def _difference(measure: Measure, before: float, now: float) -> str:
-    if measure.wording(before) == measure.wording(now):
-        return "the same"
-    share = f" ({words.percent(abs(now - before) / before)})" if before else ""
-    return f"{measure.wording(abs(now - before))} {'more' if now > before else 'less'}{share}"
+    if measure.wording(before) == measure.wording(now) or abs(now - before) < 0.005 * before:
+        return "about the same"
+    if not before:
+        return "up from none"
+    return f"{'up' if now > before else 'down'} {abs(now - before) / before:.0%}"
 
 
 def change(periods: Sequence[Period], measures: dict[str, Measure]) -> Section:

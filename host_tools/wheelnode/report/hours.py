@@ -61,8 +61,11 @@ def _hour(day: Day, quarters: list[int]) -> tuple[list[tuple[str, float]], str]:
     )
 
 
-def hour_grid(period: Period) -> Grid:
-    history = period.history
+def hour_grid(period: Period) -> Grid | None:
+    """None for a recording of about an hour or less, which would be one cell."""
+    history, first = period.history, period.days[0]
+    if len(period.days) == 1 and len(first.totals.quarters) <= 4 and not first.excluded_s:
+        return None
     rows, columns = [], []
     for day in period.days:
         hours: dict[int, list[int]] = {}  # When the clocks go back, one has eight quarters.

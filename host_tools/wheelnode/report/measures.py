@@ -1,12 +1,15 @@
 """The measures that a page sets side by side, each with its name and wording."""
 
 from dataclasses import dataclass
+from itertools import groupby
 
-from wheelnode.history.periods import Period
+from wheelnode.analysis.days import quarter_start
+from wheelnode.history.periods import Period, with_speed
 from wheelnode.history.person import History
 from wheelnode.report import words
 from wheelnode.report.blocks import Bar, Chart, Text
 from wheelnode.report.words import Units, Wording
+from wheelnode_fw.formats.totals import Totals
 
 
 @dataclass(frozen=True)
@@ -51,24 +54,52 @@ def measures_of(history: History, units: Units) -> dict[str, Measure]:
     return named
 
 
-def daily_charts(period: Period, measure: Measure) -> list[Chart]:
-    """One chart, or none for a single day, of which the words say it all."""
+def _bar(label: str, totals: Totals, measure: Measure, is_excluded: bool, is_counted: bool) -> Bar:
+    summary = with_speed(totals.summary())
+    if not summary["recorded_s"]:
+        return Bar(label, None, "left out" if is_excluded else "not recorded")
+    if summary.get("worn_s") == 0:
+        return Bar(label, None, "not worn")
+    if (value := summary[measure.name]) is None:
+        return Bar(label, None, "not measured" if summary["moving_s"] else "no movement")
+    return Bar(label, value, measure.wording(value), is_counted)
+
+
+def _through_the_day(period: Period, measure: Measure) -> Chart:
+    [day], history = period.days, period.history
     bars = []
-    for day in period.days:
-        label, value = words.day_name(day.date, period.history.is_dated), day.summary[measure.name]
-        if value is None:
-            why = "not measured" if day.summary["recorded_s"] else "not recorded"
-            bars.append(
-                Bar(label, None, "left out" if day.excluded_s and not day.usable_s else why)
-            )
-        elif not day.usable_s:
-            bars.append(Bar(label, None, "not worn"))
-        else:
-            bars.append(Bar(label, value, measure.wording(value), day in period.counted_days))
-    if len(bars) < 2 or all(bar.value is None for bar in bars):
-        return []
+    for block, run in groupby(day.quarters, lambda q: quarter_start(q, history.zone).hour // 3):
+        quarters = list(run)
+        totals = day.totals.between(quarters[0], quarters[-1] + 1)
+        is_excluded = not day.excluded.keys().isdisjoint(quarters)
+        label = f"{3 * block:02}:00 to {3 * block + 3:02}:00"
+        if min(day.totals.quarters) <= quarters[-1] and quarters[0] <= max(day.totals.quarters):
+            bars.append(_bar(label, totals, measure, is_excluded, is_counted=True))
+    note = "" if history.is_dated else "Times are from the first sample."
+    title = f"{measure.title} through the day"
+    return Chart(title, ("Hours", measure.title), bars, note, period.is_experimental(measure.name))
+
+
+def _day_by_day(period: Period, measure: Measure) -> Chart:
+    bars = [
+        _bar(
+            words.day_name(day.date, period.history.is_dated),
+            day.totals,
+            measure,
+            bool(day.excluded_s),
+            day in period.counted_days,
+        )
+        for day in period.days
+    ]
     average = period.figure(measure.name) if len(period.valid_days) > 1 else None
-    notes = [] if average is None else [f"The line is the average, {measure.wording(average)}."]
-    notes += ["Hollow bars are not valid days."] * any(not bar.is_counted for bar in bars)
+    notes = [] if average is None else ["Line: the average."]
+    notes += ["Hollow: not a valid day."] * any(not bar.is_counted for bar in bars)
     title, is_experimental = f"{measure.title} each day", period.is_experimental(measure.name)
-    return [Chart(title, ("Day", measure.title), bars, " ".join(notes), is_experimental, average)]
+    return Chart(title, ("Day", measure.title), bars, " ".join(notes), is_experimental, average)
+
+
+def daily_charts(period: Period, measure: Measure) -> list[Chart]:
+    """One chart, or none if it would have under two bars or only zeros, as the words then say it all."""
+    chart = (_day_by_day if len(period.days) > 1 else _through_the_day)(period, measure)
+    values = [bar.value for bar in chart.bars if bar.value is not None]
+    return [chart] if len(values) > 1 and any(values) else []

@@ -58,12 +58,13 @@ def basis(period: Period) -> list[str]:
     """Which days the figures come from."""
     history, valid, days = period.history, len(period.valid_days), len(period.days)
     if not valid:
-        said = ["No day is a valid day, so these are totals and not daily averages."]
+        said = ["These are totals, not daily averages, as there is no valid day."]
     elif days == 1:
         said = ["These figures come from 1 valid day."]
     else:
         kind = "Averages use" if valid > 1 else "These figures come from"
         said = [f"{kind} {words.counted(valid, 'valid day')} of {days}."]
+    said.append("A bout is one spell of moving.")
     if still := [day for day in period.days if day.is_still]:
         names = ", ".join(words.day_name(day.date, history.is_dated) for day in still)
         said.append(f"No movement was recorded on {names}; another chair may have been used.")

@@ -87,7 +87,10 @@ def comparison(periods: Mapping[str, Period | None], units: Units) -> Section:
             name,
             words.dates(period) if period else "no data",
             f"{len(period.valid_days)} of {len(period.days)}" if period else "0",
-            *(Text(bar.text, bar.is_experimental) for bar in bars),
+            *(
+                Text(b.text if period and period.valid_days else "-", b.is_experimental)
+                for b in bars
+            ),
         ]
         for (name, period), *bars in zip(periods.items(), *columns.values(), strict=True)
     ]
@@ -116,7 +119,8 @@ def sources(periods: Mapping[str, Period | None], units: Units) -> Table:
 def nodes(states: Sequence[NodeState]) -> Section:
     def heard(state: NodeState) -> str:
         at = state.last_heard
-        return f"{words.full_date(at.date())} {at:%H:%M} UTC, by {state.link}" if at else "never"
+        link = "Bluetooth" if state.link == "ble" else state.link
+        return f"{words.full_date(at.date())} {at:%H:%M} UTC, by {link}" if at else "never"
 
     rows = [
         [

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -113,19 +114,17 @@ class Topics:
             )
         section.text.append(self._say(measure.name, said))
         section.charts += daily_charts(period, measure)
-        section.charts += daily_charts(period, self.measures["moving_s"])
+        section.charts += daily_charts(period, self.measures["mean_speed_mps"])
 
     def _bouts(self, section: Section) -> None:
         period = self.period
-        said = (
-            f"A bout is one spell of moving. The sensor counted {self._counted('bouts', 'bout')}."
-        )
+        said = f"The sensor counted {self._counted('bouts', 'bout')}."
         if typical := self.measures["median_bout_s"].of(period):
             said += f" A typical one lasted {typical}."
         if period.totals["bouts"]:
             said += f" The longest lasted {self.measures['longest_bout_s'].of(period)}."
         section.text.append(self._say("bouts", said))
-        section.charts += daily_charts(period, self.measures["bouts"])
+        section.charts += daily_charts(period, self.measures["moving_s"])
         bouts = period.events("bouts")
         lengths_s = None if bouts is None else (bouts["end_s"] - bouts["start_s"]).round(3)
         self._spread(section, "bouts", ("Length of bouts", "Bouts"), lengths_s, _BOUT_LENGTHS_S)
@@ -167,10 +166,11 @@ class Topics:
 
     def _turns(self, section: Section) -> None:
         left, right = (words.count(self._daily(f"{side}_turns")) for side in ("left", "right"))
-        said = f"The chair made {self._counted('turns', 'turn')}: {left} left and {right} right."
+        said = f"The chair made {self._counted('turns', 'turn')} ({left} left, {right} right)"
         if spot_turns := self.period.figure("spot_turns"):
-            said += f" Turns on the spot made up {words.count(spot_turns)} of them."
-        section.text.append(self._say("turns", said))
+            said += f", {words.count(spot_turns)} of them on the spot"
+        section.text.append(self._say("turns", said + "."))
+        section.charts += daily_charts(self.period, self.measures["turns"])
         turns = self.period.events("turns")
         angles_deg = None if turns is None else turns["angle_deg"]
         self._spread(section, "turns", ("Size of turns", "Turns"), angles_deg, _TURNS_DEG)
@@ -181,11 +181,11 @@ class Topics:
             section.text.append(self._say("uphill_s", "No slope of 1 in 20 or more was found."))
             return
         said = "A slope is 1 in 20 or more, and a steep one is over 1 in 12."
-        unit, title, wording = "s", "Time on slopes", words.duration
+        unit, title, wording = "s", "Time on slopes", cast(words.Wording, words.duration)
         if period.totals["climb_m"] is not None:
             up, down = (self.units.distance(self._daily(f"{n}_m")) for n in ("climb", "descent"))
             said = f"The chair climbed {up} and came down {down}{each_day(period)}. {said}"
-            unit, title, wording = "m", "Distance on slopes", self.units.distance  # type: ignore[assignment]
+            unit, title, wording = "m", "Distance on slopes", self.units.distance
         values = {label: self._daily(f"{kind}_{unit}") for kind, label in _SLOPES.items()}
         bars = [Bar(label, value, wording(value)) for label, value in values.items()]
         title += each_day(period)

@@ -87,7 +87,7 @@ def full_date(day: date) -> str:
 def dates(period: Period) -> str:
     first, last = period.days[0].date, period.days[-1].date
     if not period.history.is_dated:
-        return "No dates recorded"
+        return "no dates recorded"
     if first == last:
         return full_date(last)
     start = full_date(first).removesuffix(f"{NBSP}{last.year}")

@@ -19,10 +19,10 @@ const panels = [
 ].slice(0, data.steps.length);
 const channels = 3 * panels.length;
 const lanes = [
-  { title: "Bouts", spans: data.bouts, fill: "#74b8d1" },
-  { title: "Pushes", spans: data.pushes?.map((time) => [time, time]), fill: colour("ink") },
-  { title: "Holds", spans: data.holds.length ? data.holds : null, fill: "#b9a5de" },
-  { title: "Labels", spans: data.labels.length ? data.labels : null, fill: "#f3cf8c" },
+  { title: "Bouts", spans: data.bouts, fill: "#74b8d1", thin: colour("main") },
+  { title: "Pushes", spans: data.pushes?.map((time) => [time, time]), thin: colour("ink") },
+  { title: "Holds", spans: data.holds.length ? data.holds : null, fill: "#b9a5de", thin: "#6b4fa0" },
+  { title: "Labels", spans: data.labels.length ? data.labels : null, fill: "#f3cf8c", thin: "#a86a00" },
 ].filter((lane) => lane.spans);
 
 async function unpack(text, rowCount) {
@@ -130,7 +130,7 @@ function drawLane(lane, top, xOf, width) {
   write(lane.title, 0, top + LANE / 2);
   for (const [from, to, text] of spans) {
     const left = Math.max(xOf(from), LEFT), size = Math.max(Math.min(xOf(to), width) - left, 1.5);
-    pen.fillStyle = size < 4 ? colour("ink") : lane.fill;
+    pen.fillStyle = size < 4 ? lane.thin : lane.fill;
     pen.fillRect(left, top + 3, size, LANE - 6);
     if (text && size > 12) within(left, top, size, LANE, () => write(text, left + 4, top + LANE / 2));
   }
