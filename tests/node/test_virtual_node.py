@@ -12,6 +12,7 @@ from wheelnode.link import sync_logs
 from wheelnode.logs import Begin, Checkpoint, Note, read_logs
 from wheelnode.resources import boards_folder
 from wheelnode.simulation import day, parked, simulate
+from wheelnode_fw.formats.totals import Totals
 
 
 def record(folder, recording, settings=None, **options):
@@ -57,10 +58,11 @@ def test_the_host_counts_exactly_what_the_node_did_across_files(long_run):
     assert logs.warnings == []
 
 
-def test_a_quiet_log_has_a_checkpoint_every_hour(tmp_path):
-    _, logs = record(tmp_path, simulate(parked(1, 3700), "wheel").recording())
+def test_a_quiet_log_has_a_checkpoint_every_ten_minutes(tmp_path):
+    recording = simulate(parked(1, 700), "wheel").recording()
+    _, logs = record(tmp_path, recording, {"continuous": True})
     spans_s = [point.totals.summary()["recorded_s"] for point in events_of(logs, Checkpoint)[1:]]
-    assert spans_s == pytest.approx([3600, 100], abs=5)
+    assert spans_s == pytest.approx([600, 100], abs=5)
 
 
 def test_each_file_knows_the_chair_and_model_and_replays_alone(long_run):
@@ -68,8 +70,10 @@ def test_each_file_knows_the_chair_and_model_and_replays_alone(long_run):
         logs = read_logs(file)
         assert (logs.mount, logs.side, logs.wheel_diameter_m) == ("wheel", "left", 0.61)
         assert (logs.timezone, logs.model) == ("Europe/Oslo", untrained_model())
-    (last,) = events_of(logs, Checkpoint)[1:]
-    assert logs.replayed_totals() == last.totals
+    counted = Totals()
+    for point in events_of(logs, Checkpoint)[1:]:
+        counted.merge(point.totals or Totals())
+    assert logs.replayed_totals() == counted
 
 
 def test_damage_is_a_named_gap_that_ends_at_the_next_checkpoint(long_run, tmp_path):
@@ -87,7 +91,7 @@ def test_damage_is_a_named_gap_that_ends_at_the_next_checkpoint(long_run, tmp_pa
         "sector 0; ",
         "sector 200",
     ]
-    assert [point.intact for point in events_of(logs, Checkpoint)][-2:] == [False, True]
+    assert [point.intact for point in events_of(logs, Checkpoint)][:3] == [False, False, True]
     last = max(result.totals.quarters)
     assert logs.replayed_totals().quarters[last] == clean.replayed_totals().quarters[last]
 
@@ -142,7 +146,8 @@ def test_a_node_counts_on_without_its_card_and_logs_again_when_it_is_back(tmp_pa
         result = sync_logs(node.port, tmp_path / "logs")
     logs = read_logs(tmp_path / "logs")
     assert result.totals.summary()["recorded_s"] == pytest.approx(90, abs=0.2)
-    assert 50 < logs.replayed_totals().summary()["recorded_s"] < 66
+    assert 50 < len(logs.to_frame()) / 52.5 < 66
+    assert logs.replayed_totals() == result.totals
     assert not all(point.intact for point in events_of(logs, Checkpoint))
 
 
@@ -159,8 +164,8 @@ def test_a_power_cut_loses_under_five_seconds_even_while_parked(tmp_path, torn):
     logs = read_logs(tmp_path / "logs")
     time_s = logs.to_frame().time_s.to_numpy()
     assert (np.diff(time_s) > 0).all()
-    # The node is also off for a second, and takes 2.3 s to start.
-    assert 60 - 3.5 - 5 < len(time_s) * 0.0192 / 1.0083 < 57
+    # The node is also off for a second, and takes up to 3.2 s to start and find its place.
+    assert 60 - 4.2 - 5 < len(time_s) * 0.0192 / 1.0083 < 57
     assert any("clock was not set" in warning for warning in logs.warnings)
     fsck = shutil.which("fsck.fat", path=os.defpath + ":/usr/sbin:/sbin")
     if not fsck:

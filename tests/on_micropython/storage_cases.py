@@ -6,6 +6,7 @@ import os
 import random
 from binascii import a2b_base64
 
+import vfs
 from storage_rig import MIDNIGHT_S, Machine, Node, mount, prepare, text
 
 from wheelnode_fw.formats.totals import FIELDS, RECORDED_MS, Totals
@@ -181,6 +182,23 @@ def crash_loop(card, flash, _plan):
     node.run(65)
     node = node.restart()
     assert node.recorder.faults.failed_starts == 0
+    return node
+
+
+def card_changed_after_a_cut(card, flash, _plan):
+    left = []
+    card.on_write = lambda *_: left.append((card.copy(), flash.copy()))
+    Node(card, flash, MIDNIGHT_S)
+    card, flash = left[0]
+    mount(flash)
+    assert "card.journal" in os.listdir("/")
+    vfs.mount(vfs.VfsFat(card), "/sd")
+    with open("/sd/notes.txt", "w") as file:
+        file.write("left wheel " * 100)
+    node = Node(card, flash, MIDNIGHT_S)
+    node.run(10)
+    with open("/sd/notes.txt") as file:
+        assert file.read() == "left wheel " * 100
     return node
 
 

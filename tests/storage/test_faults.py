@@ -64,6 +64,10 @@ def test_good_sectors_beyond_long_damage_are_not_overwritten(tmp_path):
     assert any("damaged at sectors" in warning for warning in logs.warnings)
 
 
+def test_a_file_that_a_computer_added_after_a_cut_is_kept(tmp_path):
+    assert run_and_read("card_changed_after_a_cut", tmp_path)[0]["fault"] is None
+
+
 def test_a_wake_costs_no_file_no_model_and_no_flash_write(tmp_path):
     node, logs, recorded_s = run_and_read("wakes", tmp_path)
     assert (len(node["logs"]), logs.warnings, list(node["faults"])) == (1, [], ["power_on"])

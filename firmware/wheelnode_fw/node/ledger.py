@@ -148,22 +148,6 @@ class Ledger:
                         self.damaged_entries += 1
         yield self._open.between(first_quarter, end_quarter)
 
-    def length(self) -> int:
-        """Of all the totals as one stream, each part after its length as a u32."""
-        return sum(4 + len(part.to_bytes()) for part in self.parts(0, _NO_END))
-
-    def read_into(self, offset: int, buffer: memoryview) -> int:
-        count = 0
-        for part in self.parts(0, _NO_END):
-            data = part.to_bytes()
-            piece = (struct.pack("<I", len(data)) + data)[offset : offset + len(buffer) - count]
-            buffer[count : count + len(piece)] = piece
-            count += len(piece)
-            offset = max(offset - 4 - len(data), 0)
-            if count == len(buffer):
-                break
-        return count
-
     def erase(self) -> None:
         for book in self._filed_books():
             os.remove(f"{_FOLDER}/{book}")

@@ -167,9 +167,11 @@ class VirtualNode:
         """
         self._order("cut_power", after_writes=after_writes, torn=torn)
 
-    def set_card_health(self, *, write_ms: float | None = None, failing: bool = False) -> None:
-        """Makes each write take this long, or fail. With no arguments the card is well again."""
-        self._order("set_card_health", write_ms=write_ms, failing=failing)
+    def set_card_health(
+        self, *, write_ms: float | None = None, failing: bool = False, hangs: bool = False
+    ) -> None:
+        """Makes each write take this long, or fail, or the next one hang. By default all is well."""
+        self._order("set_card_health", write_ms=write_ms, failing=failing, hangs=hangs)
 
     def crash(self, text: str) -> None:
         """Raises an error inside the firmware."""

@@ -6,6 +6,7 @@ _CARD_WRITE_US = 2500
 # The longest that the SD specification lets a write take. Cards do so now and then, to tidy up.
 _CARD_STALL_US = 250_000
 _WRITES_BETWEEN_STALLS = 251
+_CARD_HANG_US = 3_600_000_000
 
 _FLASH_BLOCK_BYTES = 4096
 _FLASH_ERASE_US = 45_000
@@ -21,14 +22,14 @@ class Card:
         self._torn = False
         self.sectors = image.seek(0, 2) // _SECTOR_BYTES
         self.present = True
-        self.is_failing = False
+        self.is_failing = self._hangs = False
         self._write_us = _CARD_WRITE_US
         # Rises whenever the card loses power, and with it all that the host had set up.
         self.session = 0
 
-    def set_health(self, write_ms: float | None, failing: bool) -> None:
+    def set_health(self, write_ms: float | None, failing: bool, hangs: bool) -> None:
         self._write_us = _CARD_WRITE_US if write_ms is None else int(write_ms * 1000)
-        self.is_failing = failing
+        self.is_failing, self._hangs = failing, hangs
 
     def set_present(self, present: bool) -> None:
         self.present = present
@@ -51,6 +52,9 @@ class Card:
                 if self._torn:
                     self._image.write(b"\xff" * _SECTOR_BYTES)
                 self._world.cut_power()
+            if self._hangs:
+                self._hangs = False
+                self._world.spend(_CARD_HANG_US)
             self._writes += 1
             stalls = self._writes % _WRITES_BETWEEN_STALLS == 0
             self._world.spend(max(_CARD_STALL_US * stalls, self._write_us))
