@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from wheelnode.analysis.result import Analysis
     from wheelnode.recording import Recording
 
-TABLES = ("bouts", "pushes", "turns", "stretches")
+TABLES = ("bouts", "pushes", "turns", "stretches", "holds", "relief_sessions")
 # Starting a process costs about as much as analysing this much log.
 _WORTH_PROCESSES_BYTES = 20_000_000
 
