@@ -17,7 +17,7 @@ from wheelnode.export.tables import each_rows, sample_rows
 from wheelnode.history.person import History, Part
 from wheelnode_fw import VERSION
 
-__all__ = ["LARGE_TABLES", "TABLES", "check_request", "write_export"]
+__all__ = ["LARGE_TABLES", "TABLES", "check_request", "earlier_files", "write_export"]
 
 EXPORT_VERSION = 1
 LARGE_TABLES = ("epochs", "samples")
@@ -50,7 +50,7 @@ def write_export(
     samples = dict(_sample_files(histories, file_format)) if "samples" in tables else {}
     plain = {f"{name}.{file_format}": name for name in tables if name != "samples"}
     names = [*plain, *samples, "dictionary.csv", _INDEX]
-    earlier = _earlier_files(folder)
+    earlier = earlier_files(folder)
     for name in names:
         if name not in earlier and (folder / name).exists():
             raise SettingError(f"{folder / name} is not from an export; choose another folder.")
@@ -80,7 +80,7 @@ def write_export(
     return [folder / name for name in names]
 
 
-def _earlier_files(folder: Path) -> set[str]:
+def earlier_files(folder: Path) -> set[str]:
     try:
         listed = json.loads((folder / _INDEX).read_text(encoding="utf-8"))["files"]
         return {path.name for path in folder.iterdir()}.intersection(listed)

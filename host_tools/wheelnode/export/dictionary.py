@@ -86,11 +86,13 @@ MEASURES = {
     "arc_pushes": "Pushes in stretches in which the hand went back along or above the rim.",
     "semicircular_pushes": "Pushes in stretches in which the hand swung back below the rim.",
     "unsure_pushes": "Pushes in stretches of unclear style.",
-    "worn_s": "Recorded time in which a wrist sensor was worn. The rest is neither still nor "
-    "missing.",
-    "relief_sessions": "Sessions of pressure-relief exercises.",
-    "holds": "Holds timed in those sessions. They do not show that pressure was relieved.",
+    "relief_sessions": "Sessions of pressure-relief exercises in which a hold was timed.",
+    "holds": "Spells of 3 s to 4 minutes with the arm still, within such a session. A hold counts "
+    "where it ends. It does not show that pressure was relieved.",
     "held_s": "The lengths of those holds, added up.",
+    "worn_s": "Recorded time in which a wrist sensor was worn.",
+    "not_worn_s": "Recorded time in which it was charging, or lay as still as on a table for an "
+    "hour or more. This is neither still nor missing.",
 }
 
 _WHOSE = {
@@ -255,8 +257,20 @@ TABLES = {
         _EVENT
         | _SPAN
         | {
-            "session": "The number of the session of exercises that it belongs to.",
-            "exercise": "The kind of exercise, where it is known.",
+            "held_s": "Its length.",
+            "session": "The number of its session within the recording, from 1.",
+            "exercise": "A lean `forward` or to the `side`, a `lift`, or `unsure`.",
+        },
+    ),
+    "relief_sessions": Table(
+        "A row for each session of pressure-relief exercises, from its first hold to its last.",
+        _EVENT
+        | _SPAN
+        | {
+            "session": "Its number within the recording, from 1.",
+            "holds": "The holds timed in it.",
+            "held_s": "Their lengths, added up.",
+            "since_last_s": "From the end of the session before. Empty for the first.",
         },
     ),
     "epochs": Table(
@@ -303,7 +317,3 @@ def as_markdown() -> str:
         about = table.rows + f" It shares {shared}." * bool(shared)
         sections.append(listing(f"`{name}`", about, own))
     return "\n".join(sections)
-
-
-if __name__ == "__main__":
-    print(as_markdown(), end="")

@@ -25,7 +25,7 @@ def _period_row(number: int, period: Period) -> dict[str, Any]:
         "days": len(period.days),
         "valid_days": len(period.valid_days),
         "no_movement_days": sum(day.is_still for day in period.days),
-        "experimental": " ".join(filter(period.is_experimental, _told(period))),
+        "experimental": " ".join(filter(period.is_experimental, period.told)),
         "model": history.settings.get("model"),
         "valid_day_rule": str(history.choices.rule),
     }
@@ -38,11 +38,6 @@ def _period_row(number: int, period: Period) -> dict[str, Any]:
             is_mean = name not in NOT_ADDITIVE and name not in RESTS_ON
             row[name + "_per_day" * is_mean] = period.figure(name)
     return row
-
-
-def _told(period: Period) -> list[str]:
-    sources = [period.totals, *(day.summary for day in period.days)]
-    return [name for name in period.totals if any(s.get(name) is not None for s in sources)]
 
 
 def _day_row(history: History, day: Day) -> dict[str, Any]:

@@ -55,6 +55,13 @@ class Period:
             "median_push_distance_m": None if pushes is None else _median(pushes.distance_m),
         }
 
+    @cached_property
+    def told(self) -> list[str]:
+        """The measures that are known for the period or for any of its days."""
+        sources = [self.totals, *(day.summary for day in self.days)]
+        names = [name for name in self.totals if any(s.get(name) is not None for s in sources)]
+        return names + ["exercise"] * any(day.summary["holds"] for day in self.days)
+
     def figure(self, measure: str) -> float | None:
         """For a measure that adds up, its mean over the valid days."""
         value: float | None = self.totals.get(measure)

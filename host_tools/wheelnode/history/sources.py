@@ -24,7 +24,7 @@ from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.totals import QUARTER_MS, RECORDED_MS, Totals
 
 DIARY_NAME = "diary.csv"
-_TABLES = ("bouts", "pushes", "turns", "stretches", "holds")
+_TABLES = ("bouts", "pushes", "turns", "stretches", "holds", "relief_sessions")
 _CHAIR_SETTINGS = ("side", "wheel_diameter_mm", "track_mm", "propulsion", "pause_ms", "min_bout_ms")
 _CLOCKS_DIFFER_MS = 60_000  # By which two nodes may overlap when one replaces the other.
 

@@ -95,7 +95,7 @@ class Day:
 
     @property
     def usable_s(self) -> float:
-        worn_s = self.summary.get("worn_s")
+        worn_s = self.summary["worn_s"]
         return float(self.summary["recorded_s"] if worn_s is None else worn_s)
 
     @property
@@ -119,7 +119,7 @@ class Day:
             return "all left out" if self.excluded_s else "nothing recorded"
         # A day on which the clocks go forward cannot have 24 hours.
         if not self.usable_s or self.usable_s < min(self.rule.min_hours * 3600, self.length_s):
-            kind = "recorded" if self.summary.get("worn_s") is None else "worn"
+            kind = "recorded" if self.summary["worn_s"] is None else "worn"
             return f"under {self.rule.min_hours:g} h {kind}"
         return ""
 

@@ -27,6 +27,7 @@ _EXPERIMENTAL_TOPICS = {
     "arc_pushes": "push style",
     "worn_s": "whether the sensor was worn",
     "holds": "holds",
+    "exercise": "the kinds of exercise",
 }
 
 
@@ -106,8 +107,7 @@ def method(period: Period, units: Units) -> dict[str, str]:
     topics = [
         topic
         for name, topic in _EXPERIMENTAL_TOPICS.items()
-        if period.is_experimental(name)
-        and any(day.summary.get(name) is not None for day in period.days)
+        if period.is_experimental(name) and name in period.told
     ]
     facts["Experimental"] = (
         f"Tested on simulated movement only, and so less sure: {'; '.join(topics)}."

@@ -58,7 +58,7 @@ def _bar(label: str, totals: Totals, measure: Measure, is_excluded: bool, is_cou
     summary = with_speed(totals.summary())
     if not summary["recorded_s"]:
         return Bar(label, None, "left out" if is_excluded else "not recorded")
-    if summary.get("worn_s") == 0:
+    if summary["worn_s"] == 0:
         return Bar(label, None, "not worn")
     if (value := summary[measure.name]) is None:
         return Bar(label, None, "not measured" if summary["moving_s"] else "no movement")

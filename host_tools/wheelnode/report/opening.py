@@ -23,7 +23,7 @@ def plain_words(period: Period, measures: dict[str, Measure]) -> list[Text]:
     history, valid = period.history, period.valid_days
     if not period.totals["recorded_s"]:
         return [Text("The diary leaves out all that was recorded in this period.")]
-    if period.totals.get("worn_s") == 0:
+    if period.totals["worn_s"] == 0:
         return [Text("The sensor was not worn, so nothing is known of how the chair was used.")]
     if len(valid) > 1:
         when = "On an average day"
@@ -86,7 +86,7 @@ def figures(period: Period, measures: dict[str, Measure]) -> list[Figure]:
 def day_table(period: Period, measures: dict[str, Measure]) -> Table:
     shown = [Measure("recorded_s", "Recorded", words.duration)]
     shown += [Measure("worn_s", "Worn", words.duration), *(measures[name] for name in _HEADLINES)]
-    shown = [m for m in shown if any(day.summary.get(m.name) is not None for day in period.days)]
+    shown = [m for m in shown if any(day.summary[m.name] is not None for day in period.days)]
     rows = [
         [
             words.day_name(day.date, period.history.is_dated),

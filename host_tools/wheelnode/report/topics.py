@@ -36,6 +36,12 @@ _PROPULSIONS = {
     "unsure": "Not sure",
 }
 _STYLES = {"arc": "Arc", "semicircular": "Semicircular", "unsure": "Not sure"}
+_EXERCISES = {
+    "forward": "Leaning forward",
+    "side": "Leaning to a side",
+    "lift": "Lifting",
+    "unsure": "Not sure",
+}
 _SLOPES = {"uphill": "Uphill", "downhill": "Downhill", "steep": "Of these, steep"}
 
 
@@ -61,7 +67,7 @@ class Topics:
             if self.period.totals.get(measure) is not None:
                 fill(section := Section(title))
                 found.append(section)
-            elif measure in self.period.totals:
+            else:
                 found.append(Absent(title, self.period.why_absent(measure)))
         return found
 
@@ -215,3 +221,11 @@ class Topics:
         holds = period.events("holds")
         lengths_s = None if holds is None else holds["end_s"] - holds["start_s"]
         self._spread(section, "holds", ("Length of holds", "Holds"), lengths_s, _BOUT_LENGTHS_S)
+        if holds is not None and len(holds):
+            counts = {
+                label: (holds["exercise"] == kind).sum() for kind, label in _EXERCISES.items()
+            }
+            bars = [Bar(label, count, words.count(count)) for label, count in counts.items()]
+            is_experimental = period.is_experimental("exercise")
+            heads = ("Exercise", "Holds")
+            section.charts.append(Chart("Kinds of exercise", heads, bars, "", is_experimental))
