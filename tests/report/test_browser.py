@@ -133,16 +133,18 @@ def test_the_view_has_the_recordings_samples_and_works_by_keyboard(visit, pages,
     assert in_view(page, "From 05:30:13 to 05:30:40")["Labels"] == "1: Loan chair"
     page.keyboard.press("Home")
     page.get_by_role("button", name="Next bout").press("Enter")
-    sync_api.expect(page.locator("#in-view-rows td").first).to_have_text("1")
+    sync_api.expect(page.locator("#in-view")).not_to_contain_text("to 05:30:40")
+    assert int(in_view(page, "From")["Pushes"]) >= tables["bouts"]["pushes"][0]
 
 
 def test_a_long_recording_stays_small_and_shows_its_gap_as_no_samples(visit, monkeypatch):
-    monkeypatch.setattr(signals, "MOST_TILE_BYTES", 15_000)
     whole = recording(start=None)
     time_s = whole.samples.time_s + np.where(whole.samples.time_s < 40, 0, 7200)
     source = replace(whole, has_gyro=False, samples=Samples(time_s, whole.samples.accel_g))
     history = history_of(wheelnode.analyze(source, "frame"), source)
-    assert sum(map(len, signals.signal_data(history, history.parts[0])["tiles"].values())) <= 15_000
+    tiles = signals.signal_data(history, history.parts[0])["tiles"]
+    monkeypatch.setattr(signals, "MOST_TILE_BYTES", sum(map(len, tiles.values())) - 1)
+    assert list(signals.signal_data(history, history.parts[0])["tiles"]) == list(tiles)[1:]
 
     page = visit(person_page([history], with_signals=True))
     rows = in_view(page, "To keep this page small")

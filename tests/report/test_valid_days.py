@@ -47,6 +47,11 @@ def test_time_that_a_watch_is_not_worn_is_neither_valid_nor_still():
     assert (unworn.is_valid, unworn.is_still, unworn.note) == (False, False, "under 10 h worn")
 
 
+def test_a_day_that_is_shown_as_ten_hours_is_valid():
+    days = judged([day(0, range(10), RECORDED_MS=899_900), day(1, range(10), RECORDED_MS=899_000)])
+    assert [each.is_valid for each in days] == [True, False]
+
+
 def test_a_day_of_23_hours_can_be_whole():
     days = judged([day(26), day(27), day(28)], DayRule(24), zone=ZoneInfo("Europe/London"))
     assert (days[1].date, days[1].length_s, days[1].is_valid) == (date(2026, 3, 29), 82_800, True)

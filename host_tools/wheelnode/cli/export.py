@@ -24,7 +24,8 @@ def export(
         typer.Option(
             metavar="LIST",
             help="Any of periods, days, hours, bouts, pushes, turns, stretches, holds, "
-            "relief_sessions, epochs and samples. By default all, but for a study not the last two.",
+            "relief_sessions, epochs and samples. By default all, but for a study "
+            "not the last two.",
         ),
     ] = None,
     *,

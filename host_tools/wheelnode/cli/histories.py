@@ -53,6 +53,10 @@ with_day_options = with_options(
 )
 
 
+def _warn(warning: str) -> None:
+    print(f"warning: {warning}", file=sys.stderr)
+
+
 def _date(text: str) -> date:
     try:
         return date.fromisoformat(text)
@@ -95,7 +99,7 @@ def load(
                 "recording, and mend a setting with `wheelnode study correct`."
             )
         study = Study(source, create=False)
-        histories = histories_of(study, days.get("participant"), choices)
+        histories = histories_of(study, days.get("participant"), choices, _warn)
     elif "participant" in days:
         raise SettingError(f"{source} is not a study; leave out --participant, or give a study.")
     elif "earlier" in days:
@@ -106,5 +110,5 @@ def load(
         histories = [of_recording(source, days.get("labels"))]
     for history in histories:
         for warning in history.warnings:
-            print(f"warning: {f'{history.name}: ' if study else ''}{warning}", file=sys.stderr)
+            _warn(f"{history.name}: {warning}" if study else warning)
     return histories, study

@@ -15,6 +15,7 @@ from wheelnode.export.dictionary import TABLES, Column
 from wheelnode.export.files import FORMATS, table_writer
 from wheelnode.export.tables import each_rows, sample_rows
 from wheelnode.history.person import History, Part
+from wheelnode.logs import LogRecording
 from wheelnode_fw import VERSION
 
 __all__ = ["LARGE_TABLES", "TABLES", "check_request", "earlier_files", "write_export"]
@@ -100,8 +101,9 @@ def _write_samples(path: Path, part: Part) -> None:
     pieces = sample_rows(part)
     first = next(pieces)
     # A node's barometer may give its first reading after the first samples.
-    has_air = "pressure_pa" in first or any(
-        chunk.pressure_pa is not None for chunk in part.recording().chunks()
+    recording = part.recording()
+    has_air = isinstance(recording, LogRecording) and any(
+        chunk.pressure_pa is not None for chunk in recording.chunks()
     )
     names = [*first, *["pressure_pa"] * has_air]
     with table_writer(path, [c for c in TABLES["samples"].columns if c.name in names]) as append:

@@ -1,6 +1,6 @@
 """Histories from recordings, and from a study."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -70,7 +70,7 @@ def history_of(
     if len({each.participant.casefold() for each in choices.diary} - {""}) > 1:
         raise SettingError("The diary names several participants; give one of this person alone.")
     return History(
-        name=recording.name,
+        name=recording.name.encode(errors="replace").decode(),  # A file's name may be no Unicode.
         mount=model.mount,
         totals=analysis._run.totals,
         zone=analysis._zone,
@@ -110,9 +110,15 @@ def with_earlier(history: History, earlier: History) -> History:
 
 
 def histories_of(
-    study: Study, participant: str | None = None, choices: Choices | None = None
+    study: Study,
+    participant: str | None = None,
+    choices: Choices | None = None,
+    warn: Callable[[str], None] = lambda _: None,
 ) -> list[History]:
-    """One for each participant and mount that has data. The study's own diary always applies."""
+    """One for each participant and mount that has data. The study's own diary always applies.
+
+    `warn` is told why a node has no data, where that is known.
+    """
     choices = choices or Choices()
     diary = list(choices.diary)
     if (study.folder / DIARY_NAME).is_file():
@@ -128,7 +134,12 @@ def histories_of(
     def whose(usage: Usage) -> tuple[str, str]:
         return usage.placement.participant, usage.placement.mount
 
-    usages = [usage for usage in study.usage(participant) if usage.totals.quarters]
+    usages = []
+    for usage in study.usage(participant):
+        if usage.totals.quarters:
+            usages.append(usage)
+        elif usage.warnings:
+            warn(f"{usage.placement.participant}: {' '.join(usage.warnings)}")
     usages.sort(key=lambda usage: (whose(usage), max(usage.totals.quarters)))
     histories = []
     for (code, _), group in groupby(usages, whose):

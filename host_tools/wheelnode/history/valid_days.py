@@ -14,6 +14,7 @@ from wheelnode.readers.sheets import Row, read_rows
 from wheelnode_fw.formats.totals import RECORDED_MS, Totals
 
 _DIARY_YEARS = range(1971, 3000)
+_ROUNDING_S = 30  # A day's hours are judged as they are shown, to the nearest minute.
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,8 @@ class Day:
         if not self.summary["recorded_s"]:
             return "all left out" if self.excluded_s else "nothing recorded"
         # A day on which the clocks go forward cannot have 24 hours.
-        if not self.usable_s or self.usable_s < min(self.rule.min_hours * 3600, self.length_s):
+        needed_s = min(self.rule.min_hours * 3600, self.length_s) - _ROUNDING_S
+        if not self.usable_s or self.usable_s < needed_s:
             kind = "recorded" if self.summary["worn_s"] is None else "worn"
             return f"under {self.rule.min_hours:g} h {kind}"
         return ""

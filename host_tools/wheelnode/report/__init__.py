@@ -141,7 +141,8 @@ def check_target(out: Path) -> None:
     """Refuses to write over anything but a page, such as the recording itself."""
     if out.is_dir():
         raise SettingError(f"{out} is a folder; name a file, such as {out / 'report.html'}.")
-    if out.exists() and out.stat().st_size and out.suffix.lower() not in (".html", ".htm"):
+    is_page = out.is_file() and (out.suffix.lower() in (".html", ".htm") or not out.stat().st_size)
+    if out.exists() and not is_page:
         raise SettingError(f"{out} exists and is no page; name a file that ends in .html.")
 
 

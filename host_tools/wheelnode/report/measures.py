@@ -99,7 +99,7 @@ def _day_by_day(period: Period, measure: Measure) -> Chart:
 
 
 def daily_charts(period: Period, measure: Measure) -> list[Chart]:
-    """One chart, or none if it would have under two bars or only zeros, as the words then say it all."""
+    """One chart, or none if it would have a single bar or only zeros, which words say better."""
     chart = (_day_by_day if len(period.days) > 1 else _through_the_day)(period, measure)
     values = [bar.value for bar in chart.bars if bar.value is not None]
     return [chart] if len(values) > 1 and any(values) else []
