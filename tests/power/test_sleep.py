@@ -62,7 +62,8 @@ def test_a_parked_node_sleeps_proves_its_stillness_and_wakes_for_a_bout(tmp_path
     assert overlap_s(still, DEEP_S + 3, 9999) == 0
     assert overlap_s(sampled, DEEP_S + 8, DEEP_S + 23) == pytest.approx(15, abs=0.1)
     assert sum(isinstance(note, Note) and note.kind == log.HEARTBEAT for note in logs.replay()) > 20
-    assert event_names(logs) == []
+    # The sensor falls silent when the recording ends.
+    assert event_names(logs) == ["sensor_silent"]
 
 
 def test_a_start_from_light_sleep_misses_under_a_second(tmp_path):
