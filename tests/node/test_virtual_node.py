@@ -160,13 +160,13 @@ def test_a_power_cut_loses_under_five_seconds_even_while_parked(tmp_path, torn):
         node.play(20)
         node.cut_power(after_writes=1, torn=torn)
         node.play()
-        sync_logs(node.port, tmp_path / "logs")
+        result = sync_logs(node.port, tmp_path / "logs")
     logs = read_logs(tmp_path / "logs")
     time_s = logs.to_frame().time_s.to_numpy()
     assert (np.diff(time_s) > 0).all()
     # The node is also off for a second, and takes up to 3.2 s to start and find its place.
     assert 60 - 4.2 - 5 < len(time_s) * 0.0192 / 1.0083 < 57
-    assert any("clock was not set" in warning for warning in logs.warnings)
+    assert logs.replayed_totals() == result.totals
     fsck = shutil.which("fsck.fat", path=os.defpath + ":/usr/sbin:/sbin")
     if not fsck:
         pytest.skip("dosfstools is not installed")

@@ -26,7 +26,7 @@ def main(source, sink):
             "faults": result.recorder.faults.report(),
             "fault": result.store.fault,
         }
-    sink.write(json.dumps(result))
+    json.dump(result, sink)
 
 
 def _count_writes(medium):
@@ -88,6 +88,14 @@ def worn_sector(card, flash, _plan):
     worn = max(card.changed) + 3
     card.refuses = lambda block: block == worn
     node.run(50)
+    return node
+
+
+def read_only_card(card, flash, _plan):
+    node = Node(card, flash, MIDNIGHT_S)
+    node.run(20)
+    card.refuses = lambda block: True
+    node.run(60)
     return node
 
 

@@ -37,7 +37,7 @@ def test_days_without_a_card_reach_the_log_as_totals_when_it_is_back(tmp_path):
 
 
 def test_without_a_card_a_cut_loses_a_minute_at_most():
-    assert 119 - 61 <= totals_of(run_case("cut_without_card")["totals"]).summary()["recorded_s"]
+    assert totals_of(run_case("cut_without_card")["totals"]).summary()["recorded_s"] >= 119 - 61
 
 
 def test_a_full_card_keeps_its_files_and_is_used_again_once_it_has_room(tmp_path):
@@ -51,6 +51,13 @@ def test_a_worn_sector_is_left_behind(tmp_path):
     assert (len(node["logs"]), node["fault"]) == (2, None)
     assert recorded_s > 57
     assert len(logs.to_frame()) > 30 * 50
+
+
+def test_the_logs_on_a_card_that_turned_read_only_can_still_be_fetched():
+    node = run_case("read_only_card")
+    (content,) = node["logs"].values()
+    assert node["fault"] == "failing"
+    assert len(b64decode(content)) > 20 * 512
 
 
 def test_a_card_of_another_format_is_never_written():

@@ -156,7 +156,7 @@ class LogStore:
         self._retry_at_ms = 0
 
     def wipe(self, name: str) -> bool:
-        """Zeroes the end of a log, so that nothing can salvage it. False once the log is removed."""
+        """Zeroes the end of a log, so that none can salvage it. False once the log is removed."""
         if self.names_after(name[:-1], 1) != [name]:
             return False
         with open(self._path(name), "r+b") as file:
@@ -204,12 +204,19 @@ class LogStore:
         self._card = card = JournalledCard(self._open_card())
         if card.ioctl(4, 0) <= 0:  # Its number of sectors.
             raise OSError("no card")
-        self.fault = "failing"
-        card.finish()
+        unfinished = None
+        try:
+            card.finish()
+        except OSError as error:
+            unfinished = error
         self.fault = "unreadable"
         # Mounting a card with no file system fails; only `mkfs` would format it.
-        vfs.mount(vfs.VfsFat(card), _FOLDER)  # type: ignore[abstract]
-        self._mounted, self.fault = True, None
+        vfs.mount(vfs.VfsFat(card), _FOLDER)  # type: ignore[abstract, arg-type]
+        self._mounted, self.fault = True, "failing"
+        # A worn-out card often turns read-only, and its logs must still be synced.
+        if unfinished:
+            raise unfinished
+        self.fault = None
 
     def _can_go_on(self, name: str) -> bool:
         # A sector that has failed twice is worn out, and only a new file gets past it.
