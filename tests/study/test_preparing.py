@@ -1,11 +1,13 @@
-"""`wheelnode study prepare` with virtual nodes."""
+"""Virtual nodes that are prepared for a study, and synced into it."""
 
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from link.test_flash import IMAGE, new_board
 from support.nodes import virtual_node, wave_recording
 from support.studies import contents
+from wheelnode.boards import DEFAULT_BOARD
 from wheelnode.cli.main import main
 from wheelnode.link import sync_logs
 from wheelnode.link.filing import file_in_study
@@ -58,6 +60,17 @@ def test_nodes_take_the_rows_in_turn_and_pass_on_only_once_returned(tmp_path, ca
     assert b"Yak-01" not in first.card_image.read_bytes()
 
 
+def test_a_board_without_the_firmware_is_flashed_first(tmp_path, monkeypatch):
+    monkeypatch.setattr("wheelnode.link.connection._BEFORE_ASKING_S", 1)
+    monkeypatch.setattr("wheelnode.flashing.prompt._ENTER_S", 2)
+    (tmp_path / "micropython.bin").write_bytes(IMAGE)
+    options = ["--board", DEFAULT_BOARD, "--image", str(tmp_path / "micropython.bin")]
+    with new_board(tmp_path) as (_, board):
+        assert prepare(tmp_path, board.port, options=options) == 0
+        settings = sync_logs(board.port, tmp_path / "logs").status["settings"]
+    assert (settings["participant"], settings["wheel_diameter_mm"]) == ("Yak-01", 660)
+
+
 def test_a_strangers_logs_are_neither_taken_in_nor_lost_unasked(tmp_path, capsys):
     with virtual_node(tmp_path / "a", wave_recording(20), {"participant": "Emu-9"}) as node:
         node.play()
@@ -76,3 +89,15 @@ def test_a_node_moved_to_another_mount_mixes_neither_logs_nor_totals(tmp_path):
         file_in_study(study, sync_logs(node.port, study.log_folder))
     recorded_s = {x.placement.mount: x.totals.summary()["recorded_s"] for x in study.usage()}
     assert recorded_s == {"wheel": pytest.approx(40, abs=3), "frame": pytest.approx(56, abs=5)}
+
+
+def test_time_recorded_with_a_lost_clock_counts_once_after_it_is_set(tmp_path, monkeypatch):
+    # Late in a quarter-hour, so that the node rounds its totals into the next one.
+    true_us = round(datetime(2026, 6, 1, 9, 12, tzinfo=UTC).timestamp() * 1e6)
+    monkeypatch.setattr("wheelnode.link.clock.now_us", lambda: true_us)
+    study, lost = Study(tmp_path / "study"), datetime(2000, 1, 1, 1, tzinfo=UTC)
+    with virtual_node(tmp_path / "a", wave_recording(30), start_utc=lost) as node:
+        node.play()
+        for set_clock in (False, True):
+            file_in_study(study, sync_logs(node.port, study.log_folder, set_clock=set_clock))
+    assert study.usage()[0].totals.summary()["recorded_s"] == pytest.approx(30, abs=1)

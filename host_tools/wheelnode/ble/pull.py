@@ -64,7 +64,7 @@ async def pull_node(
             part = unpack_day(await node.request(ble.DAY, struct.pack("<H", day)), day)
         except ValueError as error:
             raise NodeError(f"{node.name}'s totals cannot be read; upgrade wheelnode.") from error
-        if study:
+        if study and (set_clock or greeting["clock_set"]):  # Or its days are yet to move.
             study.add_totals(greeting, part, "ble", {day: marks[day]})
         totals.merge(part)
         if on_progress:

@@ -10,7 +10,9 @@ def file_in_study(study: Study, result: SyncResult, notify: Notify = ignore) -> 
     """For a sync whose folder was `study.log_folder`."""
     status = result.status
     study.import_logs(result.folder, notify)
-    study.add_totals(status, result.totals, "serial")
+    # Totals with a lost date move once the clock is set, and would then count twice.
+    if status["clock_set"] or result.clock:
+        study.add_totals(status, result.totals, "serial")
     faults = troubles(status)
     study.add_contact(status, "serial", battery_percent=status["battery_percent"], faults=faults)
     if result.clock:

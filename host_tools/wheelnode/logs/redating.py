@@ -22,6 +22,9 @@ class Eras:
     def any_dated(self) -> bool:
         return any(is_dated for _, _, is_dated in self._latest.values())
 
+    def any_moved(self) -> bool:
+        return any(moved_us for _, moved_us, _ in self._latest.values())
+
     def correction_us(self, checkpoint: Checkpoint) -> int | None:
         """What to add to the times that follow this checkpoint, or None if they have no date."""
         own = _eras(checkpoint)[-1]

@@ -90,7 +90,7 @@ def _run(job: Job) -> Result:
         analysis = job.analyze(recording)
     except wheelnode.Error as error:
         return Result(job.placement.id, fingerprint, Totals().to_bytes(), {"error": str(error)}, {})
-    facts = {
+    facts: dict[str, Any] = {
         "start_us": to_us(analysis.start) if analysis.start else None,
         "origin_ms": analysis._run.origin_ms,
         "node_only_ms": list(analysis._run.node_only_ms.items()),
@@ -101,6 +101,7 @@ def _run(job: Job) -> Result:
     }
     if isinstance(recording, LogRecording) and recording.first_checkpoint:
         facts["firmware"] = recording.first_checkpoint.setup["firmware"]
+        facts["is_redated"] = recording.eras.any_moved()
         facts["labels"] = [asdict(label) for label in labels_of(recording)]
     tables = {}
     for name in TABLES:

@@ -4,6 +4,7 @@ import io
 import json
 import sqlite3
 from datetime import datetime
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,8 @@ from wheelnode.study.register import corrected_values
 from wheelnode.study.reports import reported
 from wheelnode_fw.formats import totals as fields
 from wheelnode_fw.formats.totals import Totals
+
+Quarters = dict[int, list[int]]
 
 # What a wheel node gets wrong when each setting is wrong. Only its samples can put that right.
 _SPOILED_BY = {
@@ -60,6 +63,24 @@ def _logged_on_another_mount(db: sqlite3.Connection, placement: Placement) -> se
     return {quarter for (totals,) in others for quarter in Totals.from_bytes(totals).quarters}
 
 
+def _logged_nearby(logged: Quarters, from_node: Quarters) -> set[int]:
+    """The quarters of each unbroken stretch of which the log has as much as the node.
+
+    When a wrong clock is set, samples move to their true time but a node's totals only by whole
+    quarters. Choosing between the two quarter by quarter would count the edges twice.
+    """
+
+    def recorded_ms(rows: Quarters, quarters: list[int]) -> int:
+        return sum(rows[quarter][fields.RECORDED_MS] for quarter in quarters if quarter in rows)
+
+    covered: set[int] = set()
+    for _, places in groupby(enumerate(sorted({*logged, *from_node})), lambda x: x[1] - x[0]):
+        stretch = [quarter for _, quarter in places]
+        if recorded_ms(logged, stretch) + _NEGLIGIBLE_MS >= recorded_ms(from_node, stretch):
+            covered.update(stretch)
+    return covered & {q + step for q in logged for step in (-1, 0, 1)}
+
+
 def _trimmed(parquet: bytes, placement: Placement, origin_ms: int) -> pd.DataFrame:
     table = pd.read_parquet(io.BytesIO(parquet))
     times_s = table["start_s" if "start_s" in table else "time_s"]
@@ -75,8 +96,11 @@ def usage_of(db: sqlite3.Connection, placement: Placement) -> Usage:
     settings = facts.get("settings", {})
     from_log = Origin("log", facts.get("firmware"), settings.get("model"), placement.settings)
     unlogged_ms = dict(facts.get("node_only_ms", []))
+    from_node = _best_reported(db, placement)
     elsewhere = _logged_on_another_mount(db, placement)
-    from_node = {q: best for q, best in _best_reported(db, placement).items() if q not in elsewhere}
+    if facts.get("is_redated"):
+        elsewhere |= _logged_nearby(logged, {q: row for q, (_, row) in from_node.items()})
+    from_node = {q: best for q, best in from_node.items() if q not in elsewhere}
 
     totals, origins, node_only_ms, spoiled_ms = Totals(), {}, {}, 0
     for quarter in filter(placement.counts, sorted({*logged, *from_node})):
