@@ -13,6 +13,7 @@ from support.days import joined, overlap_s, set_clock, spans_s, synced, true_tim
 from wheelnode.analysis.days import totals_by_day
 from wheelnode.errors import NodeError
 from wheelnode.logs import Note
+from wheelnode.schedule import schedule_settings
 from wheelnode.simulation import simulate, steady
 from wheelnode.virtual import VirtualNode
 from wheelnode_fw.formats import log
@@ -203,3 +204,22 @@ def test_the_day_of_a_clock_change_has_its_true_length_and_splits_at_midnight(tm
     assert (days["pushes"][:2] > 3).all()
     for measure in ("recorded_s", "pushes", "distance_m"):
         assert days[measure].tolist() == [summary[measure] for summary in on_node]
+
+
+def test_the_drift_of_a_node_without_a_clock_chip_does_not_move_its_earlier_days(tmp_path):
+    with node_on(tmp_path, joined(bout(), 200), chips={"clock": None}) as node:
+        node.play(100)
+        set_clock(node, off_by_s=3600)
+        node.play()
+        result, logs = synced(node, tmp_path)
+    assert hours_of(result.totals) == hours_of(logs.replayed_totals()) == [0, 1]
+
+
+def test_a_node_that_has_lost_the_time_records_whatever_its_hours(tmp_path):
+    hours = schedule_settings("01:00-02:00", "Europe/Oslo", START)
+    with node_on(tmp_path, joined(bout(), 200), hours, chips=NO_CELL) as node:
+        node.play(100)
+        node.cut_power()
+        node.play()
+        result, _ = synced(node, tmp_path)
+    assert result.totals.summary()["recorded_s"] == pytest.approx(node.duration_s - 104, abs=2)

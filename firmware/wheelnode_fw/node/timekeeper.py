@@ -24,8 +24,9 @@ _QUARTER_US = const(900_000_000)
 _LATEST_US = 4_102_444_800_000_000
 # A smaller error is made up gradually, so that no run of samples is broken.
 _STEP_US = const(2_000_000)
-# Drift explains no larger error, so then the time was wrong all along.
+# Drift explains no larger error, so then the time was wrong all along: 7.5 minutes, or 12 hours.
 _WRONG_US = const(450_000_000)
+_WRONG_WITHOUT_CHIP_US = 43_200_000_000
 _COMPARE_MS = const(8000)
 _MOST_ERAS = const(8)
 
@@ -69,7 +70,8 @@ class Timekeeper:
         assert recorder
         error_us = clock.utc_us() - utc_us
         was_set = clock.is_set
-        was_wrong = not was_set or abs(error_us) >= _WRONG_US
+        wrong_us = _WRONG_US if self._chip else _WRONG_WITHOUT_CHIP_US
+        was_wrong = not was_set or abs(error_us) >= wrong_us
         if was_wrong or abs(error_us) >= _STEP_US:
             self._interrupt(-error_us)
             if was_wrong:
