@@ -15,8 +15,8 @@ ABSENT = const(0)
 STILL = const(1)  # Every field after the first two is zero.
 IN_STEPS = const(2)  # Its durations are whole steps, and are sent as such.
 IN_MS = const(3)
-STILL_FIELDS = const(2)
 
+_STILL_FIELDS = const(2)
 _QUARTERS_AT_ONCE = const(32)  # A whole day would take 20 kB of a node's heap.
 _LAST_MANOEUVRE_MS = fields.PROPULSION_MS - 1
 
@@ -29,15 +29,41 @@ def is_duration(field: int) -> bool:
     )
 
 
-def guess(field: int, row: "list[int]", before: "list[int]") -> int | None:
-    """What a field is likely to be, from those ahead of it and from the last row that was sent."""
-    if field < STILL_FIELDS:
-        return before[field]
-    if field in (fields.WHEEL_MM, fields.PROPULSION_MM):
-        return row[fields.FORWARD_MM] + row[fields.BACKWARD_MM]
-    if field == _LAST_MANOEUVRE_MS:
-        return row[fields.MOVING_MS] - sum(row[fields.MANOEUVRE_MS : field])
-    return row[fields.MOVING_MS] if field == fields.PROPULSION_MS else None
+class History:
+    """What the rows so far let both ends expect of the next field."""
+
+    def __init__(self, count: int) -> None:
+        self.is_used = bytearray(count)
+        self._widths = bytearray(count)
+        self._unknown = self._growth = 0
+
+    def sent_fields(self, kind: int, is_whole: bool) -> "list[int]":
+        count = _STILL_FIELDS if kind == STILL else len(self.is_used)
+        return [at for at in range(count) if is_whole or at <= fields.MOVING_MS or self.is_used[at]]
+
+    def guess(self, field: int, row: "list[int]") -> int | None:
+        """From the fields ahead of it in the row."""
+        if field < _STILL_FIELDS:
+            return self._unknown if field == fields.UNKNOWN else fields.QUARTER_MS
+        if field in (fields.WHEEL_MM, fields.PROPULSION_MM):
+            return row[fields.FORWARD_MM] + row[fields.BACKWARD_MM]
+        if field == _LAST_MANOEUVRE_MS:
+            return row[fields.MOVING_MS] - sum(row[fields.MANOEUVRE_MS : field])
+        return row[fields.MOVING_MS] if field == fields.PROPULSION_MS else None
+
+    def likely_width(self, field: int) -> int:
+        """Most totals grow and shrink with the time spent moving."""
+        width = self._widths[field]
+        return width + self._growth if width and field > fields.MOVING_MS else width
+
+    def note(self, field: int, width: int, value: int) -> None:
+        if field == fields.UNKNOWN:
+            self._unknown = value
+        elif field == fields.MOVING_MS:
+            self._growth = width - self._widths[field]
+        self._widths[field] = width
+        if value:
+            self.is_used[field] = 1
 
 
 def _fold(number: int) -> int:
@@ -69,8 +95,7 @@ class _Bits:
 
 
 def pack_day(totals_between: "Callable[[int, int], fields.Totals]", day: int) -> bytes:
-    bits = _Bits()
-    before, widths = [0] * STILL_FIELDS, [0] * fields.FIELDS
+    bits, history = _Bits(), History(fields.FIELDS)
     for quarter in range(day * QUARTERS, (day + 1) * QUARTERS):
         if quarter % _QUARTERS_AT_ONCE == 0:
             rows = totals_between(quarter, quarter + _QUARTERS_AT_ONCE).quarters
@@ -78,22 +103,25 @@ def pack_day(totals_between: "Callable[[int, int], fields.Totals]", day: int) ->
         if row is None:
             bits.put(ABSENT, 2)
             continue
-        kind = STILL
-        if any(row[STILL_FIELDS:]):
-            is_uneven = any(ms % STEP_MS for at, ms in enumerate(row) if ms and is_duration(at))
-            kind = IN_MS if is_uneven else IN_STEPS
+        kind, is_whole = STILL, False
+        for field in range(_STILL_FIELDS, fields.FIELDS):
+            if row[field]:
+                is_uneven = row[field] % STEP_MS and is_duration(field)
+                kind = IN_MS if is_uneven else max(kind, IN_STEPS)
+                is_whole = is_whole or not history.is_used[field]
         bits.put(kind, 2)
-        for field in range(STILL_FIELDS if kind == STILL else fields.FIELDS):
-            guessed = guess(field, row, before)
+        if kind != STILL:
+            bits.put(is_whole, 1)
+        for field in history.sent_fields(kind, is_whole):
+            guessed = history.guess(field, row)
             number = row[field] - (guessed or 0)
-            if number and kind == IN_STEPS and is_duration(field):
+            if kind == IN_STEPS and is_duration(field):
                 number //= STEP_MS
             if guessed is not None:
                 number = _fold(number)
             width = _width(number)
-            change = _fold(width - widths[field]) + 1
+            change = _fold(width - history.likely_width(field)) + 1
             bits.put(change, 2 * _width(change) - 1)
             bits.put(number, max(width - 1, 0))
-            widths[field] = width
-        before = row
+            history.note(field, width, row[field])
     return bytes(bits.data)

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 # A short window comes with whichever wake follows each interval.
 _WINDOW_MS = const(2000)
-_WINDOW_INTERVAL_MS = const(300_000)
-_AFTER_WHEELING_MS = const(15_000)
+_WINDOW_INTERVAL_MS = const(600_000)
+_AFTER_WHEELING_MS = const(12_000)
 # Time to come back in after a dropped connection, and to be heard from while connected.
 _AFTER_CENTRAL_MS = const(10_000)
 _PATIENCE_MS = const(30_000)

@@ -3,6 +3,7 @@
 from wheelnode_fw.formats import packed_day as packed
 from wheelnode_fw.formats.totals import FIELDS, Totals
 
+_FEWEST_FIELDS = 3
 _WIDEST = 53  # So that a phone's floating-point numbers hold every value exactly.
 
 
@@ -17,11 +18,11 @@ class _Bits:
         self.left -= count
         return self._value >> self.left & (1 << count) - 1
 
-    def take_number(self, width_before: int) -> int:
+    def take_number(self, likely_width: int) -> int:
         zeros = 0
         while not self.take(1):
             zeros += 1
-        width = width_before + _unfold((1 << zeros) + self.take(zeros) - 1)
+        width = likely_width + _unfold((1 << zeros) + self.take(zeros) - 1)
         if not 0 <= width <= _WIDEST:
             raise ValueError("a number of the day is out of range")
         return (1 << width - 1) + self.take(width - 1) if width else 0
@@ -34,27 +35,26 @@ def _unfold(number: int) -> int:
 def unpack_day(data: bytes, day: int) -> Totals:
     """Raises ValueError. Fields that a later release added are passed over."""
     bits = _Bits(data)
-    sent_fields = bits.take(8)
-    totals = Totals()
-    before, widths = [0] * FIELDS, [0] * max(sent_fields, FIELDS)
+    count = bits.take(8)
+    totals, history = Totals(), packed.History(max(count, _FEWEST_FIELDS))
     for quarter in range(day * packed.QUARTERS, (day + 1) * packed.QUARTERS):
         kind = bits.take(2)
         if kind == packed.ABSENT:
             continue
-        row = [0] * len(widths)
-        for field in range(packed.STILL_FIELDS if kind == packed.STILL else sent_fields):
-            number = bits.take_number(widths[field])
-            widths[field] = number.bit_length()
-            guessed = packed.guess(field, row, before)
+        is_whole = kind != packed.STILL and bool(bits.take(1))
+        row = [0] * max(count, FIELDS)
+        for field in history.sent_fields(kind, is_whole):
+            number = bits.take_number(history.likely_width(field))
+            width, guessed = number.bit_length(), history.guess(field, row)
             if guessed is not None:
                 number = _unfold(number)
             if kind == packed.IN_STEPS and packed.is_duration(field):
                 number *= packed.STEP_MS
             row[field] = number + (guessed or 0)
+            history.note(field, width, row[field])
         if min(row) < 0:
             raise ValueError("a total of the day is negative")
         totals.add(quarter, row[:FIELDS])
-        before = row
     if bits.left >= 8:
         raise ValueError("the day is too long")
     return totals

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import logging
 from collections import deque
 from collections.abc import Coroutine
 from functools import partial
@@ -26,9 +27,34 @@ _PROPERTY_FLAGS = 0xFF
 _KEY_BYTES = 16
 _MOST_HANDLES = 255
 
+# It warns of every packet that outlives its link, which is nothing for a user to see.
+logging.getLogger("bumble").addHandler(logging.NullHandler())
+
+
+class _Controller(Controller):
+    def on_hci_le_create_connection_cancel_command(
+        self, _command: hci.HCI_LE_Create_Connection_Cancel_Command
+    ) -> hci.HCI_StatusReturnParameters:
+        """Bumble's own never reports the attempt as over, and its host then waits for ever."""
+        if pending := self.pending_le_connection:
+            self.pending_le_connection = None
+            failure = hci.HCI_LE_Connection_Complete_Event(
+                status=hci.HCI_ErrorCode.UNKNOWN_CONNECTION_IDENTIFIER_ERROR,
+                connection_handle=0,
+                role=hci.Role.CENTRAL,
+                peer_address_type=pending.peer_address.address_type,
+                peer_address=pending.peer_address,
+                connection_interval=0,
+                peripheral_latency=0,
+                supervision_timeout=0,
+                central_clock_accuracy=0,
+            )
+            self.send_hci_packet(failure)
+        return hci.HCI_StatusReturnParameters(hci.HCI_ErrorCode.SUCCESS)
+
 
 def new_device(link: LocalLink, address: str) -> Device:
-    controller = Controller(address, link=link)
+    controller = _Controller(address, link=link)
     # The ESP32 has the advertising of Bluetooth 4.2 only.
     controller.le_features &= ~hci.LeFeatureMask.LE_EXTENDED_ADVERTISING
     return Device(address=hci.Address(address), host=Host(controller, AsyncPipeSink(controller)))
