@@ -111,10 +111,14 @@ def test_an_interrupted_update_still_boots_and_keeps_settings_and_logs(tmp_path)
     ):
         node.play()
         before = sync_logs(cable.port, tmp_path / "before")
-        with pytest.raises(NodeError, match="disconnected"):
-            flash_node(cable.port, model=own, on_progress=lambda *_: cable.unplug())
+        # The second try finds the board still at the prompt, on its battery.
+        for _ in range(2):
+            with pytest.raises(NodeError, match="disconnected"):
+                flash_node(
+                    cable.port, DEFAULT_BOARD, model=own, on_progress=lambda *_: cable.unplug()
+                )
+            cable.plug()
         node.cut_power()
-        cable.plug()
         assert sync_logs(cable.port, tmp_path / "logs").status["model"] == before.status["model"]
 
         updated = flash_node(cable.port, model=own)

@@ -6,6 +6,7 @@ import select
 import termios
 import threading
 import tty
+from pathlib import Path
 
 
 class Cable:
@@ -44,12 +45,12 @@ class Cable:
                 self._ends = os.openpty()
                 tty.setraw(self._ends[1])
                 os.set_blocking(self._ends[0], False)
-                os.symlink(os.ttyname(self._ends[1]), self.port)
+                Path(self.port).symlink_to(os.ttyname(self._ends[1]))
 
     def unplug(self):
         with self._lock:
             if self._ends:
-                os.unlink(self.port)  # noqa: PTH108
+                Path(self.port).unlink()
                 for end in self._ends:
                     os.close(end)
                 self._ends = None

@@ -12,8 +12,8 @@ import zlib
 
 from support.cable import Cable
 
-FLASH_BYTES = 4 << 20
-_JEDEC_ID = 0x1640EF  # 4 MB.
+FLASH_BYTES = 1 << 20
+_JEDEC_ID = 0x1440EF  # 1 MB.
 _END = b"\xc0"
 _SYNC_PACKET = b"\xc0\x00\x08\x24\x00"
 _BEGIN, _MEM_END, _SYNC, _WRITE_REG, _READ_REG = 0x02, 0x06, 0x08, 0x09, 0x0A

@@ -102,9 +102,6 @@ class Controls:
                 with open(link.SPARE_MODEL.format(settings["mount"]), "rb") as file:
                     model = bytearray(file.read())
             self._recorder.configure(settings, model)
-            # A log is filed under the mount with which it begins.
-            if model and self._store.open_file(anew=True):
-                self._recorder.checkpoint()
         return b""
 
     def _stop_logging(self) -> None:

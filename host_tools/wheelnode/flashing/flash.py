@@ -58,6 +58,8 @@ def flash_node(
     with Connection(socket.port) as node:
         before = _greet(node)
         chosen = _choose_board(board, before, socket.port)
+        if not board and not before:
+            notify(f"By its USB id this is a {chosen.title}; if not, give --board.")
         image_path = None if image is None else check_image(Path(image), chosen)
         if own_model and (mount := Model(own_model).mount) not in chosen.mounts:
             raise SettingError(

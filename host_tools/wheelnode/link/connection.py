@@ -70,8 +70,8 @@ class Connection:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, failure: object, *_: object) -> None:
-        if not failure and self._line.baudrate != link.START_BAUD:
+    def __exit__(self, _kind: object, failure: object, _trace: object) -> None:
+        if not isinstance(failure, SilenceError) and self._line.baudrate != link.START_BAUD:
             # Left alone the node slows down too, but the next program would have to wait for that.
             with contextlib.suppress(NodeError):
                 self._exchange(link.SET_BAUD, link.START_BAUD.to_bytes(4, "little"), 0)

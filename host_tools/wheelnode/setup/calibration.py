@@ -32,6 +32,11 @@ _USUAL_DIAMETER_MM = 600
 _SETTLE_S = 5
 
 
+def real_time(duration_s: float) -> None:
+    """The wait for a real node. A virtual one waits by playing."""
+    time.sleep(duration_s)
+
+
 @dataclass(frozen=True)
 class Stillness:
     gyro_bias_dps: tuple[float, float, float]
@@ -52,7 +57,7 @@ def stillness_of(feeds: list[Feed]) -> Stillness:
     return Stillness((x, y, z), float(np.linalg.norm(accel_g.mean(axis=0))), bool(is_still))
 
 
-def calibrate_still(port: str, wait: Wait = time.sleep, notify: Notify = ignore) -> Stillness:
+def calibrate_still(port: str, wait: Wait = real_time, notify: Notify = ignore) -> Stillness:
     """The node learns its bias whenever it lies still. This sees that it has, and shows it."""
     with Connection(port) as node:
         node.greet(notify)
@@ -79,7 +84,7 @@ def calibrate_wheel(
     port: str,
     distance_m: float,
     roll: Callable[[], object],
-    wait: Wait = time.sleep,
+    wait: Wait = real_time,
     notify: Notify = ignore,
 ) -> int:
     """Saves and gives the wheel's diameter in mm under its load.

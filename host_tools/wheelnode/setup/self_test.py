@@ -13,7 +13,7 @@ from wheelnode.link.connection import Connection, RefusedError
 from wheelnode.link.status import read_status
 from wheelnode.link.tail import feeds_during
 from wheelnode.logs import Feed
-from wheelnode.setup.calibration import Wait, stillness_of
+from wheelnode.setup.calibration import Wait, real_time, stillness_of
 from wheelnode_fw import VERSION
 from wheelnode_fw.formats import link
 
@@ -41,7 +41,7 @@ class Check:
 _Verdict = tuple[bool, str]
 
 
-def self_test(node: Connection, wait: Wait = time.sleep) -> dict[str, Any]:
+def self_test(node: Connection, wait: Wait = real_time) -> dict[str, Any]:
     """A report with `checks`, as JSON takes it. The node should lie still, and goes on logging."""
     status = read_status(node)
     judges = {role: _CHIPS.get(role, lambda _: (True, "answers")) for role in status["chips"]}

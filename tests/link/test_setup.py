@@ -1,0 +1,204 @@
+import json
+import time
+
+import numpy as np
+import pytest
+
+from support.nodes import virtual_node, wave_recording
+from wheelnode.cli.main import main
+from wheelnode.errors import NodeError, SettingError
+from wheelnode.link import Connection, sync_logs
+from wheelnode.link.status import read_status
+from wheelnode.logs import read_logs
+from wheelnode.models import shipped_model
+from wheelnode.recording import ArrayRecording, Samples
+from wheelnode.setup import calibrate_still, calibrate_wheel, set_up_node
+from wheelnode.setup.self_test import self_test
+
+BIAS_DPS = (1.5, -0.7, 0.3)
+
+
+def recording_of(time_s, accel_g, gyro_dps):
+    samples = Samples(time_s, accel_g, gyro_dps, pressure_pa=np.full(len(time_s), 98_000.0))
+    return ArrayRecording(name="made", start=None, has_gyro=True, warnings=[], samples=samples)
+
+
+def lying_still(duration_s=200):
+    time_s = np.arange(0, duration_s, 0.02)
+    rows = np.ones((len(time_s), 1))
+    return recording_of(time_s, rows * [0, 0.6, 0.8], rows * BIAS_DPS)
+
+
+def rolling(distance_m, diameter_m):
+    """An upright wheel that rolls from 30 s to 60 s."""
+    time_s = np.arange(0, 120, 0.02)
+    share = np.clip((time_s - 30) / 30, 0, 1)
+    angle = 2 * distance_m / diameter_m * share**2 * (3 - 2 * share)
+    zero = np.zeros_like(angle)
+    spin_dps = np.degrees(np.gradient(angle, time_s))
+    return recording_of(
+        time_s,
+        np.stack([np.sin(angle), np.cos(angle), zero], 1),
+        np.stack([zero, zero, spin_dps], 1),
+    )
+
+
+def waiting_on(node):
+    """Waits in the node's time, from wherever answering requests has taken that."""
+
+    def wait(duration_s):
+        node.play(0)
+        node.play(node.time_s + duration_s)
+
+    return wait
+
+
+def status_of(node):
+    with Connection(node.port) as line:
+        line.greet()
+        return read_status(line)
+
+
+def test_settings_outlast_a_power_cut_and_what_is_not_given_stays(tmp_path):
+    changes = {"mount": "frame", "hours": "7-22:30", "rate_hz": 100, "propulsion": "one-arm"}
+    with virtual_node(tmp_path, lying_still()) as node:
+        set_up_node(node.port, changes, set_clock=False)
+        set_up_node(node.port, {"timezone": "America/New_York"}, set_clock=False)
+        node.cut_power()
+        status = status_of(node)
+    expected = changes | {"hours": [420, 1350], "side": "left", "timezone": "America/New_York"}
+    assert status["settings"].items() >= expected.items()
+    assert {offset for _, offset in status["settings"]["utc_offsets"]} == {-300, -240}
+    assert status["model"].startswith("frame-")
+
+
+def test_a_bad_setting_is_named_and_changes_nothing(tmp_path):
+    with virtual_node(tmp_path, lying_still(), {"participant": "P01"}) as node:
+        before = status_of(node)["settings"]
+        for changes, cause in [
+            ({"mount": "wrist"}, "does not go on the wrist"),
+            ({"timezone": "Mars/Olympus"}, "no time zone"),
+            ({"hours": "late"}, "no span of hours"),
+            ({"propulsion": "sails"}, "propulsion must be"),
+            ({"participant": "Jane Doe"}, "never a name"),
+            ({"participant": "P02", "rate_hz": 60}, "50 or 100"),
+        ]:
+            with pytest.raises(SettingError, match=cause):
+                set_up_node(node.port, changes, discard=True)
+        assert status_of(node)["settings"] == before
+
+
+def test_a_new_participant_finds_nothing_of_the_last_and_nothing_unsynced_is_erased(tmp_path):
+    last = {"participant": "LAST-ONE", "track_mm": 555}
+    with virtual_node(tmp_path, rolling(20, 0.6), last, model=shipped_model("wheel")) as node:
+        node.play(20)
+        with pytest.raises(NodeError, match="unsynced logs of LAST-ONE"):
+            set_up_node(node.port, {"participant": "P02"})
+        sync_logs(node.port, tmp_path / "logs")
+        node.play(80)
+        with pytest.raises(NodeError, match="unsynced"):
+            set_up_node(node.port, {"participant": "P02"})
+        [old] = sync_logs(node.port, tmp_path / "logs").files
+        assert b"LAST-ONE" in node.card_image.read_bytes()
+        node.play(85)
+
+        result = set_up_node(node.port, {"participant": "P02"}, set_clock=False)
+        after = sync_logs(node.port, tmp_path / "next")
+    assert result.erased
+    assert "track_mm" not in after.status["settings"]
+    assert after.totals.summary()["recorded_s"] < 5
+    card = node.card_image.read_bytes()
+    assert b"LAST-ONE" not in card
+    assert old.read_bytes()[:12] not in card
+
+
+def test_a_node_without_its_card_is_not_handed_on_unasked(tmp_path):
+    with virtual_node(tmp_path, wave_recording(60), {"participant": "P01"}) as node:
+        node.set_card(present=False)
+        node.play(30)
+        with pytest.raises(NodeError, match="neither saved nor erased"):
+            set_up_node(node.port, {"participant": "P02"}, sync_to=tmp_path / "logs")
+        result = set_up_node(node.port, {"participant": "P02"}, discard=True)
+    assert any("no card" in warning for warning in result.warnings)
+
+
+def test_a_plan_that_outlasts_battery_or_card_is_warned_of(tmp_path):
+    with virtual_node(tmp_path, lying_still()) as node:
+        assert set_up_node(node.port, {}, days=1).warnings == []
+        battery, card = set_up_node(node.port, {}, days=14, battery_mah=100).warnings
+    assert "battery lasts" in battery
+    assert "card is full after 1.8 of the 14 days" in card
+
+
+def test_the_still_calibration_gives_the_bias_and_refuses_movement(tmp_path):
+    with virtual_node(tmp_path / "still", lying_still()) as node:
+        found = calibrate_still(node.port, waiting_on(node))
+    assert found.gyro_bias_dps == pytest.approx(BIAS_DPS, abs=0.07)
+    assert found.gravity_g == pytest.approx(1, abs=0.01)
+    with (
+        virtual_node(tmp_path / "moved", wave_recording(30)) as node,
+        pytest.raises(NodeError, match="moved during"),
+    ):
+        calibrate_still(node.port, waiting_on(node))
+
+
+def test_a_measured_stretch_gives_the_wheels_true_size(tmp_path):
+    with virtual_node(tmp_path, rolling(20, 0.57), model=shipped_model("wheel")) as node:
+        node.play(10)
+        with pytest.raises(NodeError, match=r"counted 0\.0 m"):
+            calibrate_wheel(node.port, 20, lambda: None, waiting_on(node))
+        diameter_mm = calibrate_wheel(node.port, 20, lambda: node.play(61), waiting_on(node))
+        assert status_of(node)["settings"]["wheel_diameter_mm"] == diameter_mm
+    assert diameter_mm == pytest.approx(570, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("board", "mount"),
+    [
+        ("sparkfun-datalogger-9dof", "wheel"),
+        ("waveshare-s3-watch", "wrist"),
+        ("xiao-esp32s3-sense", "frame"),
+    ],
+)
+def test_a_sound_board_passes_the_self_test_and_loses_no_sample(tmp_path, board, mount):
+    settings = {"mount": mount, "participant": "P77"}
+    options = {"board": board, "model": shipped_model(mount)}
+    with virtual_node(tmp_path, lying_still(60), settings, **options) as node:
+        node.play(5)
+        with Connection(node.port) as line:
+            report = self_test(line, waiting_on(node))
+        node.play()
+        sync_logs(node.port, tmp_path / "logs")
+    assert [check for check in report["checks"] if not check["passed"]] == []
+    names = {check["name"] for check in report["checks"]}
+    assert names > {*report["status"]["chips"], "rate", "card", "kernel", "memory", "processor"}
+    assert "P77" not in json.dumps(report)
+    recorded_s = read_logs(tmp_path / "logs").replayed_totals().summary()["recorded_s"]
+    assert recorded_s == pytest.approx(60, abs=0.2)
+
+
+def test_the_commands_set_up_a_new_node_and_tell_what_is_wrong_with_it(
+    tmp_path, monkeypatch, capsys
+):
+    new = {"timezone": None, "side": None, "wheel_diameter_mm": None}
+    with virtual_node(tmp_path, lying_still(), new, chips={"barometer": None}) as node:
+        wait, sleep = waiting_on(node), time.sleep
+        monkeypatch.setattr(time, "sleep", lambda s: wait(s) if s >= 2 else sleep(s))
+        port = ["--port", node.port]
+        assert main(["setup", *port, "--participant", "P01"]) == 1
+        assert "give --timezone" in capsys.readouterr().err
+        chair = ["--side", "right", "--wheel-diameter", "0.6", "--timezone", "Europe/Oslo"]
+        assert main(["setup", *port, "--participant", "P01", *chair]) == 0
+        assert "bias is 1.4" in capsys.readouterr().out
+
+        node.cut_power()
+        node.set_battery(3600)
+        assert main(["status", *port]) == 0
+        shown = capsys.readouterr()
+        node.set_card(present=False)
+        assert main(["status", *port, "--self-test", "--out", str(tmp_path / "test.json")]) == 1
+    for fact in ("P01, right wheel, wheel 0.6 m", "barometer (silent)", "3.60 V", "power on: 1"):
+        assert fact in shown.out
+    assert "battery is low" in shown.err
+    checks = json.loads((tmp_path / "test.json").read_text())["checks"]
+    assert {c["name"] for c in checks if not c["passed"]} == {"barometer", "card", "samples"}
