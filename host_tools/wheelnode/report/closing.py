@@ -89,6 +89,8 @@ def method(period: Period, units: Units) -> dict[str, str]:
     side = settings.get("side") if history.mount != "frame" else None
     place = " ".join(filter(None, [side, history.mount]))
     facts = {"Sensor": f"On the {place}" + "".join(f", node {node}" for node in history.nodes)}
+    if history.mount == "wrist":
+        facts["Sensor"] += ". It goes by the arm, and may miss time spent being pushed or driven."
     for name, key in {"Wheel diameter": "wheel_diameter_m", "Between wheels": "track_m"}.items():
         if history.mount == "wheel":
             facts[name] = "Not given" if settings.get(key) is None else units.size(settings[key])

@@ -65,9 +65,11 @@ def basis(period: Period) -> list[str]:
         kind = "Averages use" if valid > 1 else "These figures come from"
         said = [f"{kind} {words.counted(valid, 'valid day')} of {days}."]
     said.append("A bout is one spell of moving.")
-    if still := [day for day in period.days if day.is_still]:
+    still = [day for day in period.days if day.is_still]
+    if still and (valid or days > 1):
         names = ", ".join(words.day_name(day.date, history.is_dated) for day in still)
-        said.append(f"No movement was recorded on {names}; another chair may have been used.")
+        doubt = "; another chair may have been used" * (history.mount != "wrist")
+        said.append(f"No movement was recorded on {names}{doubt}.")
         if any(day.is_valid for day in still) and valid > 1:
             said.append("That lowers the averages.")
     return said

@@ -64,11 +64,11 @@ class Topics:
         }
         found: list[Section | Absent] = []
         for title, (measure, fill) in makers.items():
-            if self.period.totals.get(measure) is not None:
+            if self.period.totals[measure] is None:
+                found.append(Absent(title, self.period.why_absent(measure)))
+            elif self.period.totals["moving_s"] or measure == "holds":
                 fill(section := Section(title))
                 found.append(section)
-            else:
-                found.append(Absent(title, self.period.why_absent(measure)))
         return found
 
     def _say(self, measure: str, sentence: str) -> Text:
@@ -167,8 +167,7 @@ class Topics:
             is_known = self.period.totals[f"self_{unit}"] is not None
             if is_known and (bars := self._shares(_PROPULSIONS, unit)):
                 section.charts.append(Chart(title, ("Propelled", title), bars))
-        said = "This is judged from the way that the chair moves."
-        section.text.append(Text(said if section.charts else "The chair did not move."))
+        section.text.append(Text("This is judged from the way that the chair moves."))
 
     def _turns(self, section: Section) -> None:
         left, right = (words.count(self._daily(f"{side}_turns")) for side in ("left", "right"))

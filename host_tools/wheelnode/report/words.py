@@ -43,7 +43,7 @@ def percent(share: float) -> str:
 
 
 def cadence(per_min: float) -> str:
-    return f"{per_min:.0f} a{NBSP}minute"
+    return f"{per_min:.0f}{NBSP}a{NBSP}minute"
 
 
 @dataclass(frozen=True)

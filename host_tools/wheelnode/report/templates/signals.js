@@ -27,7 +27,7 @@ const lanes = [
 
 async function unpack(text, rowCount) {
   const packed = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
-  const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const stream = new Response(packed).body.pipeThrough(new DecompressionStream("deflate"));
   const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
   const words = bytes.length / 2, length = words / rowCount;
   return Array.from({ length: rowCount }, (_, row) => {
