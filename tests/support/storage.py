@@ -33,7 +33,9 @@ def run_rig(script, **plan):
         "model": _text(untrained_model()),
         "other_model": _text(untrained_model(4)),
     } | plan
-    return map(json.loads, run_unix(script, json.dumps(plan).encode(), heap="32M").splitlines())
+    return map(
+        json.loads, run_unix(script, json.dumps(plan).encode(), 1800, heap="32M").splitlines()
+    )
 
 
 def totals_of(text):
