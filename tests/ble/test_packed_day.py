@@ -1,4 +1,10 @@
 import contextlib
+import json
+import random
+import re
+import shutil
+import subprocess
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -60,6 +66,25 @@ def test_the_documented_day_reads_as_documented():
         "3042601a128d9397fffc7c63e3ffffff800000000000000000000000000000000000000000000000"
     )
     assert unpack_day(packed, DAY) == totals_of({0: still, 1: moving})
+
+
+@pytest.mark.skipif(not shutil.which("node"), reason="Node.js is not installed")
+def test_the_documented_reader_reads_what_the_node_packs():
+    chance = random.Random(0)
+    quarters = {
+        quarter: {
+            field: chance.choice([80, 80, 80, 1]) * chance.getrandbits(chance.randrange(34))
+            for field in chance.sample(range(chance.choice([2, FIELDS])), 2)
+            + chance.sample(range(FIELDS), chance.choice([0, 9]))
+        }
+        for quarter in chance.sample(range(96), 80)
+    }
+    totals = totals_of(quarters)
+    page = (Path(__file__).parents[2] / "docs" / "ble-protocol.md").read_text(encoding="utf-8")
+    script = re.search(r"```js\n(.*?)```", page, re.DOTALL)[1]
+    script += f"console.log(JSON.stringify(unpackDay({list(pack_day(totals.between, DAY))})))"
+    printed = subprocess.run(["node", "-"], input=script, capture_output=True, text=True, check=True)
+    assert json.loads(printed.stdout) == [totals.quarters.get(DAY * 96 + at) for at in range(96)]
 
 
 @given(st.binary(max_size=60), st.data())

@@ -10,6 +10,7 @@ from wheelnode.ble.radio import Radio, find_node, not_heard
 from wheelnode.ble.session import Session
 from wheelnode.errors import NodeError
 from wheelnode.link.clock import ClockReading, now_us
+from wheelnode.link.status import troubles
 from wheelnode_fw.formats import ble, link
 from wheelnode_fw.formats.totals import Totals
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from wheelnode.study import Study
 
 OnProgress = Callable[[int, int], None]
+
+_NO_FAULTS = ("power_on", "reset", "maintenance")
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ async def pull_node(
             study.add_clock_correction(greeting, clock.node_us, clock.true_us)
     marks = await _day_marks(node)
     status = await node.request_json(link.STATUS)
-    faults = fault_names(greeting, status)
+    faults = _faults(greeting | status | {"clock_ahead_s": 0 if set_clock else clock.ahead_s})
     if study:
         study.add_contact(greeting, "ble", battery_percent=status["battery_percent"], faults=faults)
 
@@ -82,8 +85,10 @@ async def pull_node(
     )
 
 
-def fault_names(greeting: dict[str, Any], status: dict[str, Any]) -> list[str]:
-    return sorted(status["faults"])
+def _faults(status: dict[str, Any]) -> list[str]:
+    """What needs seeing to now, and then what has gone wrong before."""
+    past = sorted(item for item in status["faults"].items() if item[0] not in _NO_FAULTS)
+    return troubles(status) + [f"{name.replace('_', ' ')}: {count}" for name, (count, *_) in past]
 
 
 async def _day_marks(node: Session) -> dict[int, int]:

@@ -137,7 +137,8 @@ class Session:
         await client.write_gatt_char(ble.REQUEST_UUID, request, response=True)
         sealed = b""
         while len(sealed) <= _MOST_REPLY_BYTES:
-            part = await asyncio.wait_for(self._notifications.get(), _SILENCE_S)
+            async with asyncio.timeout(_SILENCE_S):
+                part = await self._notifications.get()
             if part is None:
                 raise BleakError("Disconnected")
             self.received_bytes += len(part)

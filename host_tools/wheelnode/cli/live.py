@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from wheelnode.cli.cable import Port, tell
 from wheelnode.errors import SettingError
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ _QUIET_S = 3.0
 
 
 def live(
-    port: Annotated[str | None, typer.Option(help="The node's serial port.")] = None,
+    port: Port = None,
     ble: Annotated[bool, typer.Option("--ble", help="Use the first paired node in range.")] = False,
     node: Annotated[str | None, typer.Option(help="Use BLE, and this node's id or name.")] = None,
     virtual: Annotated[
@@ -41,14 +42,14 @@ def live(
     from rich.text import Text
 
     from wheelnode import live as watching
+    from wheelnode.link.port import only_port
 
-    if (port is not None) == (ble or node is not None or virtual is not None):
-        raise SettingError("Give either --port for the cable, or --ble or --node for Bluetooth.")
-    if port is not None:
-        link = watching.by_cable(port, lambda text: print(text, file=sys.stderr))
+    if not (ble or node is not None or virtual is not None):
+        link, every = watching.by_cable(only_port(port), tell), watching.EVERY_BY_CABLE
+    elif port is None:
+        link, every = watching.by_radio(node, [virtual] if virtual else []), watching.EVERY_BY_RADIO
     else:
-        link = watching.by_radio(node, [virtual] if virtual else [])
-    every = watching.EVERY_BY_RADIO if port is None else watching.EVERY_BY_CABLE
+        raise SettingError("Give either --port for the cable, or --ble or --node for Bluetooth.")
 
     async def show() -> None:
         view = View()

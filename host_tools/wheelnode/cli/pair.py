@@ -1,14 +1,14 @@
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from wheelnode.cli.cable import Port, tell
 from wheelnode.errors import SettingError
 
 
 def pair(
-    port: Annotated[str, typer.Option(help="The node's serial port, as /dev/ttyUSB0 or COM3.")],
+    port: Port = None,
     here: Annotated[
         bool, typer.Option("--here", help="Pair with this computer, and not with a phone.")
     ] = False,
@@ -26,12 +26,10 @@ def pair(
     from wheelnode.ble import pairing
     from wheelnode.ble.radio import Radio
     from wheelnode.link import Connection
+    from wheelnode.link.port import only_port
 
     if (here or virtual is not None) + show + (revoke is not None) > 1:
         raise SettingError("Pairing, --list and --revoke are separate steps; give one at a time.")
-
-    def tell(text: str) -> None:
-        print(text, file=sys.stderr)
 
     def show_passkey(passkey: int) -> None:
         print(f"Passkey: {passkey:06d}", flush=True)
@@ -42,7 +40,7 @@ def pair(
         async with paired_radio(node, folder, show_passkey):
             pass
 
-    with Connection(port) as node:
+    with Connection(only_port(port)) as node:
         node.greet(tell)
         state = pairing.pairing_state(node)
         if show:

@@ -1,10 +1,10 @@
 import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from wheelnode.cli.cable import progress_bar, tell
 from wheelnode.errors import NodeError
 
 if TYPE_CHECKING:
@@ -36,24 +36,15 @@ def pull(
     """Get daily summaries, battery and faults from paired nodes over BLE, and set their clocks."""
     import asyncio
 
-    from rich.console import Console
-    from rich.progress import Progress
-
     from wheelnode.ble.pull import pull_nodes
     from wheelnode.ble.radio import name_of, open_radio
     from wheelnode.study import Study
 
     names = {name_of(text) for text in node or []}
     kept = None if study is None else Study(study)
-    console = Console(stderr=True)
 
     async def run() -> "list[Pulled | NodeError]":
-        with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-            task = progress.add_task("Pulling days", total=None)
-
-            def advance(done: int, total: int) -> None:
-                progress.update(task, completed=done, total=total)
-
+        with progress_bar("Pulling days") as advance:
             async with open_radio(virtual or []) as radio:
                 results = pull_nodes(
                     radio, names, wait, kept, set_clock=not keep_clock, on_progress=advance
@@ -70,7 +61,7 @@ def pull(
     elif pulled:
         print("\n\n".join(_in_words(result, with_days) for result in pulled))
     for failure in failures[:-1]:
-        print(f"wheelnode: {failure}", file=sys.stderr)
+        tell(f"wheelnode: {failure}")
     if failures:
         raise failures[-1]
 

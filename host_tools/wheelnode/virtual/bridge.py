@@ -116,11 +116,9 @@ class Bridge:
         self._spawn(self._serve())
 
     async def close(self) -> None:
-        for task in list(self._tasks):
-            task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
-        await self._device.stop_advertising()
+        # Cancelling would not do, as bumble's waits can swallow that.
         self._writer.close()
+        await asyncio.gather(*self._tasks)
 
     def ask(self, name: str, *arguments: object) -> asyncio.Future[Any]:
         """Tells the node of something on the link. Its answer is None if the link has gone."""
@@ -212,9 +210,10 @@ class Bridge:
             self.passkey.set_result(passkey)
 
     async def _disconnect(self, node_handle: int) -> None:
-        if self._connection and node_handle == self._node_handle:
+        connection = self._connection
+        if connection and node_handle == self._node_handle:
             with contextlib.suppress(BaseBumbleError):
-                await self._connection.disconnect()
+                await connection.disconnect()
 
     def _on_connection(self, connection: Connection) -> None:
         def on_disconnection(_reason: int) -> None:
