@@ -65,6 +65,7 @@ def test_a_board_without_the_firmware_is_flashed_first(tmp_path, monkeypatch):
     monkeypatch.setattr("wheelnode.flashing.prompt._ENTER_S", 2)
     (tmp_path / "micropython.bin").write_bytes(IMAGE)
     options = ["--board", DEFAULT_BOARD, "--image", str(tmp_path / "micropython.bin")]
+    options.append("--discard")  # The stand-in board has a used card.
     with new_board(tmp_path) as (_, board):
         assert prepare(tmp_path, board.port, options=options) == 0
         settings = sync_logs(board.port, tmp_path / "logs").status["settings"]

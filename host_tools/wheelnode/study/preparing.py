@@ -65,7 +65,7 @@ def _prepare(
 
     try:
         with Connection(port) as line:
-            status = line.greet(notify)
+            status = line.greet(notify, may_ask=False)  # Most boards here have no firmware.
     except SilenceError:
         port, status = flash()
     node = status["node"]
