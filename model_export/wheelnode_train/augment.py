@@ -81,7 +81,7 @@ def without_gravity(samples: Samples, mount: str) -> Samples:
 
 def _shaken(samples: Samples, rng: Generator, invent: bool) -> Samples:
     """Scales the vibration. `invent` adds some that a slow sensor could not have seen."""
-    gain, width = rng.lognormal(0, 0.35), 0.03 * _rate_hz(samples)
+    gain, width = rng.lognormal(0, 0.25), 0.03 * _rate_hz(samples)
 
     def shaken(values: Floats, noise: float) -> Floats:
         fast = values - _smoothed(values, width)
@@ -91,28 +91,31 @@ def _shaken(samples: Samples, rng: Generator, invent: bool) -> Samples:
             result += rng.uniform(0.5, 2.5) * activity * rng.standard_normal(values.shape)
         return np.asarray(result)
 
-    accel_g = shaken(samples.accel_g, 0.0003 * 25 ** rng.random()) + rng.normal(0, 0.015, 3)
+    noise = 15 ** rng.random() * (4 if rng.random() < 0.1 else 1)
+    accel_g = shaken(samples.accel_g, 0.0002 * noise) + rng.normal(0, 0.015, 3)
     if samples.gyro_dps is None:
         return Samples(samples.time_s, accel_g)
-    gyro_dps = shaken(samples.gyro_dps, 0.02 * 15 ** rng.random()) + rng.normal(0, 0.5, 3)
+    gyro_dps = shaken(samples.gyro_dps, 0.012 * noise) + rng.normal(0, 0.3, 3)
     return Samples(samples.time_s, accel_g, gyro_dps)
 
 
-def varied(samples: Samples, mount: str, rng: Generator) -> tuple[Samples, float, float]:
-    """Also gives the pace, by which times were divided, and the factor on the chair's speed."""
-    pace = float(np.exp(rng.uniform(np.log(0.62), np.log(1.3))))
-    gyro_dps = None if samples.gyro_dps is None else samples.gyro_dps * pace
+def at_pace(samples: Samples, mount: str, pace: float, rng: Generator) -> tuple[Samples, float]:
+    """Divides the times by `pace`. Also gives the factor on the chair's speed."""
+    # Quick strokes are short ones.
+    reach = min(1.0, (1.2 / pace) ** 0.7) if mount == "wrist" else 1.0
+    gyro_dps = None if samples.gyro_dps is None else samples.gyro_dps * pace * reach
     accel_g, speed_factor = samples.accel_g, pace
+    # A wheel's accelerometer mostly reads gravity going round, so it is left as it is.
     if mount != "wheel":
-        # The same path at another pace, made a little larger or smaller. A wheel's
-        # accelerometer mostly reads gravity going round, so it is left as it is.
-        gain = pace**1.5 * rng.lognormal(-0.05, 0.15)
+        gain = pace**1.5 * reach * rng.lognormal(0, 0.12)
         gravity_g = accel_g.mean(axis=0) if mount == "frame" else _gravity_g(samples, mount)
         accel_g, speed_factor = gravity_g + (accel_g - gravity_g) * gain, gain / pace
-    samples = Samples(samples.time_s / pace, accel_g, gyro_dps)
+    return Samples(samples.time_s / pace, accel_g, gyro_dps), speed_factor
 
-    was_slow = _rate_hz(samples) < 30 * pace
-    is_slow = rng.random() < (0.5 if mount == "wrist" else 0.3)
+
+def by_another_sensor(samples: Samples, mount: str, rng: Generator) -> Samples:
+    was_slow = _rate_hz(samples) < 30
+    is_slow = rng.random() < (0.5 if mount == "wrist" else 0.25)
     if was_slow and not is_slow:
         samples = at_rate(samples, 50)
     samples = _shaken(samples, rng, invent=was_slow and not is_slow and rng.random() < 0.7)
@@ -123,12 +126,8 @@ def varied(samples: Samples, mount: str, rng: Generator) -> tuple[Samples, float
 
     if rng.random() < (0.4 if mount == "wrist" else 0.08):
         samples = clipped(turned(samples, rng), range_g=2)
-    if mount == "wheel" and rng.random() < 0.08:
-        samples = turned(samples, rng) if rng.random() < 0.5 else samples
-        samples = clipped(samples, range_dps=rng.choice([250, 500]))
-    lacks_gyro = (
-        rng.random() < {"wheel": 0.12, "frame": 0.55 if is_slow else 0.15, "wrist": 0.08}[mount]
-    )
+    chances = {"wheel": 0.1, "frame": 0.55 if is_slow else 0.1, "wrist": 0.06}
+    lacks_gyro = rng.random() < chances[mount]
     if rng.random() < (0.25 if lacks_gyro else 0.02):
         samples = without_gravity(samples, mount)
-    return without_gyro(samples) if lacks_gyro else samples, pace, speed_factor
+    return without_gyro(samples) if lacks_gyro else samples

@@ -10,7 +10,7 @@ import pandas as pd
 from wheelnode.errors import InputError
 from wheelnode.readers.sheets import Row, read_rows
 from wheelnode.recording import ACCEL_COLUMNS, GYRO_COLUMNS, ArrayRecording, Samples
-from wheelnode_train.split import Split, split_of
+from wheelnode_train.split import Split, splits_of
 
 INDEX_NAME = "recordings.csv"
 GRID_S = 0.02
@@ -44,10 +44,7 @@ class Trial:
     chair: Chair = Chair()
     clipped: bool = False
     origin: str = "real"
-
-    @property
-    def split(self) -> Split:
-        return split_of(self.dataset, self.person, self.task)
+    split: Split = "test"
 
     def recording(self) -> ArrayRecording:
         return as_recording(self.samples, f"{self.dataset}/{self.person}/{self.task}")
@@ -69,17 +66,23 @@ def find_corpus(folder: Path) -> Path:
     raise InputError(f"There is no {INDEX_NAME} in {folder}; give the folder of a labelled corpus.")
 
 
+def read_index(folder: Path) -> list[Row]:
+    return read_rows(
+        find_corpus(folder) / INDEX_NAME,
+        required=["file", "set", "person", "task", "mount"],
+        optional=["side", "wheel_diameter_m", "track_m", "camber_deg", "clipped", "reference"],
+    )
+
+
 def read_trials(
     folder: Path, mount: str, keep: Callable[[Split], bool] = lambda _: True
 ) -> Iterator[Trial]:
     """The recordings that one mount's model reads, of the splits that are kept."""
-    folder = find_corpus(folder)
-    optional = ["side", "wheel_diameter_m", "track_m", "camber_deg", "clipped", "reference"]
-    required = ["file", "set", "person", "task", "mount"]
-    for row in read_rows(folder / INDEX_NAME, required=required, optional=optional):
-        split = split_of(row.text("set"), row.text("person"), row.text("task"))
+    rows = read_index(folder)
+    splits = splits_of([(row.text("set"), row.text("person"), row.text("task")) for row in rows])
+    for row, split in zip(rows, splits, strict=True):
         if MODEL_FOR.get(row.text("mount")) == mount and keep(split):
-            yield _read_trial(folder, row)
+            yield _read_trial(find_corpus(folder), row, split)
 
 
 def _read_table(path: Path, columns: list[str]) -> pd.DataFrame:
@@ -97,7 +100,7 @@ def _read_table(path: Path, columns: list[str]) -> pd.DataFrame:
     return table.sort_values("time_s", kind="stable").drop_duplicates("time_s")
 
 
-def _read_trial(folder: Path, row: Row) -> Trial:
+def _read_trial(folder: Path, row: Row, split: Split) -> Trial:
     def number(column: str) -> float | None:
         return row.number(column) if row.text(column) else None
 
@@ -132,4 +135,5 @@ def _read_trial(folder: Path, row: Row) -> Trial:
         ),
         clipped=bool(number("clipped")),
         origin="simulated" if dataset == "simulated" else "real",
+        split=split,
     )

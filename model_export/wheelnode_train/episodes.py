@@ -15,7 +15,7 @@ from wheelnode.analysis.features import STEP_S, sense
 from wheelnode_fw.core.steps import MODEL_LAG
 from wheelnode_train import augment
 from wheelnode_train.corpus import Trial, as_recording
-from wheelnode_train.targets import targets_at
+from wheelnode_train.targets import OUTPUTS, TOLD_WITHOUT_GYRO, push_times_s, targets_at
 
 _LONGEST_EPISODE_S = 45
 _SHORTEST_EPISODE_S = 2
@@ -23,18 +23,21 @@ _CROP_STEPS = (40, 400)
 
 # Each set's share of the training steps. A set that is not listed has _OTHER_SHARE.
 _SHARES = {
-    "wheel": {"court": 30, "surfaces": 10, "pushrim": 12, "simulated": 48},
-    "frame": {"court": 38, "surfaces": 16, "power-assist": 3, "simulated": 43},
+    "wheel": {"court": 32, "surfaces": 9, "pushrim": 13, "simulated": 46},
+    "frame": {"court": 45, "surfaces": 18, "power-assist": 2, "simulated": 35},
     "wrist": {
-        "court": 26,
+        "court": 32,
         "daily-life": 26,
         "derived-upper-arm": 11,
         "derived-arm-angles": 6,
         "derived-hand-paths": 4,
-        "simulated": 27,
+        "simulated": 22,
     },
 }
 _OTHER_SHARE = 30
+# How often pushing is sped up to the cadences of sprinters, of whom we have few.
+_SPRINTING = {"real": 0.2, "derived": 0.2, "simulated": 0.1}
+_QUICKEST_STROKE_S = 0.32
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,10 @@ class Streams:
     keep: NDArray[np.float16]
 
 
+def _has_pushes(trial: Trial) -> bool:
+    return "push" in trial.reference and bool(trial.reference["push"].any())
+
+
 def episode_of(trial: Trial, mount: str, rng: Generator | None) -> Episode | None:
     """The trial as it is, or with `rng` a varied part of it. None if too little is left."""
     samples, pace, speed_factor = trial.samples, 1.0, 1.0
@@ -65,13 +72,23 @@ def episode_of(trial: Trial, mount: str, rng: Generator | None) -> Episode | Non
         samples = augment.cropped(samples, start_s, start_s + _LONGEST_EPISODE_S)
         if len(samples.time_s) < 20 * _SHORTEST_EPISODE_S:
             return None
-        samples, pace, speed_factor = augment.varied(samples, mount, rng)
-    sensed = sense(as_recording(samples), mount)
+        pace = float(np.clip(rng.lognormal(-0.04, 0.16), 0.6, 1.3))
+        if _has_pushes(trial) and mount != "frame" and rng.random() < _SPRINTING[trial.origin]:
+            stroke_s = np.median([*np.diff(push_times_s(trial.reference)), 0.5])
+            pace = min(rng.uniform(1.25, 2.0), max(stroke_s / _QUICKEST_STROKE_S, 1))
+        samples, speed_factor = augment.at_pace(samples, mount, pace, rng)
+        samples = augment.by_another_sensor(samples, mount, rng)
+    sensed = sense(as_recording(samples), mount, calibrated=rng is None or rng.random() < 0.85)
     if len(sensed.inputs) < _SHORTEST_EPISODE_S / STEP_S:
         return None
     judged_s = (sensed.time_s - MODEL_LAG * STEP_S) * pace
     targets, weights = targets_at(trial.reference, mount, judged_s, pace, speed_factor)
     weights[:MODEL_LAG] = 0
+    if trial.origin != "simulated" and trial.dataset != "daily-life":
+        # A real chair is seldom still in these recordings, and simulation is too kind to it.
+        weights[:, 0] *= 1.5 + (1 - targets[:, 0])
+    if samples.gyro_dps is None:
+        weights[:, [name not in TOLD_WITHOUT_GYRO[mount] for name in OUTPUTS[mount]]] = 0
     run = ~sensed.resting
     return Episode(sensed.inputs, targets[run].astype(np.float16), weights[run].astype(np.float16))
 
@@ -86,6 +103,8 @@ def draw_episodes(
         members = [trial for trial in trials if trial.dataset == dataset]
         lengths_s = np.array([trial.samples.time_s[-1] for trial in members])
         chances = np.maximum(lengths_s / _LONGEST_EPISODE_S, 1)
+        if dataset != "simulated" and mount != "frame":
+            chances *= [3 if _has_pushes(trial) else 1 for trial in members]
         wanted = total_steps * share / sum(shares.values())
         while wanted > 0:
             trial = members[rng.choice(len(members), p=chances / chances.sum())]

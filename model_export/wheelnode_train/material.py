@@ -1,15 +1,17 @@
 """What each model learns from: real recordings, wrists derived from them, and simulation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from wheelnode import simulation
+from wheelnode.errors import InputError
 from wheelnode.simulation.build import Chair as ChairKind
+from wheelnode_fw.formats.model import MOUNTS
 from wheelnode_train import derived
-from wheelnode_train.corpus import Chair, Trial, read_trials
-from wheelnode_train.split import Split
+from wheelnode_train.corpus import MODEL_FOR, Chair, Trial, read_index, read_trials
+from wheelnode_train.split import Split, split_of
 
 # Simulated people are their seeds. Each split has its own million.
 _FIRST_SEED: dict[Split, int] = {"train": 1_000_000, "validation": 2_000_000, "test": 3_000_000}
@@ -22,22 +24,30 @@ def _practice(chair: ChairKind) -> _Maker:
     return lambda seed: simulation.practice(seed, chair, 100)
 
 
-def _steady(seed: int) -> simulation.Plan:
-    rng = np.random.default_rng(seed)
-    speed_mps, cadence_per_min = 0.2 * 12 ** rng.random(), 25 * 5 ** rng.random()
-    return simulation.steady(seed, speed_mps, cadence_per_min, 40)
+def _steady(chair: ChairKind) -> _Maker:
+    def make(seed: int) -> simulation.Plan:
+        rng = np.random.default_rng(seed)
+        speed_mps = 0.25 * (9 if chair == "manual" else 6) ** rng.random()
+        surface = str(rng.choice(["linoleum", "linoleum", "carpet", "concrete", "asphalt"]))
+        return simulation.steady(
+            seed, speed_mps, 24 * 4 ** rng.random(), 42, chair=chair, surface=surface
+        )
+
+    return make
 
 
 # Each kind of plan, and how many of every hundred are of that kind.
 _EVERY_MOUNT: list[tuple[_Maker, int]] = [
-    (_practice("manual"), 42),
-    (_steady, 8),
+    (_practice("manual"), 28),
+    (_steady("manual"), 22),
     (lambda seed: simulation.day(seed, hours=0.04), 6),
     (lambda seed: simulation.vehicle_ride(seed, 100), 4),
 ]
 _ON_CHAIR: list[tuple[_Maker, int]] = [
-    (_practice("attendant"), 14),
-    (_practice("power"), 12),
+    (_practice("attendant"), 7),
+    (_steady("attendant"), 8),
+    (_practice("power"), 5),
+    (_steady("power"), 6),
     (lambda seed: simulation.bout_trial(seed, durations_s=(6, 14, 25, 9)), 4),
     (simulation.manoeuvres, 2),
     (_practice("feet"), 2),
@@ -46,13 +56,15 @@ _ON_CHAIR: list[tuple[_Maker, int]] = [
     (lambda seed: simulation.parked(seed, 20), 2),
 ]
 _ON_WRIST: list[tuple[_Maker, int]] = [
-    (_steady, 10),
+    (_practice("manual"), 10),
     (lambda seed: simulation.arm_life(seed, 120), 26),
     (simulation.pressure_relief, 4),
 ]
 
 
-def simulated_trial(plan: simulation.Plan, mount: str, rate_hz: float = 52) -> Trial:
+def simulated_trial(
+    plan: simulation.Plan, mount: str, split: Split = "test", rate_hz: float = 52
+) -> Trial:
     sensor = simulation.simulate(plan, mount, rate_hz, sensor_seed=plan.seed)
     return Trial(
         "simulated",
@@ -63,6 +75,7 @@ def simulated_trial(plan: simulation.Plan, mount: str, rate_hz: float = 52) -> T
         sensor.reference,
         Chair(sensor.side, sensor.wheel_diameter_m, sensor.track_m, sensor.camber_deg),
         origin="simulated",
+        split=split,
     )
 
 
@@ -71,7 +84,9 @@ def simulated_trials(mount: str, split: Split, count: int) -> Iterator[Trial]:
     makers = [make for make, share in kinds for _ in range(share)]
     for index in range(count):
         # 37 shares no factor with 100, so that even a few trials are a fair mix.
-        yield simulated_trial(makers[index * 37 % len(makers)](_FIRST_SEED[split] + index), mount)
+        yield simulated_trial(
+            makers[index * 37 % len(makers)](_FIRST_SEED[split] + index), mount, split
+        )
 
 
 def derived_trials(data: Path, source: str, straps: int = 1) -> Iterator[Trial]:
@@ -86,15 +101,26 @@ def derived_trials(data: Path, source: str, straps: int = 1) -> Iterator[Trial]:
                 wrist.recording.samples,
                 wrist.reference,
                 origin="derived",
+                split=split_of(f"derived-{source}", wrist.person, wrist.trial),
             )
 
 
-def development_trials(data: list[Path], mount: str) -> list[Trial]:
-    """The real and derived trials for training and validation. The test split is never read."""
+def read_material(data: Sequence[Path], mount: str) -> list[Trial]:
+    """The real and derived trials of every split."""
     trials = []
     for folder in data:
-        trials += list(read_trials(folder, mount, lambda split: split != "test"))
+        trials += list(read_trials(folder, mount))
         if mount == "wrist" and (folder / "other").is_dir():
             for source, straps in _DERIVED_STRAPS.items():
-                trials += [t for t in derived_trials(folder, source, straps) if t.split != "test"]
+                trials += derived_trials(folder, source, straps)
+    if data and not trials:
+        raise InputError(f"No corpus has a {mount} recording; leave that mount out.")
     return trials
+
+
+def mounts_in(data: Sequence[Path]) -> list[str]:
+    """Those for which any corpus has recordings, or all if there is no corpus."""
+    found = {MODEL_FOR.get(row.text("mount")) for folder in data for row in read_index(folder)}
+    if data and not found & set(MOUNTS):
+        raise InputError("No corpus lists a wheel, frame or wrist recording; check its index.")
+    return [mount for mount in MOUNTS if mount in found or not data]

@@ -4,6 +4,7 @@ Never move anything out of the test split: every published figure rests on it be
 """
 
 import zlib
+from collections.abc import Sequence
 from typing import Literal
 
 Split = Literal["train", "validation", "test"]
@@ -11,7 +12,7 @@ Split = Literal["train", "validation", "test"]
 _PEOPLE: dict[str, Split] = {
     **dict.fromkeys(["court-04", "court-09", "court-13", "assist-04"], "test"),
     **dict.fromkeys(["life-16", "life-17", "life-18", "life-19", "life-20"], "test"),
-    **dict.fromkeys(["court-02", "court-11", "life-13", "life-14", "life-15"], "validation"),
+    **dict.fromkeys(["court-08", "court-11", "life-13", "life-14", "life-15"], "validation"),
 }
 _SETS_SPLIT_BY_PERSON = {"court", "derived-upper-arm", "power-assist", "daily-life"}
 
@@ -36,6 +37,11 @@ _TRIALS: dict[str, dict[str, Split]] = {
         "grass-straight-2": "validation",
     },
 }
+KNOWN_SETS = {*_SETS_SPLIT_BY_PERSON, *_TRIALS, "derived-arm-angles"}
+
+
+def _place(person: str) -> int:
+    return zlib.crc32(person.casefold().encode())
 
 
 def split_of(dataset: str, person: str, trial: str) -> Split:
@@ -44,5 +50,22 @@ def split_of(dataset: str, person: str, trial: str) -> Split:
         return _TRIALS[dataset].get(trial, "train")
     if dataset in _SETS_SPLIT_BY_PERSON:
         return _PEOPLE.get(person, "train")
-    fifth = zlib.crc32(person.encode()) % 5
+    fifth = _place(person) % 5
     return "test" if fifth == 0 else "validation" if fifth == 1 else "train"
+
+
+def splits_of(recordings: Sequence[tuple[str, str, str]]) -> list[Split]:
+    """For a corpus's sets, people and trials. Of a lab's own people, a fifth go to each of test
+    and validation, and at least one: by hash alone, a handful could leave a split empty.
+    """
+    own = {person.casefold() for dataset, person, _ in recordings if dataset not in KNOWN_SETS}
+    ordered = sorted(own, key=lambda person: (_place(person), person))
+    share = max(len(ordered) // 5, 1)
+    places: dict[str, Split] = dict.fromkeys(ordered[:share], "test")
+    places |= dict.fromkeys(ordered[share : 2 * share], "validation")
+    return [
+        split_of(dataset, person, trial)
+        if dataset in KNOWN_SETS
+        else places.get(person.casefold(), "train")
+        for dataset, person, trial in recordings
+    ]

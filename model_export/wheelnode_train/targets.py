@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import ndimage
 
+from wheelnode.simulation import moving_rule
 from wheelnode_fw.core import manoeuvres, steps
 from wheelnode_fw.core.resample import ONE_DPS
 from wheelnode_train.corpus import GRID_S
@@ -15,10 +17,12 @@ Floats = NDArray[np.floating]
 OUTPUTS = {
     "wheel": ("moving", "push", "attendant", "motor", "contact"),
     "frame": ("moving", "push", "attendant", "motor", "speed", "accelerating", "slowing", "spot"),
-    "wrist": ("moving", "push", "semicircular"),
+    "wrist": ("moving", "push", "semicircular", "side", "lift"),
 }
+TOLD_WITHOUT_GYRO = {"wheel": ("moving",), "frame": ("moving",), "wrist": ("moving", "push")}
 _SPEED_UNIT_MPS = 16 * steps.SPEED_OUTPUT_MMPS / 1000
-_BELL_S = 0.09
+_RULE_SAMPLES = 13  # With this smoothing the rule gives 99.8% of the real training labels.
+_BELL_S = 0.1
 _PUSH_FREE_S = 0.6  # This far from any movement there is no push, scored or not.
 
 
@@ -67,22 +71,43 @@ def _is_class(reference: pd.DataFrame, column: str, name: str, time_s: Floats) -
     return np.where(names.isna() | (names == "none"), np.nan, names == name)
 
 
+def _bells(time_s: Floats, pushes_s: Floats) -> Floats:
+    """One at each push, and narrower between quick ones, so that they stay apart."""
+    padded_s = np.concatenate([[-1e9], pushes_s, [1e9]])
+    after = np.searchsorted(padded_s, time_s)
+    width_s = np.clip((padded_s[after] - padded_s[after - 1]) / 6, _BELL_S / 2, _BELL_S)
+    return np.asarray(np.exp(-0.5 * (_distance_s(time_s, pushes_s) / width_s) ** 2))
+
+
+def _moving_at(reference: pd.DataFrame, time_s: Floats, pace: float, speed_factor: float) -> Floats:
+    """At another pace a creep may become movement, so the corpus's rule is applied afresh."""
+    if "speed_mps" in reference and "yaw_dps" in reference and pace != 1:
+        speed_mps, yaw_dps = (
+            ndimage.uniform_filter1d(reference[column].fillna(0).to_numpy() * factor, _RULE_SAMPLES)
+            for column, factor in (("speed_mps", speed_factor), ("yaw_dps", pace))
+        )
+        reference = reference[["time_s"]].assign(moving=moving_rule(speed_mps, yaw_dps))
+    return reference_at(reference, "moving", time_s)
+
+
 def targets_at(
     reference: pd.DataFrame, mount: str, time_s: Floats, pace: float, speed_factor: float
 ) -> tuple[Floats, Floats]:
     """Targets and weights, a row for each of consecutive steps, given on the reference's clock."""
-    moving = reference_at(reference, "moving", time_s)
+    moving = _moving_at(reference, time_s, pace, speed_factor)
     may_move = np.where(moving < 0.5, 0.0, 1.0)
-    bell = np.exp(-0.5 * (_distance_s(time_s, push_times_s(reference)) / pace / _BELL_S) ** 2)
+    bell = _bells(time_s / pace, push_times_s(reference) / pace)
     push_free = _distance_s(time_s, time_s[may_move > 0]) > _PUSH_FREE_S
     scored = push_free | (reference_at(reference, "push_scored", time_s) > 0.9)
     columns: dict[str, tuple[Floats, Floats | float]] = {
         "moving": (moving, 2.0),
-        "push": (np.where(scored, bell, np.nan), 1.0 if mount == "frame" else 4.0),
+        "push": (np.where(scored, bell, np.nan), 0.3 if mount == "frame" else 5.0),
         "contact": (reference_at(reference, "contact", time_s), 1.0),
-        "attendant": (_is_class(reference, "propulsion", "attendant", time_s), 0.4 * may_move),
+        "attendant": (_is_class(reference, "propulsion", "attendant", time_s), 0.7 * may_move),
         "motor": (_is_class(reference, "propulsion", "motor", time_s), 0.4 * may_move),
-        "semicircular": (_is_class(reference, "style", "semicircular", time_s), 0.7),
+        "semicircular": (_is_class(reference, "style", "semicircular", time_s), 1.0),
+        "side": (_is_class(reference, "exercise", "side", time_s), 0.3),
+        "lift": (_is_class(reference, "exercise", "lift", time_s), 0.3),
     }
     if mount == "frame":
         speed_mps = np.abs(reference_at(reference, "speed_mps", time_s)) * speed_factor
@@ -92,12 +117,14 @@ def targets_at(
         trend = label_manoeuvres(signed_mps, np.zeros(len(time_s)), known)
         named = label_manoeuvres(signed_mps, np.nan_to_num(yaw_dps), known)
         is_turn = named >= manoeuvres.TURN
-        trend_weight = known * np.where(is_turn, 0.15, 0.8)
+        trend_weight = known * np.where(is_turn, 0.2, 1.2)
+        faster, slower = (1.0 * (trend == n) for n in (manoeuvres.ACCELERATING, manoeuvres.SLOWING))
         columns |= {
             "speed": (speed_mps / _SPEED_UNIT_MPS, 0.25),
-            "accelerating": (1.0 * (trend == manoeuvres.ACCELERATING), trend_weight),
-            "slowing": (1.0 * (trend == manoeuvres.SLOWING), trend_weight),
-            "spot": (1.0 * (named >= manoeuvres.SPOT_TURN), known * is_turn * 0.8),
+            # These two are rarer than constant speed, and each class is to count the same.
+            "accelerating": (faster, trend_weight * (1 + faster / 2)),
+            "slowing": (slower, trend_weight * (1 + slower)),
+            "spot": (1.0 * (named >= manoeuvres.SPOT_TURN), known * is_turn * 1.2),
         }
     targets = np.stack([columns[name][0] for name in OUTPUTS[mount]], axis=1)
     weights = np.stack(

@@ -28,11 +28,13 @@ _RESTING_STEPS = const(64)  # Longer than the model and the clean-up take to see
 _WEAKEST_GRAVITY = const(2048)  # Below half a g, the source has had its gravity removed.
 
 _QUIET_STEPS = const(0)
-STATE_WORDS = const(1)
+_LAST_INPUTS = const(1)
+STATE_WORDS = const(1 + FEATURES)
+_SIGNED_INPUTS = const(0b1011_0001_0110_0000)
 
 
 @micropython.viper
-def _squash(value: int, knee_shift: int, zero: int) -> int:
+def squash(value: int, knee_shift: int, zero: int) -> int:
     """A byte that is linear in the value up to the knee, and then gains 16 with each doubling."""
     size = value
     if value < 0:
@@ -62,7 +64,7 @@ def _along(x: int, y: int, z: int, towards_x: int, towards_y: int, towards_z: in
 
 
 _SIZE = const(64)  # The byte for nothing, in a feature that is never negative.
-_SIGNED = const(128)
+SIGNED = const(128)
 
 
 @micropython.bytecode
@@ -81,8 +83,8 @@ def _describe_against_gravity(motion: ptr32, at: int, inputs: ptr8, to: int) -> 
     x -= (vertical * up_x) >> 11
     y -= (vertical * up_y) >> 11
     z -= (vertical * up_z) >> 11
-    inputs[to + 1] = _squash(vertical, 6, _SIGNED)
-    inputs[to + 2] = _squash(length(x, y, z), 5, _SIZE)
+    inputs[to + 1] = squash(vertical, 6, SIGNED)
+    inputs[to + 2] = squash(length(x, y, z), 5, _SIZE)
 
     gyro_x, gyro_y, gyro_z = motion[at + GYRO], motion[at + GYRO + 1], motion[at + GYRO + 2]
     yaw = (gyro_x * up_x + gyro_y * up_y + gyro_z * up_z) >> 11
@@ -90,18 +92,18 @@ def _describe_against_gravity(motion: ptr32, at: int, inputs: ptr8, to: int) -> 
     swing_x = (gyro_y * up_z - gyro_z * up_y) >> 11
     swing_y = (gyro_z * up_x - gyro_x * up_z) >> 11
     swing_z = (gyro_x * up_y - gyro_y * up_x) >> 11
-    inputs[to + 3] = _squash(abs(yaw), 6, _SIZE)
-    inputs[to + 4] = _squash(length(swing_x, swing_y, swing_z), 6, _SIZE)
-    inputs[to + 5] = _squash(_along(x, y, z, swing_x, swing_y, swing_z), 6, _SIGNED)
+    inputs[to + 3] = squash(abs(yaw), 6, _SIZE)
+    inputs[to + 4] = squash(length(swing_x, swing_y, swing_z), 6, _SIZE)
+    inputs[to + 5] = squash(_along(x, y, z, swing_x, swing_y, swing_z), 6, SIGNED)
 
     go_x, go_y, go_z = motion[at + VELOCITY], motion[at + VELOCITY + 1], motion[at + VELOCITY + 2]
     rise = (go_x * up_x + go_y * up_y + go_z * up_z) >> 11
     go_x -= (rise * up_x) >> 11
     go_y -= (rise * up_y) >> 11
     go_z -= (rise * up_z) >> 11
-    inputs[to + 6] = _squash(rise, 6, _SIGNED)
-    inputs[to + 7] = _squash(length(go_x, go_y, go_z), 6, _SIZE)
-    inputs[to + 8] = _squash(_along(x, y, z, go_x, go_y, go_z), 6, _SIGNED)
+    inputs[to + 6] = squash(rise, 6, SIGNED)
+    inputs[to + 7] = squash(length(go_x, go_y, go_z), 6, _SIZE)
+    inputs[to + 8] = squash(_along(x, y, z, go_x, go_y, go_z), 6, SIGNED)
 
 
 @micropython.bytecode
@@ -135,12 +137,27 @@ def describe(
 
         to = described * FEATURES
         described += 1
-        inputs[to] = _SIGNED + 32 * has_gyro
-        inputs[to + 1] = _squash(motion[at + ACCEL_PATH], 6, _SIZE)
-        inputs[to + 2] = _squash(accel_change, 4, _SIZE)
-        inputs[to + 3] = _squash(motion[at + GYRO_PATH], 6, _SIZE)
-        inputs[to + 4] = _squash(early + late, 6, _SIZE)
-        inputs[to + 5] = _squash(early - last, 5, _SIGNED)
-        inputs[to + 6] = _squash(late - early, 5, _SIGNED)
+        inputs[to] = SIGNED + 32 * has_gyro
+        inputs[to + 1] = squash(motion[at + ACCEL_PATH], 6, _SIZE)
+        inputs[to + 2] = squash(accel_change, 4, _SIZE)
+        inputs[to + 3] = squash(motion[at + GYRO_PATH], 6, _SIZE)
+        inputs[to + 4] = squash(early + late, 6, _SIZE)
+        inputs[to + 5] = squash(early - last, 5, SIGNED)
+        inputs[to + 6] = squash(late - early, 5, SIGNED)
         _describe_against_gravity(motion, at, inputs, to + 7)
     return described
+
+
+@micropython.bytecode
+def keep_last(state: ptr32, inputs: ptr8, described: int) -> None:
+    if described:
+        for feature in range(FEATURES):
+            state[_LAST_INPUTS + feature] = inputs[(described - 1) * FEATURES + feature]
+
+
+@micropython.bytecode
+def carry_on(state: ptr32, inputs: ptr8) -> None:
+    """One row of inputs for a step that never came: as lively as the last, with no change."""
+    for feature in range(FEATURES):
+        is_signed = _SIGNED_INPUTS >> feature & 1
+        inputs[feature] = SIGNED if is_signed else state[_LAST_INPUTS + feature]

@@ -1,77 +1,193 @@
-"""From the frame: yaw rate, and pitch against a level and a forward direction that it learns."""
+"""From the frame: yaw rate, which way is forward, and the pitch against a level that it learns.
 
-from wheelnode_fw.core.integers import length
-from wheelnode_fw.core.motion import GRAVITY, GYRO, MOTION_WIDTH, VELOCITY
-from wheelnode_fw.core.steps import ELEVATION, HISTORY, RESTING, UNTOLD, WIDTH, YAW
+A chair speeds up and slows down along one line, so that is the main axis of its level
+acceleration. Which end is the front shows in how it sets off, and in the pull of its turns.
+"""
+
+from wheelnode_fw.core.features import FEATURES, SIGNED, squash
+from wheelnode_fw.core.integers import clear, length
+from wheelnode_fw.core.motion import ACCEL, GRAVITY, GYRO, MOTION_WIDTH, VELOCITY
+from wheelnode_fw.core.steps import ELEVATION, HISTORY, RECORDED, RESTING, UNTOLD, WIDTH, YAW
 from wheelnode_fw.formats.totals import NO_MANOEUVRES, NO_ROUGHNESS, NO_SLOPE, NO_TURNS
-from wheelnode_fw.viper import const, micropython, ptr32
+from wheelnode_fw.viper import const, micropython, ptr8, ptr32
 
 _WEAKEST_GRAVITY = const(2048)
+_STRAIGHT = const(640)  # 20 deg/s.
 _STILL_VELOCITY = const(80)  # 0.06 m/s.
 _STARTED_VELOCITY = const(260)  # 0.2 m/s.
 _STILL_STEPS = const(12)
-_LEVEL_CREEP = const(4)  # A step, in 2**-18: a degree in a minute and a half of movement.
+_MOST_SPREAD = const(1 << 25)
+_MOST_CHANGE = const(1 << 24)
+_LEAST_CHANGE = const(1 << 14)  # Until the chair has turned, the lever is taken to be short.
+_MOST_FRONT = const(1 << 16)
+_LEVEL_CREEP = const(4)  # A step, in 2**-18: a degree in a minute and a half of use.
 _STEEPEST = const(1400)  # 20 degrees. Beyond it for half a minute, the sensor has been moved.
 _MOVED_STEPS = const(375)
 
 # Learned, and kept through gaps.
-_LEVEL = const(0)  # Up on level ground, in 2**18ths: the median of up while the chair is in use.
-_FORWARD = const(3)  # The sum of the directions in which the chair set off.
-KNOWN = const(6)
-LEARNED_WORDS = const(7)
+_SPREAD = const(0)  # The 3 x 3 sums of products of the level acceleration.
+_AXIS = const(9)  # Their main axis, in 4096ths.
+_FRONT = const(12)  # A vector that leans towards the front.
+_LEVEL = const(15)  # Up on level ground, in 2**18ths: the median of up while the chair is in use.
+STARTS = const(18)
+_LEVER_SUMS = const(19)  # Of the level acceleration times the change in yaw rate.
+_CHANGE_SUM = const(22)  # Of that change, squared.
+LEARNED_WORDS = const(23)
 
-_QUIET_STEPS = const(0)
-_ASKEW_STEPS = const(1)
-STATE_WORDS = const(2)
+_UP = const(0)  # In 4096ths.
+_PULL = const(3)  # The level acceleration.
+_NEXT_AXIS = const(6)
+_QUIET_STEPS = const(9)
+_ASKEW_STEPS = const(10)
+_LAST_PULL = const(11)
+_LAST_YAW = const(14)
+_LEVER = const(15)
+_FORWARD_SUM = const(18)
+STATE_WORDS = const(19)
+
+# The inputs that say little on a frame, and give way to these.
+_FORWARD_INPUT = const(5)
+_INWARD_INPUT = const(6)
+_VELOCITY_INPUT = const(12)
+_TURN_SPEED_INPUT = const(13)
 
 
 @micropython.bytecode
-def _learn_forward(learned: ptr32, state: ptr32, motion: ptr32, at: int) -> None:
+def _dot(first: ptr32, at: int, second: ptr32, to: int) -> int:
+    total = first[at] * second[to] + first[at + 1] * second[to + 1]
+    return (total + first[at + 2] * second[to + 2] + 2048) >> 12
+
+
+@micropython.bytecode
+def _move_to_centre(learned: ptr32, state: ptr32, yaw: int, change: int) -> None:
+    """Takes off what the sensor feels only because it sits away from the middle of the axle."""
+    eighth = max(-512, min((change + 4) >> 3, 512))
+    halve = 1 if learned[_CHANGE_SUM] > _MOST_CHANGE else 0
+    learned[_CHANGE_SUM] = (learned[_CHANGE_SUM] >> halve) + eighth * eighth
+    scale = (learned[_CHANGE_SUM] + _LEAST_CHANGE) >> 8
+    for axis in range(3):
+        so_far = max(-(1 << 27), min(learned[_LEVER_SUMS + axis] >> halve, 1 << 27))
+        learned[_LEVER_SUMS + axis] = so_far + ((state[_PULL + axis] + 4) >> 3) * eighth
+        state[_LEVER + axis] = max(-512, min(learned[_LEVER_SUMS + axis] // scale, 512))
+    whirl = min(abs(yaw), 20_000) * min(abs(yaw), 20_000) // 22_918  # 22,918 is a radian a step.
+    for axis in range(3):
+        one, two = (axis + 1) % 3, (axis + 2) % 3
+        outward = state[_LEVER + one] * state[_UP + two] - state[_LEVER + two] * state[_UP + one]
+        pull = state[_PULL + axis] + (((outward >> 12) * whirl - state[_LEVER + axis] * change) >> 8)
+        state[_PULL + axis] = max(-4096, min(pull, 4096))
+
+
+@micropython.bytecode
+def _learn_axis(learned: ptr32, state: ptr32) -> None:
+    """Adds this step to the sums, and takes one step of power iteration on them."""
+    spread = learned[_SPREAD] + learned[_SPREAD + 4] + learned[_SPREAD + 8]
+    for word in range(9):
+        product = ((state[_PULL + word // 3] + 4) >> 3) * ((state[_PULL + word % 3] + 4) >> 3)
+        learned[word] = (learned[word] >> (1 if spread > _MOST_SPREAD else 0)) + product
+    scale = ((learned[_SPREAD] + learned[_SPREAD + 4] + learned[_SPREAD + 8]) >> 13) + 1
+    for row in range(3):
+        total = 0
+        for column in range(3):
+            total += learned[3 * row + column] // scale * learned[_AXIS + column]
+        state[_NEXT_AXIS + row] = (total >> 12) + (state[_PULL + row] >> 8)
+    size = length(state[_NEXT_AXIS], state[_NEXT_AXIS + 1], state[_NEXT_AXIS + 2]) + 1
+    for axis in range(3):
+        learned[_AXIS + axis] = (state[_NEXT_AXIS + axis] << 12) // size
+
+
+@micropython.bytecode
+def _learn_front(learned: ptr32, state: ptr32, motion: ptr32, at: int, yaw: int) -> None:
     speed = length(motion[at + VELOCITY], motion[at + VELOCITY + 1], motion[at + VELOCITY + 2])
+    sets_off = speed >= _STARTED_VELOCITY and state[_QUIET_STEPS] == _STILL_STEPS
     if speed < _STILL_VELOCITY:
         state[_QUIET_STEPS] = min(state[_QUIET_STEPS] + 1, _STILL_STEPS)
     elif speed >= _STARTED_VELOCITY:
-        if state[_QUIET_STEPS] == _STILL_STEPS:
-            for axis in range(3):
-                so_far = learned[_FORWARD + axis]
-                setting_off = (motion[at + VELOCITY + axis] << 10) // speed
-                learned[_FORWARD + axis] = so_far - (so_far >> 5) + setting_off
-            learned[KNOWN] = min(learned[KNOWN] + 1, 1000)
         state[_QUIET_STEPS] = 0
+    if sets_off:
+        learned[STARTS] = min(learned[STARTS] + 1, 1000)
+    turn = max(-1024, min(yaw, 1024)) if abs(yaw) > _STRAIGHT // 2 else 0
+    for axis in range(3):
+        one, two = (axis + 1) % 3, (axis + 2) % 3
+        across = state[_PULL + one] * state[_UP + two] - state[_PULL + two] * state[_UP + one]
+        front = learned[_FRONT + axis] + (((across >> 12) * turn + 2048) >> 12)
+        if sets_off:
+            front += (motion[at + VELOCITY + axis] << 10) // speed
+        learned[_FRONT + axis] = front
+    if length(learned[_FRONT], learned[_FRONT + 1], learned[_FRONT + 2]) > _MOST_FRONT:
+        for axis in range(3):
+            learned[_FRONT + axis] //= 2
+    if _dot(learned, _FRONT, learned, _AXIS) < 0:
+        for axis in range(3):
+            learned[_AXIS + axis] = -learned[_AXIS + axis]
 
 
 @micropython.bytecode
-def _pitch(learned: ptr32, state: ptr32, motion: ptr32, at: int, gravity: int) -> int:
-    ahead = length(learned[_FORWARD], learned[_FORWARD + 1], learned[_FORWARD + 2]) + 1
+def _pitch(learned: ptr32, state: ptr32) -> int:
     pitch = askew = 0
+    is_new = not (learned[_LEVEL] or learned[_LEVEL + 1] or learned[_LEVEL + 2])
     for axis in range(3):
-        up = (motion[at + GRAVITY + axis] << 12) // gravity
-        if not learned[KNOWN]:
-            learned[_LEVEL + axis] = up << 6
-        off = up - (learned[_LEVEL + axis] >> 6)
+        if is_new or (state[_QUIET_STEPS] and not learned[STARTS]):
+            learned[_LEVEL + axis] = state[_UP + axis] << 6
+        off = state[_UP + axis] - (learned[_LEVEL + axis] >> 6)
         learned[_LEVEL + axis] += _LEVEL_CREEP if off > 0 else -_LEVEL_CREEP
-        pitch += off * learned[_FORWARD + axis] // ahead
+        pitch += off * learned[_AXIS + axis]
         askew = max(askew, abs(off))
     state[_ASKEW_STEPS] = state[_ASKEW_STEPS] + 1 if askew > _STEEPEST else 0
     if state[_ASKEW_STEPS] > _MOVED_STEPS:
-        learned[KNOWN] = learned[_FORWARD] = learned[_FORWARD + 1] = learned[_FORWARD + 2] = 0
-    return 0 if state[_ASKEW_STEPS] else pitch
+        clear(learned, 0, LEARNED_WORDS)
+    return 0 if state[_ASKEW_STEPS] else pitch >> 12
 
 
 @micropython.bytecode
-def track_frame(learned: ptr32, state: ptr32, motion: ptr32, steps: ptr32, count: int) -> None:
+def _describe(learned: ptr32, state: ptr32, yaw: int, inputs: ptr8, to: int) -> None:
+    leftward = 0
+    for axis in range(3):
+        one, two = (axis + 1) % 3, (axis + 2) % 3
+        left = state[_UP + one] * learned[_AXIS + two] - state[_UP + two] * learned[_AXIS + one]
+        leftward += (left >> 12) * state[_PULL + axis]
+    inward = leftward >> 12 if yaw >= 0 else -(leftward >> 12)
+    forward = _dot(state, _PULL, learned, _AXIS)
+    state[_FORWARD_SUM] += forward - ((state[_FORWARD_SUM] + 16) >> 5)
+    inputs[to + _FORWARD_INPUT] = squash(forward, 6, SIGNED)
+    inputs[to + _INWARD_INPUT] = squash(inward * min(abs(yaw), 256) // 256, 6, SIGNED)
+    inputs[to + _VELOCITY_INPUT] = squash(state[_FORWARD_SUM], 10, SIGNED)
+    # A turn's pull over its rate is the speed, here in mm/s. It fades out in gentle turns.
+    speed_mmps = (inward * 4390) // (abs(yaw) + 320) * min(abs(yaw), 512) // 512
+    inputs[to + _TURN_SPEED_INPUT] = squash(speed_mmps, 8, SIGNED)
+
+
+@micropython.bytecode
+def track_frame(
+    learned: ptr32, state: ptr32, motion: ptr32, steps: ptr32, count: int, inputs: ptr8
+) -> None:
+    to = -FEATURES
     for step in range(count):
         at = (step + 1) * MOTION_WIDTH
         row = (HISTORY + step) * WIDTH
         if steps[row + RESTING]:
             continue
-        up_x, up_y, up_z = motion[at + GRAVITY], motion[at + GRAVITY + 1], motion[at + GRAVITY + 2]
-        gravity = length(up_x, up_y, up_z)
+        to += FEATURES
+        gravity = length(motion[at + GRAVITY], motion[at + GRAVITY + 1], motion[at + GRAVITY + 2])
         if gravity < _WEAKEST_GRAVITY:
             steps[row + UNTOLD] |= NO_TURNS | NO_MANOEUVRES | NO_SLOPE | NO_ROUGHNESS
-            continue
-        upright = (motion[at + GYRO] >> 1) * up_x + (motion[at + GYRO + 1] >> 1) * up_y
-        upright += (motion[at + GYRO + 2] >> 1) * up_z
-        steps[row + YAW] = upright // (gravity >> 1)
-        _learn_forward(learned, state, motion, at)
-        steps[row + ELEVATION] = _pitch(learned, state, motion, at, gravity)
+            gravity = 1 << 28  # Leaves no up, and so all of the acceleration level.
+        for axis in range(3):
+            state[_UP + axis] = ((motion[at + GRAVITY + axis] << 12) + (gravity >> 1)) // gravity
+            pull = motion[at + ACCEL + axis] - motion[at + GRAVITY + axis]
+            state[_PULL + axis] = max(-4096, min(pull, 4096))
+        vertical = _dot(state, _PULL, state, _UP)
+        steps[row + YAW] = yaw = _dot(motion, at + GYRO, state, _UP)
+        # From here on, all is for the moment between this step and the last.
+        for axis in range(3):
+            pull = state[_PULL + axis] - ((vertical * state[_UP + axis]) >> 12)
+            state[_PULL + axis] = (pull + state[_LAST_PULL + axis]) >> 1
+            state[_LAST_PULL + axis] = pull
+        change = yaw - state[_LAST_YAW] if steps[row - WIDTH + RECORDED] else 0
+        state[_LAST_YAW] = yaw
+        yaw -= change >> 1
+        _move_to_centre(learned, state, yaw, change)
+        if abs(yaw) < _STRAIGHT:
+            _learn_axis(learned, state)
+        _learn_front(learned, state, motion, at, yaw)
+        steps[row + ELEVATION] = _pitch(learned, state)
+        _describe(learned, state, yaw, inputs, to)

@@ -6,7 +6,6 @@ from wheelnode_fw.core.steps import (
     HISTORY,
     LOOK_AHEAD,
     MODEL_LAG,
-    MOST_OUTPUTS,
     MOVING,
     MOVING_LOGIT,
     NEAR_MOVING,
@@ -18,7 +17,11 @@ from wheelnode_fw.core.steps import (
 from wheelnode_fw.viper import const, micropython, ptr8, ptr32
 
 _CERTAINLY_NOT = const(-128)
-_EVIDENCE_NEEDED = const(128)  # Logits summed over steps, in 16ths. Set on the validation split.
+_STEPS_TO_SEE_A_PUSH = const(4)
+# Logits in 16ths, summed over steps. Set on the training and validation splits.
+_MOST_A_STEP = const(32)
+_EVIDENCE_TO_START = const(160)
+_EVIDENCE_TO_STOP = const(64)
 
 _MOVING = const(0)
 _EVIDENCE = const(1)
@@ -33,18 +36,15 @@ def note_outputs(steps: ptr32, count: int, outputs: ptr8, width: int, zero: int,
     for step in range(HISTORY, HISTORY + count):
         seen = step * WIDTH
         judged = seen - MODEL_LAG * WIDTH
-        if steps[seen + RECORDED] and not steps[seen + RESTING]:
-            for output in range(width):
-                logit = ((outputs[source + output] - zero) * gain + 128) >> 8
-                steps[judged + MOVING_LOGIT + output] = logit
-            source += width
-        elif steps[seen + RESTING]:
+        if steps[seen + RESTING]:
             steps[judged + MOVING_LOGIT] = steps[judged + PUSH_LOGIT] = _CERTAINLY_NOT
-        else:
-            # The samples ended first. What was going on is taken to go on, and no push is made up.
-            for output in range(MOVING_LOGIT, MOVING_LOGIT + MOST_OUTPUTS):
-                steps[judged + output] = steps[judged - WIDTH + output]
-            steps[judged + PUSH_LOGIT] = _CERTAINLY_NOT
+            continue
+        for output in range(width):
+            logit = ((outputs[source + output] - zero) * gain + 128) >> 8
+            steps[judged + MOVING_LOGIT + output] = logit
+        source += width
+        if not steps[judged + _STEPS_TO_SEE_A_PUSH * WIDTH + RECORDED]:
+            steps[judged + PUSH_LOGIT] = _CERTAINLY_NOT  # The samples ended; none is made up.
 
 
 @micropython.bytecode
@@ -55,10 +55,10 @@ def decide_moving(state: ptr32, steps: ptr32, count: int) -> None:
         if not steps[at + RECORDED]:
             continue
         against = -steps[at + MOVING_LOGIT] if state[_MOVING] else steps[at + MOVING_LOGIT]
-        state[_EVIDENCE] = max(0, state[_EVIDENCE] + against)
+        state[_EVIDENCE] = max(0, state[_EVIDENCE] + max(-_MOST_A_STEP, min(against, _MOST_A_STEP)))
         run = state[_STEPS_OF_EVIDENCE] + 1 if state[_EVIDENCE] else 0
         steps[at + MOVING] = state[_MOVING]
-        if state[_EVIDENCE] >= _EVIDENCE_NEEDED:
+        if state[_EVIDENCE] >= (_EVIDENCE_TO_STOP if state[_MOVING] else _EVIDENCE_TO_START):
             state[_MOVING] ^= 1
             for back in range(min(run, BACKDATING + 1)):
                 steps[at - back * WIDTH + MOVING] = state[_MOVING]

@@ -84,20 +84,13 @@ class OnWheel(_OnChair):
 class OnFrame(_OnChair):
     def __init__(self, model: Model, settings: CoreSettings, sensing: Sensing) -> None:
         super().__init__(model, settings, sensing)
-        self._mounting = words(frame.LEARNED_WORDS)
-        self._frame = words(frame.STATE_WORDS)
-        self.learned += (self._mounting,)
-        self.states += (self._frame,)
+        self.learned += (sensing.learned_frame,)
         self.unknown |= totals.NO_PUSHES | totals.ESTIMATED_DISTANCE
         if not self._has_gyro:
             self.unknown |= totals.NO_DISTANCE
 
     def is_calibrated(self) -> bool:
-        return self._mounting[frame.KNOWN] >= 8
-
-    def track(self, count: int) -> None:
-        sensing = self._sensing
-        frame.track_frame(self._mounting, self._frame, sensing.motion, sensing.steps, count)
+        return self._sensing.learned_frame[frame.STARTS] >= 8
 
     def find(self, count: int) -> None:
         manoeuvres.name_manoeuvres(self._sensing.steps, count, 0)

@@ -10,7 +10,7 @@ from wheelnode_fw.core.mounts import measures_for
 from wheelnode_fw.core.resample import MAX_INTERVAL_US
 from wheelnode_fw.core.sensing import Sensing
 from wheelnode_fw.core.settings import CoreSettings
-from wheelnode_fw.core.steps import FINAL_LAG, HISTORY, MOST_OUTPUTS, WIDTH
+from wheelnode_fw.core.steps import FINAL_LAG, HISTORY, MODEL_LAG, MOST_OUTPUTS, WIDTH
 from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.totals import QUARTER_MS, Totals
 from wheelnode_fw.viper import const, ptr16, ptr32
@@ -48,7 +48,8 @@ class Core:
         self._moving = words(moving.STATE_WORDS)
         self._tally = words(tally.STATE_WORDS)
         self._running = words(1)
-        self._ledger = words(1 + _LEDGER_ROWS * tally.LEDGER_ROW)
+        # Earlier quarters need room both to be written and to wait until they are taken.
+        self._ledger = words(1 + (_LEDGER_ROWS + 2 * measures.earlier_quarters) * tally.LEDGER_ROW)
         self._spilled = Totals()
         self._apply_settings()
 
@@ -79,6 +80,7 @@ class Core:
         )
         # A bout outlives a gap that is shorter than a pause.
         tally.pass_still(state, min(abs(gap_ms), state[tally.PAUSE_MS]))
+        self.measures.skip(abs(gap_ms))
         state[tally.CLOCK_QUARTER], state[tally.CLOCK_MS] = quarter, clock_ms
         self.sensing.restart()
         self._lstm.reset()
@@ -107,7 +109,10 @@ class Core:
             return
         self._running[0] = 0
         steps = self.sensing.steps
-        for _ in range(FINAL_LAG):
+        self.sensing.carry_on()
+        for step in range(FINAL_LAG):
+            if step < MODEL_LAG:
+                self._lstm.run(self.sensing.inputs, self._outputs, 1)
             clear(steps, HISTORY * WIDTH, WIDTH)
             self._decide(1)
             shift_down(steps, WIDTH, HISTORY * WIDTH)
@@ -118,7 +123,13 @@ class Core:
         while duration_ms > 0:
             self._make_room()
             part_ms = min(duration_ms, QUARTER_MS)
-            duration_ms -= part_ms - tally.count_rest(self._tally, part_ms, self._ledger)
+            part_ms -= tally.count_rest(self._tally, part_ms, self._ledger)
+            self.measures.count_rest(part_ms, self._tally[tally.CLOCK_QUARTER], self._ledger)
+            duration_ms -= part_ms
+
+    def signal(self, bits: int) -> None:
+        """For a wrist, as `arm` names them: whether it now charges, and that a session starts."""
+        self.measures.signal(bits)
 
     def close(self) -> None:
         """Ends the run and any bout."""
@@ -143,7 +154,7 @@ class Core:
 
     def _make_room(self) -> None:
         # This allocates, but only if the totals have not been taken for an hour.
-        if self._ledger[0] > _LEDGER_ROWS - _ROWS_A_BLOCK:
+        if self._ledger[0] > _LEDGER_ROWS - _ROWS_A_BLOCK + self.measures.earlier_quarters:
             self._empty_ledger(self._spilled)
 
     def _empty_ledger(self, totals: Totals) -> None:

@@ -36,8 +36,8 @@ def follow_gravity(
     size = length(x, y, z)
     if size < _FAINTEST:
         return state[_SMOOTH_SPIN]
-    half = (size + 1) >> 1
-    x, y, z = (x << 12) // half, (y << 12) // half, (z << 12) // half
+    quarter = (size + 2) >> 2
+    x, y, z = (x << 11) // quarter, (y << 11) // quarter, (z << 11) // quarter
 
     # Whatever exceeds 1 g in the direction seen is put down to the pull.
     excess = max(-2048, min(size - 4096, 4096)) * radians // (squared + 128)

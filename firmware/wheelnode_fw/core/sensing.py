@@ -12,7 +12,7 @@ from wheelnode_fw.viper import const, ptr16, ptr32
 
 _SPARE_STEPS = const(7)  # What one sample can add.
 # A wheel or an arm turns far and fast, which carries the gyro's scale error into its tilt.
-_TILT_MEMORY_SHIFT = {"wheel": 6, "frame": 7, "wrist": 6}
+_TILT_MEMORY_SHIFT = {"wheel": 6, "frame": 8, "wrist": 6}
 
 
 class Sensing:
@@ -33,6 +33,13 @@ class Sensing:
         self._vibration = words(vibration.STATE_WORDS)
         self._features = words(features.STATE_WORDS)
         self.learned_bias = words(gyro_bias.LEARNED_WORDS)
+        self.learned_frame = self._frame = words(0)
+        self._track_frame = None
+        if mount == "frame":
+            from wheelnode_fw.core import frame  # Not held by the other mounts' nodes.
+
+            self.learned_frame, self._frame = words(frame.LEARNED_WORDS), words(frame.STATE_WORDS)
+            self._track_frame = frame.track_frame
 
         self.frames = words((1 + most_steps * FRAMES_A_STEP) * FRAME_WIDTH)
         self.motion = words((1 + most_steps) * MOTION_WIDTH)
@@ -47,6 +54,7 @@ class Sensing:
             (self._tilt, tilt.STATE_WORDS),
             (self._vibration, vibration.STATE_WORDS),
             (self._features, features.STATE_WORDS),
+            (self._frame, len(self._frame)),
             (self.frames, FRAMES_A_STEP * FRAME_WIDTH),
             (self.motion, MOTION_WIDTH),
             (self.steps, HISTORY * WIDTH),
@@ -86,7 +94,16 @@ class Sensing:
         self.described = features.describe(
             self._features, self.motion, self.steps, steps, self._has_gyro, self.inputs
         )
+        if self._track_frame:
+            self._track_frame(
+                self.learned_frame, self._frame, self.motion, self.steps, steps, self.inputs
+            )
+        features.keep_last(self._features, self.inputs, self.described)
         return index
+
+    def carry_on(self) -> None:
+        """Makes up one row of inputs, with which the model can finish judging the last steps."""
+        features.carry_on(self._features, self.inputs)
 
     def advance(self) -> None:
         """Drops the block, once it has been used."""

@@ -18,6 +18,7 @@ STATE_WORDS = const(13)
 
 _OFFSET = const(1 << 21)
 _LIMIT = const(1 << 17)  # 2 g. It keeps the cross products within 32 bits.
+_STILL = const(80)  # 20 mg.
 _HALF_FRAME_RADIANS = const(5856)  # From two frames' gyro to radians in Q15, itself in Q15.
 
 
@@ -75,7 +76,13 @@ def _smooth(state: ptr32, frames: ptr32, at: int, offset: int, memory_shift: int
         shift += 1
     settled = seen >> memory_shift
     if not settled:
-        state[_FRAMES] = seen + 1
+        # A frame in which nothing moves is worth many.
+        worth = 1 << (memory_shift - 5)
+        for axis in range(3):
+            off = frames[at + axis] - offset - ((state[_SMOOTHED_ONCE + axis] - _OFFSET) >> 4)
+            if off > _STILL or off < 0 - _STILL:
+                worth = 1
+        state[_FRAMES] = seen + worth
     half = (1 << shift) >> 1
 
     for axis in range(3):

@@ -33,6 +33,7 @@ _MOST_SIDE = const(1 << 21)
 _TOLD_SIDE = const(1 << 13)  # The least weight of the user's word, against the evidence.
 _SAME_AXLE = const(8068)  # The cosine of 10 degrees.
 _LOWEST_CLIP = const(3800)  # Just under 120 deg/s.
+_MOST_MADE_UP = const(48_000)  # 1,500 deg/s, past which gravity cannot be followed.
 _CLIP_HOLD_STEPS = const(32)  # Changing source at each stroke would lose a little each time.
 
 # The chair.
@@ -167,7 +168,7 @@ def _spin_by_gyro(learned: ptr32, state: ptr32, motion: ptr32, at: int, up: ptr3
 def _make_up(state: ptr32, by_gyro: int, by_gravity: int, is_clipped: int) -> int:
     """Adds what the gyro missed by and by, as gravity is right in the long run but noisy."""
     owed = max(-_REVOLUTION, min(state[_OWED] + by_gravity - by_gyro, _REVOLUTION))
-    most = abs(by_gyro) * 4 if is_clipped else abs(by_gyro) >> 3
+    most = _MOST_MADE_UP if is_clipped else abs(by_gyro) >> 3
     paid = max(-most, min(owed >> 2, most))
     if is_clipped and paid * (1 if by_gyro > 0 else -1) < 0:
         paid = 0  # A clipped gyro never reads too much.

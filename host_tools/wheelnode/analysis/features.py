@@ -26,9 +26,16 @@ class Sensed:
     inputs: NDArray[np.int8]
 
 
-def sense(recording: Recording, mount: str) -> Sensed:
+def sense(recording: Recording, mount: str, calibrated: bool = False) -> Sensed:
+    """`calibrated` first lets the core learn the sensor's bias and angle from the whole of it."""
     settings = CoreSettings(UG_PER_COUNT, UDPS_PER_COUNT if recording.has_gyro else 0)
     sensing = Sensing(mount, settings, 256)
+    if calibrated:
+        _sense(recording, sensing)
+    return _sense(recording, sensing)
+
+
+def _sense(recording: Recording, sensing: Sensing) -> Sensed:
     rows = np.frombuffer(sensing.steps, np.int32).reshape(-1, steps.WIDTH)[steps.HISTORY :]
     motion = np.frombuffer(sensing.motion, np.int32).reshape(-1, MOTION_WIDTH)[1:]
     inputs = np.frombuffer(sensing.inputs, np.uint8).reshape(-1, FEATURES)

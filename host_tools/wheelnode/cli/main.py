@@ -13,6 +13,7 @@ from wheelnode_fw import VERSION
 # Each is a function, or a typer.Typer of subcommands, named as its module in this package.
 _COMMANDS: list[str] = [
     "analyze",
+    "combine",
     "report",
     "export",
     "train",

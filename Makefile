@@ -1,0 +1,53 @@
+# Each target sets up what it needs, in .venv or .venv-train.
+PYTHON ?= python3
+BIN := .venv/bin
+TRAIN_BIN := .venv-train/bin
+STUBS := micropython-esp32-stubs==1.29.0.post1
+DATA := ../shared/data
+
+.PHONY: demo test lint release-check models accuracy benchmark clean
+
+demo: .venv/base.done
+	$(BIN)/wheelnode demo --out build/demo
+
+test: .venv/test.done
+	$(BIN)/pytest -n auto --dist loadfile
+
+lint: .venv/lint.done build/stubs/done
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy --config-file firmware/mypy.ini
+	$(BIN)/lint-imports
+
+# Full training, the long fault campaigns and the load test.
+release-check: lint test .venv-train/done
+	$(TRAIN_BIN)/pytest -m release
+
+models: .venv-train/done
+	$(TRAIN_BIN)/wheelnode train $(DATA) --out host_tools/wheelnode/models
+
+clean:
+	rm -rf .venv .venv-train build
+
+.venv/base.done: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/test.done: .venv/base.done
+	$(BIN)/pip install --quiet --editable '.[test]'
+	@touch $@
+
+.venv/lint.done: .venv/test.done
+	$(BIN)/pip install --quiet --editable '.[lint]'
+	@touch $@
+
+build/stubs/done: .venv/base.done
+	$(BIN)/pip install --quiet --upgrade --target build/stubs $(STUBS)
+	@touch $@
+
+.venv-train/done: pyproject.toml
+	$(PYTHON) -m venv .venv-train
+	$(TRAIN_BIN)/pip install --quiet --editable '.[train,test]'
+	@touch $@

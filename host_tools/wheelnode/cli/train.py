@@ -1,0 +1,73 @@
+"""`wheelnode train`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wheelnode.errors import ToolError
+
+
+def train(
+    data: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[CORPUS]...", help="Labelled corpora. With none, it learns from simulation."
+        ),
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the models and their card.")] = Path(
+        "models"
+    ),
+    mount: Annotated[
+        list[str] | None,
+        typer.Option("--mount", metavar="MOUNT", help="Train only this one. May be repeated."),
+    ] = None,
+    start_from: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="shipped|DIR", help="Go on from these models, and compare with them."
+        ),
+    ] = None,
+    without: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SET", help="Keep a whole set out of training, and score it."),
+    ] = None,
+    epochs: Annotated[
+        int | None, typer.Option(min=1, max=1000, help="At most. [default: 50, or 10 with --from]")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**31 - 1)] = 0,
+) -> None:
+    """Train, quantize and export a model for each mount."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from wheelnode.models import check_mount
+
+    mounts = [check_mount(name) for name in dict.fromkeys(mount or [])]
+    try:
+        from wheelnode_train import card, material, training
+    except ModuleNotFoundError as error:
+        raise ToolError(
+            f"Training needs {error.name}; in the checkout, run: pip install '.[train]'"
+        ) from error
+
+    folders = tuple(data or ())
+    epochs = epochs or training.FULL_EPOCHS // (5 if start_from else 1)
+    recipe = training.Recipe(folders, seed, epochs, start_from, tuple(without or ()))
+    mounts = mounts or material.mounts_in(folders)
+    if not folders:
+        print(
+            "warning: With no corpus, every result of these models is experimental.",
+            file=sys.stderr,
+        )
+    console = Console(stderr=True)
+    with Progress(console=console, disable=not console.is_terminal) as progress:
+        bars = {name: progress.add_task(name, total=1) for name in mounts}
+        results = training.train(
+            recipe, mounts, out, lambda name, done: progress.update(bars[name], completed=done)
+        )
+    for result in results:
+        print(f"{out / result.packed.mount}.wnm, on what it never saw:")
+        print(card.markdown_table(*card.score_table(result)), end="\n\n")
+    print(f"The model card is {out / 'MODEL_CARD.md'}.")

@@ -1,0 +1,94 @@
+"""Refuses a lab's corpus that would give a misleading model, and says what real data has taught."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from wheelnode.errors import InputError
+from wheelnode_train.corpus import GRID_S, Trial
+from wheelnode_train.split import KNOWN_SETS
+
+FEWEST_PEOPLE = 3  # One each to train, to stop the training, and to test.
+FEWEST_SECONDS_A_CLASS = 30
+_FINGERPRINT_SAMPLES = 50
+
+# The label columns that each mount learns classes from.
+_CLASS_COLUMNS = {"wheel": ["propulsion"], "frame": ["propulsion"], "wrist": ["style", "exercise"]}
+
+
+def _class_seconds(trials: Sequence[Trial], column: str) -> dict[str, float]:
+    counts: Counter[str] = Counter()
+    for trial in trials:
+        if column in trial.reference:
+            counts.update(trial.reference[column].dropna().astype(str).value_counts().to_dict())
+    return {name: count * GRID_S for name, count in counts.items() if name != "none"}
+
+
+def outputs_taught(real: Sequence[Trial], mount: str) -> set[str]:
+    """The outputs for which these trials hold enough of both answers."""
+    columns = {column for trial in real for column in trial.reference}
+    taught = {"moving", "push", "contact"} & columns
+    if "speed_mps" in columns:
+        taught |= {"speed", "accelerating", "slowing", "spot"}
+    for column in _CLASS_COLUMNS[mount]:
+        enough = {c for c, s in _class_seconds(real, column).items() if s >= FEWEST_SECONDS_A_CLASS}
+        taught |= enough if len(enough) > 1 else set()
+    return taught
+
+
+def _fingerprints(trial: Trial) -> set[bytes]:
+    """Of runs of samples that start at a sharp peak, so that an overlapping copy has them too."""
+    values = np.round(trial.samples.accel_g, 3)
+    size = np.linalg.norm(values, axis=1)[: max(len(values) - _FINGERPRINT_SAMPLES, 0)]
+    runs = (values[at : at + _FINGERPRINT_SAMPLES] for at in np.argsort(size)[-20:])
+    return {hashlib.sha256(run.tobytes()).digest() for run in runs if np.ptp(run, axis=0).any()}
+
+
+def _require_no_leak(trials: Sequence[Trial]) -> None:
+    seen: dict[bytes, Trial] = {}
+    for trial in trials:
+        for fingerprint in _fingerprints(trial):
+            other = seen.setdefault(fingerprint, trial)
+            if other.split != trial.split:
+                raise InputError(
+                    f"The same samples are in {other.person}'s {other.task} ({other.split}) and "
+                    f"{trial.person}'s {trial.task} ({trial.split}), which would inflate the "
+                    "scores; keep one, under the person who made it."
+                )
+
+
+def require_usable(trials: Sequence[Trial], mount: str) -> None:
+    """Checks the sets that are a lab's own."""
+    own = [trial for trial in trials if trial.dataset not in KNOWN_SETS]
+    if not own:
+        return
+    _require_no_leak(own)
+    people = {trial.person for trial in own}
+    if len(people) < FEWEST_PEOPLE:
+        raise InputError(
+            f"The {mount} recordings come from {len(people)} of the {FEWEST_PEOPLE} people needed "
+            "to train on some and test on others; collect from more people."
+        )
+    training = [trial for trial in own if trial.split == "train"]
+    for column in _CLASS_COLUMNS[mount]:
+        seconds = dict.fromkeys(_class_seconds(own, column), 0.0) | _class_seconds(training, column)
+        if len(seconds) == 1 and not any(
+            len(_class_seconds(own, c)) > 1 for c in _CLASS_COLUMNS[mount]
+        ):
+            if not any("push" in trial.reference for trial in own):
+                raise InputError(
+                    f"Every {column} label is '{next(iter(seconds))}', and one class teaches "
+                    "nothing; collect another as well."
+                )
+        elif len(seconds) > 1 and min(seconds.values()) < FEWEST_SECONDS_A_CLASS:
+            rarest = min(seconds, key=seconds.__getitem__)
+            raise InputError(
+                f"The training people have {seconds[rarest]:.0f} s of {column} '{rarest}', and "
+                f"{FEWEST_SECONDS_A_CLASS} s are needed; collect more of it."
+            )
+    if not outputs_taught(training, mount):
+        raise InputError(
+            f"The {mount} recordings have no labels to learn from; add some with `wheelnode collect`."
+        )

@@ -1,0 +1,79 @@
+"""From trained float weights to the files that ship, unless quantizing cost too much."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wheelnode.errors import ToolError
+from wheelnode_fw.core.features import FEATURE_VERSION
+from wheelnode_fw.core.lstm import Lstm
+from wheelnode_fw.formats.model import pack_model
+from wheelnode_train.episodes import Episode
+from wheelnode_train.export import KernelWeights, kernel_weights
+from wheelnode_train.quantize import INPUT_SCALE, float_outputs, to_tflite
+from wheelnode_train.targets import OUTPUTS
+
+LARGEST_LOSS_POINTS = 0.5
+_CHECKED_STEPS = 100_000
+
+
+@dataclass(frozen=True)
+class Packed:
+    """`losses` gives the points of accuracy that each output lost to quantizing."""
+
+    mount: str
+    tflite: bytes
+    kernel: KernelWeights
+    losses: dict[str, float]
+    experimental: frozenset[str] = frozenset()
+    push_threshold: int = 0
+    distance_error_percent: int = 0
+
+    def with_threshold(self, push_threshold: int) -> "Packed":
+        return replace(self, push_threshold=push_threshold)
+
+    @property
+    def wnm(self) -> bytes:
+        names = OUTPUTS[self.mount]
+        return pack_model(
+            self.mount,
+            FEATURE_VERSION,
+            sum(1 << names.index(name) for name in self.experimental),
+            round(self.kernel.output_scale * 4096),
+            self.kernel.output_zero_point + 128,
+            self.push_threshold,
+            self.kernel.blob,
+            self.distance_error_percent,
+        )
+
+
+def pack(mount: str, weights: Sequence[ArrayLike], validation: Sequence[Episode]) -> Packed:
+    """Raises ToolError if the node's kernel is over half a point worse than the float model."""
+    stride = 1 + sum(len(episode.inputs) for episode in validation) // _CHECKED_STEPS
+    inputs, targets, counts = (
+        np.concatenate([getattr(episode, name) for episode in validation[::stride]])
+        for name in ("inputs", "targets", "weights")
+    )
+    tflite = to_tflite(weights, inputs * INPUT_SCALE)
+    kernel = kernel_weights(tflite)
+    outputs = np.empty(targets.shape, np.uint8)
+    Lstm(bytearray(kernel.blob)).run(inputs.view(np.uint8) ^ 128, outputs, len(inputs))  # type: ignore[arg-type]
+    said_int8 = outputs > kernel.output_zero_point + 128
+    said_float = float_outputs(weights, inputs * INPUT_SCALE) > 0
+
+    losses = {}
+    for column, name in enumerate(OUTPUTS[mount]):
+        known = counts[:, column] > 0
+        if name != "speed" and known.any():
+            truth = targets[known, column] > 0.5
+            right = [np.mean(said[known, column] == truth) for said in (said_float, said_int8)]
+            losses[name] = float(100 * (right[0] - right[1]))
+    worst = max(losses, key=losses.__getitem__)
+    if losses[worst] > LARGEST_LOSS_POINTS:
+        raise ToolError(
+            f"Quantizing cost the {mount} model {losses[worst]:.1f} points on '{worst}', over the "
+            f"limit of {LARGEST_LOSS_POINTS}, so it was not written; train with another seed."
+        )
+    return Packed(mount, tflite, kernel, losses)

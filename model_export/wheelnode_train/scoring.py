@@ -1,0 +1,281 @@
+"""Scores a model through the int8 core, exactly as `wheelnode analyze` runs it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wheelnode.analysis.features import STEP_S
+from wheelnode.analysis.result import Analysis, analyze
+from wheelnode.recording import Samples
+from wheelnode_fw.formats.totals import MANOEUVRES
+from wheelnode_train import augment, metrics
+from wheelnode_train.corpus import MODEL_FOR, Trial
+from wheelnode_train.targets import reference_at
+
+Figures = dict[str, float]
+Condition = Callable[[Trial, np.random.Generator], Samples]
+
+
+@dataclass(frozen=True)
+class Scored:
+    """`offset_s` takes the analysis's times to the reference's clock."""
+
+    trial: Trial
+    analysis: Analysis
+    offset_s: float
+
+    @property
+    def step_times_s(self) -> metrics.Floats:
+        return np.asarray(self.analysis.epochs["time_s"].to_numpy() + self.offset_s)
+
+    @property
+    def push_times_s(self) -> metrics.Floats:
+        return np.asarray(self.analysis.pushes["time_s"].to_numpy() + self.offset_s)
+
+    def truth(self, column: str) -> metrics.Floats:
+        return reference_at(self.trial.reference, column, self.step_times_s)
+
+
+def as_recorded(trial: Trial, _rng: np.random.Generator) -> Samples:
+    return trial.samples
+
+
+def turned(trial: Trial, rng: np.random.Generator) -> Samples:
+    return augment.turned(trial.samples, rng)
+
+
+def started_mid_movement(trial: Trial, rng: np.random.Generator) -> Samples:
+    """At a random moment in the first half of the movement."""
+    reference = trial.reference
+    moving_s = reference["time_s"][reference["moving"] > 0] if "moving" in reference else []
+    if len(moving_s) < 2:
+        return trial.samples
+    return augment.cropped(trial.samples, rng.choice(moving_s[: len(moving_s) // 2]))
+
+
+def like_a_phone(trial: Trial, _rng: np.random.Generator) -> Samples:
+    return augment.without_gyro(augment.at_rate(trial.samples, 15))
+
+
+def like_a_phone_without_gravity(trial: Trial, rng: np.random.Generator) -> Samples:
+    flat = augment.without_gravity(trial.samples, MODEL_FOR[trial.place])
+    return like_a_phone(trial.with_samples(flat), rng)
+
+
+def like_the_daily_life_watch(trial: Trial, rng: np.random.Generator) -> Samples:
+    """Turned at random, at 20 Hz, clipped at 2 g, and started in mid-movement."""
+    samples = augment.turned(started_mid_movement(trial, rng), rng)
+    return augment.clipped(augment.at_rate(samples, 20), range_g=2)
+
+
+def without_gyro(trial: Trial, _rng: np.random.Generator) -> Samples:
+    return augment.without_gyro(trial.samples)
+
+
+def gyro_clipped(trial: Trial, _rng: np.random.Generator) -> Samples:
+    return augment.clipped(trial.samples, range_dps=250 if trial.dataset == "court" else 125)
+
+
+def run(
+    trials: Iterable[Trial], model: bytes | None = None, condition: Condition = as_recorded
+) -> list[Scored]:
+    """With the shipped model, unless one is given. The core is told the chair, and not the side."""
+    rng = np.random.default_rng(0)
+    scored = []
+    for trial in trials:
+        samples = condition(trial, rng)
+        offset_s = float(samples.time_s[0])
+        from_zero = Samples(
+            samples.time_s - offset_s, samples.accel_g, samples.gyro_dps, samples.pressure_pa
+        )
+        analysis = analyze(
+            trial.with_samples(from_zero).recording(),
+            MODEL_FOR[trial.place],
+            wheel_diameter_m=trial.chair.wheel_diameter_m,
+            track_m=trial.chair.track_m,
+            model=model,
+        )
+        scored.append(Scored(trial, analysis, offset_s))
+    return scored
+
+
+def moving_figures(scored: Sequence[Scored]) -> Figures:
+    matrix = sum(
+        metrics.moving_confusion(
+            s.trial.reference, s.step_times_s, s.analysis.epochs["moving"].to_numpy()
+        )
+        for s in scored
+    )
+    if not np.sum(matrix):
+        return {}
+    assert isinstance(matrix, np.ndarray)
+    if not matrix[1].sum():
+        return {"false movement": 1 - metrics.accuracy(matrix)}
+    return {
+        "moving": metrics.accuracy(matrix),
+        "moving, balanced": metrics.balanced_accuracy(matrix),
+    }
+
+
+def push_counts(scored: Sequence[Scored]) -> list[tuple[int, int, float]]:
+    """Labels before a late start are left out."""
+    counts = []
+    for s in scored:
+        if s.analysis.summary["pushes"] is not None:
+            reference = s.trial.reference
+            seen = reference[reference["time_s"] >= s.offset_s] if s.offset_s else reference
+            counts += metrics.push_counts(seen, s.push_times_s)
+    return counts
+
+
+def push_figures(scored: Sequence[Scored]) -> Figures:
+    counts = push_counts(scored)
+    if not counts:
+        return {}
+    if not sum(true for true, _, _ in counts):
+        hours = sum(s.analysis.summary["recorded_s"] for s in scored) / 3600
+        return {"false pushes an hour": sum(found for _, found, _ in counts) / hours}
+    return {"push error": metrics.count_error((true, found) for true, found, _ in counts)}
+
+
+def timing_figures(scored: Sequence[Scored]) -> Figures:
+    """Only where the hand's contact with the rim is known, and every push is labelled."""
+    true = found = matched = 0
+    hand_on_s: list[float] = []
+    for s in scored:
+        reference = s.trial.reference
+        if s.trial.place == "wheel" and "contact" in reference and reference["push_scored"].all():
+            contacts_s, matches = metrics.match_contacts(reference, s.push_times_s)
+            hits = matches >= 0
+            true, found, matched = (
+                true + len(hits),
+                found + len(s.push_times_s),
+                matched + hits.sum(),
+            )
+            on_s = s.analysis.pushes["hand_on_s"].to_numpy()[matches[hits]] + s.offset_s
+            hand_on_s += list(np.abs(on_s - contacts_s[hits, 0])[~np.isnan(on_s)])
+    if not hand_on_s:
+        return {}
+    return {"push F1": 2 * matched / (true + found), "hand-on error, s": float(np.mean(hand_on_s))}
+
+
+def distance_pairs(scored: Sequence[Scored], measure: str) -> list[tuple[float, float]]:
+    """True and found, for the trials that the reference covers and in which the chair travels."""
+    pairs = []
+    for s in scored:
+        speed_mps, found_m = s.truth("speed_mps"), s.analysis.summary[measure]
+        if (
+            found_m is None
+            or s.trial.clipped
+            or np.isnan(speed_mps[s.analysis.epochs["moving"]]).sum() > 3
+        ):
+            continue
+        if measure == "wheel_travel_m" and s.trial.chair.track_m:
+            lever_m = s.trial.chair.track_m / (2 if s.trial.chair.side == "right" else -2)
+            speed_mps = speed_mps + np.radians(s.truth("yaw_dps")) * lever_m
+        elif measure == "wheel_travel_m" and s.trial.dataset != "pushrim":
+            continue
+        elif measure != "wheel_travel_m" and s.trial.dataset == "pushrim":
+            continue  # Its encoder gives the wheel's own travel.
+        if (true_m := float(np.nansum(np.abs(speed_mps)) * STEP_S)) > 1:
+            pairs.append((true_m, found_m))
+    return pairs
+
+
+def distance_figures(scored: Sequence[Scored]) -> Figures:
+    names = {
+        "distance_m": "distance error",
+        "wheel_travel_m": "wheel travel error",
+        "estimated_distance_m": "distance error",
+    }
+    pairs = {measure: distance_pairs(scored, measure) for measure in names}
+    return {names[measure]: metrics.count_error(found) for measure, found in pairs.items() if found}
+
+
+def _tells_direction(s: Scored) -> bool:
+    """The frame sensor of `surfaces` is mirrored, and clipped wheels spoil its reference."""
+    is_mirrored = s.trial.dataset == "surfaces" and s.trial.place == "frame"
+    return s.analysis.summary["turns"] is not None and not is_mirrored and not s.trial.clipped
+
+
+def yaw_figures(scored: Sequence[Scored]) -> Figures:
+    pairs = [
+        np.stack([s.truth("yaw_dps"), s.analysis.epochs["yaw_dps"], s.truth("moving")])
+        for s in scored
+        if _tells_direction(s) and s.trial.place == "wheel"
+    ]
+    columns = np.concatenate(pairs, axis=1) if pairs else np.empty((3, 0))
+    true, found, moving = columns[:, ~np.isnan(columns).any(axis=0)]
+    if not np.any(true):
+        return {}
+    return {
+        "yaw RMS error": float(np.sqrt(np.mean((found - true) ** 2) / np.mean(true**2))),
+        "total angle error": float(abs(np.abs(found) @ moving / (np.abs(true) @ moving) - 1)),
+    }
+
+
+def manoeuvre_confusion(scored: Sequence[Scored]) -> metrics.Counts:
+    matrix = np.zeros((len(MANOEUVRES),) * 2, np.int64)
+    for s in scored:
+        if _tells_direction(s) and s.analysis.summary["spot_turns"] is not None:
+            true = metrics.true_manoeuvres(s.trial.reference, s.step_times_s)
+            found = s.analysis.epochs["manoeuvre"].cat.codes.to_numpy()
+            matrix += metrics.confusion(true, found, len(MANOEUVRES))
+    return matrix
+
+
+def manoeuvre_figures(scored: Sequence[Scored]) -> Figures:
+    matrix = manoeuvre_confusion(scored)
+    return {"manoeuvres": metrics.balanced_accuracy(matrix)} if matrix.sum() else {}
+
+
+def stretch_figures(scored: Sequence[Scored], column: str) -> Figures:
+    """Shares of the labelled time in stretches. `column` is propulsion or style."""
+    right = unsure = labelled = 0
+    for s in scored:
+        reference, stretches = s.trial.reference, s.analysis.stretches
+        if column not in reference or column not in stretches:
+            continue
+        for start_s, end_s, verdict in stretches[["start_s", "end_s", column]].to_numpy():
+            inside = reference["time_s"].between(start_s + s.offset_s, end_s + s.offset_s)
+            if "moving" in reference:
+                inside &= reference["moving"] > 0
+            labels = reference[column][inside].dropna().astype(str)
+            labelled += (count := int((labels != "none").sum()))
+            right += int((labels == verdict).sum())
+            unsure += count * (verdict == "unsure")
+    if not labelled:
+        return {}
+    return {column: right / labelled, f"{column}, unsure": unsure / labelled}
+
+
+def figures(scored: Sequence[Scored]) -> Figures:
+    """Every figure that these trials' references allow. Shares and errors are fractions of 1."""
+    return (
+        moving_figures(scored)
+        | push_figures(scored)
+        | timing_figures(scored)
+        | distance_figures(scored)
+        | yaw_figures(scored)
+        | manoeuvre_figures(scored)
+        | stretch_figures(scored, "propulsion")
+        | stretch_figures(scored, "style")
+    )
+
+
+def by_set(scored: Sequence[Scored]) -> dict[str, list[Scored]]:
+    names = dict.fromkeys(s.trial.dataset for s in scored)
+    return {name: [s for s in scored if s.trial.dataset == name] for name in names}
+
+
+def figures_by_set(scored: Sequence[Scored]) -> dict[str, Figures]:
+    return {name: figures(part) for name, part in by_set(scored).items()}
+
+
+def show_figure(name: str, value: float | None) -> str:
+    if value is None:
+        return "-"
+    if name.endswith("an hour"):
+        return f"{value:.1f}"
+    return f"{value:.2f}" if name.endswith((", s", "F1")) else f"{value:.1%}"

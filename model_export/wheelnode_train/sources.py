@@ -1,0 +1,56 @@
+"""The public recordings: what each is, where its truth comes from, who made it, and its licence."""
+
+_NONE = "none stated"
+_COURT = "A. de Bruijn (aagdebruijn1/Python_cleaned)"
+
+SOURCES = {
+    "court": (
+        "Athletes and novices in a sports chair; arm sensors on the upper arm",
+        "Wheel and frame gyros; pushes where both arms and the wheel agree",
+        _COURT,
+        _NONE,
+    ),
+    "pushrim": (
+        "One person on an instrumented wheel, level and ramp",
+        "Encoder and rim load, independent of the sensor",
+        "F. Chénier and others, UQAM (LabMOSA/NextWheel)",
+        "none stated for the data",
+    ),
+    "surfaces": (
+        "One person in an everyday chair on five surfaces",
+        "The gyros of both wheels and the frame",
+        "K. McConkey, K. Ta and M. Khalili, UBC (KeenanMcConkey/Wheelchair-Terrain-Classification)",
+        _NONE,
+    ),
+    "power-assist": (
+        "A power-assisted chair on seven surfaces",
+        "The name of the task",
+        "M. Khalili and others, UBC (Mahsa-Khalili/Terrain_Classification_PAPAW)",
+        _NONE,
+    ),
+    "daily-life": (
+        "18 activities at the wrist, with no wheelchair",
+        "Any push or wheeling is false",
+        "G. Weiss, Fordham (WISDM, by way of chunkybubble/wisdm-51-data-analysis)",
+        "none stated there",
+    ),
+    "derived-upper-arm": (
+        "`court`'s upper arms, carried down a modelled forearm",
+        "As `court`",
+        _COURT,
+        _NONE,
+    ),
+    "derived-hand-paths": (
+        "A wrist worked out from one person's optical markers",
+        "Peak torque on instrumented wheels",
+        "E. Gualter (fei-nta/Propulsion-Raw-Data)",
+        _NONE,
+    ),
+    "derived-arm-angles": (
+        "A wrist worked out from the joint angles of wheelchair users",
+        "A rule on the same angles, written with all eight people in view",
+        "F. Nana and others, PUCP (FabianNanaAlfaro/wheelchair-imu-angular-profiling)",
+        "MIT",
+    ),
+    "simulated": ("wheelnode's own simulator", "The simulation", "wheelnode", "Apache-2.0"),
+}

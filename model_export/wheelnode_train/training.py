@@ -1,0 +1,183 @@
+"""`wheelnode train`, from corpora to models and their card."""
+
+import multiprocessing
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor, wait
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from pathlib import Path
+from queue import Empty, Queue
+
+import numpy as np
+
+from wheelnode import models
+from wheelnode.errors import InputError, ToolError
+from wheelnode_fw.formats.model import Model
+from wheelnode_train import checks, material, scoring
+from wheelnode_train.card import Trained, model_card
+from wheelnode_train.corpus import Trial
+from wheelnode_train.episodes import Episode, draw_episodes
+from wheelnode_train.export import float_weights
+from wheelnode_train.packing import Packed, pack
+from wheelnode_train.targets import OUTPUTS
+
+UNITS = 32
+FULL_EPOCHS = 50
+_STEPS_AN_EPOCH_DRAWN = 60_000
+_SIMULATED_AN_EPOCH = 10
+_PUSH_THRESHOLDS = range(-24, 9, 4)  # In 16ths of a logit.
+_FALSE_PUSHES_WORTH_ALL = 200  # An hour: ten of them cost as much as a count that is 5% out.
+
+Progress = tuple[str, float]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`start_from` is a folder of models, or "shipped". `without` names sets to leave out."""
+
+    data: tuple[Path, ...] = ()
+    seed: int = 0
+    epochs: int = FULL_EPOCHS
+    start_from: str | None = None
+    without: tuple[str, ...] = ()
+
+
+def _earlier_model(recipe: Recipe, mount: str) -> tuple[bytes, bytes] | None:
+    """Its .wnm and its .tflite."""
+    if recipe.start_from is None:
+        return None
+    folder = (
+        Path(models.__file__).parent if recipe.start_from == "shipped" else Path(recipe.start_from)
+    )
+    wnm = models.load_model(folder / f"{mount}.wnm", mount)
+    if not (folder / f"{mount}.tflite").is_file():
+        raise InputError(f"There is no {mount}.tflite in {folder}; give a folder that train wrote.")
+    return wnm, (folder / f"{mount}.tflite").read_bytes()
+
+
+def _choose_threshold(packed: Packed, validation: Sequence[Trial]) -> Packed:
+    """Each set's count error weighs the same. Neighbours are averaged, as the sets are small."""
+    labelled = [t for t in validation if "push" in t.reference and t.reference["push"].any()]
+    negatives = [t for t in validation if t.dataset == "daily-life"]
+
+    def cost(threshold: int) -> float:
+        scored = scoring.run(labelled + negatives, packed.with_threshold(threshold).wnm)
+        by_set = [scoring.push_figures(part) for part in scoring.by_set(scored).values()]
+        errors = [figures["push error"] for figures in by_set if "push error" in figures]
+        false = sum(figures.get("false pushes an hour", 0) for figures in by_set)
+        return float(np.mean(errors or [0])) + false / _FALSE_PUSHES_WORTH_ALL
+
+    costs = np.pad([cost(threshold) for threshold in _PUSH_THRESHOLDS], 1, mode="edge")
+    return packed.with_threshold(
+        _PUSH_THRESHOLDS[int(np.convolve(costs, [1, 2, 1], "valid").argmin())]
+    )
+
+
+def _frame_distance_error(packed: Packed, validation: Sequence[Trial]) -> int:
+    """The worst of the real sets, or 0 for not measured."""
+    real = scoring.run([trial for trial in validation if trial.origin == "real"], packed.wnm)
+    errors = [
+        scoring.distance_figures(part).get("distance error", 0)
+        for part in scoring.by_set(real).values()
+    ]
+    return min(int(np.ceil(100 * max(errors, default=0))), 255)
+
+
+def _experimental(mount: str, real: Sequence[Trial], earlier: bytes | None) -> frozenset[str]:
+    """The outputs for which no real recording, now or before, showed both answers."""
+    unproven = set(OUTPUTS[mount]) - checks.outputs_taught(real, mount)
+    if earlier is not None:
+        mask = Model(earlier).experimental_outputs
+        unproven &= {name for bit, name in enumerate(OUTPUTS[mount]) if mask >> bit & 1}
+    return frozenset(unproven)
+
+
+def train_mount(recipe: Recipe, mount: str, report: Callable[[Progress], None]) -> Trained:
+    def simulated(split: material.Split, count: int) -> list[Trial]:
+        return list(material.simulated_trials(mount, split, count))
+
+    earlier = _earlier_model(recipe, mount)
+    given = material.read_material(recipe.data, mount)
+    checks.require_usable(given, mount)
+    used = [trial for trial in given if trial.dataset not in recipe.without]
+    recorded = [trial for trial in used if trial.split == "train"]
+    training = recorded + simulated("train", max(_SIMULATED_AN_EPOCH * recipe.epochs, 40))
+    validation = [t for t in used if t.split == "validation"] + simulated("validation", 50)
+
+    rng = np.random.default_rng(recipe.seed)
+    drawn_steps = _STEPS_AN_EPOCH_DRAWN * recipe.epochs
+    held_out: list[Episode] = draw_episodes(validation, mount, drawn_steps // 12 + 20_000, rng)
+    episodes = draw_episodes(training, mount, drawn_steps, rng)
+    report((mount, 0.2))
+
+    from wheelnode_train import network  # Only now, as TensorFlow is slow to load.
+
+    fitted = network.fit(
+        episodes,
+        held_out,
+        OUTPUTS[mount],
+        units=UNITS,
+        epochs=recipe.epochs,
+        seed=recipe.seed,
+        start_from=earlier and float_weights(earlier[1]),
+        on_epoch=lambda epoch, _loss: report((mount, 0.2 + 0.7 * epoch / recipe.epochs)),
+    )
+    packed = pack(mount, fitted.weights, held_out)
+    real = [trial for trial in recorded if trial.origin == "real"]
+    packed = replace(packed, experimental=_experimental(mount, real, earlier and earlier[0]))
+    if mount == "frame":
+        packed = replace(packed, distance_error_percent=_frame_distance_error(packed, validation))
+    else:
+        packed = _choose_threshold(packed, validation)
+
+    # The test split is scored once, here, after every choice has been made.
+    unseen = [t for t in given if t.split == "test" or t.dataset in recipe.without]
+    unseen += simulated("test", 50)
+    scores = {"this model": scoring.figures_by_set(scoring.run(unseen, packed.wnm))}
+    if earlier is not None:
+        scores["started from"] = scoring.figures_by_set(scoring.run(unseen, earlier[0]))
+    report((mount, 1.0))
+    return Trained.of(packed, fitted, training, validation, unseen, scores)
+
+
+def _train_in_worker(recipe: Recipe, mount: str, progress: "Queue[Progress]") -> Trained:
+    return train_mount(recipe, mount, progress.put)
+
+
+def _write(path: Path, data: bytes) -> None:
+    partial = path.with_name(path.name + ".partial")
+    partial.write_bytes(data)
+    partial.replace(path)
+
+
+def train(
+    recipe: Recipe, mounts: Sequence[str], out: Path, on_progress: Callable[[str, float], None]
+) -> list[Trained]:
+    """Writes MOUNT.wnm, MOUNT.tflite and MODEL_CARD.md, and nothing unless every mount succeeds."""
+    if not all(map(find_spec, ("tensorflow", "tf_keras", "ai_edge_litert"))):
+        raise ToolError("Training needs TensorFlow; in the checkout, run: pip install '.[train]'")
+    out.mkdir(parents=True, exist_ok=True)
+    # A process for each mount, as each trains on one thread, for a result that repeats exactly.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    context = multiprocessing.get_context("spawn")
+    with context.Manager() as manager, ProcessPoolExecutor(len(mounts), context) as pool:
+        progress = manager.Queue()
+        jobs = [pool.submit(_train_in_worker, recipe, mount, progress) for mount in mounts]
+        while wait(jobs, timeout=0).not_done:
+            if any(job.done() and job.exception() for job in jobs):
+                for process in multiprocessing.active_children():
+                    if process.name.startswith("SpawnProcess"):
+                        process.terminate()
+                break
+            try:
+                on_progress(*progress.get(timeout=1))
+            except Empty:
+                continue
+        jobs.sort(key=lambda job: not (job.done() and job.exception()))
+        results = [job.result() for job in jobs]
+    for result in results:
+        _write(out / f"{result.packed.mount}.tflite", result.packed.tflite)
+        _write(out / f"{result.packed.mount}.wnm", result.packed.wnm)
+    _write(out / "MODEL_CARD.md", model_card(results, recipe.seed, recipe.start_from).encode())
+    return results
