@@ -1,9 +1,10 @@
 """Runs a virtual wheel node through fourteen simulated days, and fails if anything is amiss.
 
 It runs in `continuous` mode, so that one start must outlast the wrap of the ticks and any leak has
-two weeks to show. With --sleeping it runs in the default mode. Either takes about ten minutes.
+two weeks to show. That takes about eight minutes of one core.
 """
 
+import argparse
 import sys
 import tempfile
 from pathlib import Path
@@ -21,8 +22,12 @@ SAMPLE_SLACK = 105
 
 
 def main() -> None:
-    continuous = "--sleeping" not in sys.argv
-    recording, settings = typical_day(1, "wheel")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sleeping", action="store_true", help="run in the default mode instead")
+    parser.add_argument("--seated-hours", type=float, default=11, help="of each day, up to 22")
+    options = parser.parse_args()
+    continuous = not options.sleeping
+    recording, settings = typical_day(1, "wheel", options.seated_hours)
     with tempfile.TemporaryDirectory() as folder:
         run = long_run(Path(folder), recording, settings | {"continuous": continuous}, DAYS)
     print("| Day | Recorded, h | Pushes | Distance, m | Node equals host |\n|---|---|---|---|---|")

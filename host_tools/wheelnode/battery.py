@@ -86,8 +86,8 @@ def days_on(capacity_mah: float, current_ma: float) -> float:
     return capacity_mah * USABLE_SHARE / current_ma / 24
 
 
-def typical_usage(settings: Mapping[str, Any]) -> Usage:
-    """A day with 11 seated hours, from rates that benchmarks/battery_life.py counts."""
+def typical_usage(board: Board, settings: Mapping[str, Any]) -> Usage:
+    """A paired node's day with 11 seated hours, at rates that benchmarks/battery_life.py counts."""
     start, end = settings.get("hours") or (0, 1440)
     on_s = 60 * ((end - start) % 1440 or 1440)
     seated_s = min(on_s, 11 * 3600)
@@ -95,12 +95,13 @@ def typical_usage(settings: Mapping[str, Any]) -> Usage:
     if settings.get("continuous"):
         sampling_s = up_s = float(on_s)
     else:
-        sampling_s = seated_s * (1 if is_on_wrist else 0.75)
+        sampling_s = seated_s * (1 if is_on_wrist else 0.55)
         up_s = min(on_s, seated_s + 1800)
     starts = (on_s - up_s) / 900 + (_DAY_S - on_s) / 3600
     pace = settings.get("rate_hz", 50) / 50
-    busy_s = 3.5 * starts + 0.002 * up_s + 0.018 * pace * sampling_s
-    listening_s = 0.01 * seated_s
+    busy_share = 0.01 if "select" in board.description.get("chips", {}).get("imu", {}) else 0.026
+    busy_s = 3.5 * starts + 0.002 * up_s + busy_share * pace * sampling_s
+    listening_s = 0.02 * seated_s
     return Usage(
         busy_s=busy_s,
         listening_s=listening_s,
@@ -108,8 +109,8 @@ def typical_usage(settings: Mapping[str, Any]) -> Usage:
         deep_sleep_s=_DAY_S - up_s,
         wakes=up_s * 1.05,
         sampling_s=sampling_s,
-        computing_s=seated_s * (1 if is_on_wrist else 0.1),
-        card_write_s=0.002 * pace * sampling_s,
+        computing_s=seated_s * (1 if is_on_wrist else 0.08),
+        card_write_s=0.0016 * pace * sampling_s,
         indicator_s=0,
     )
 
@@ -123,4 +124,6 @@ def expected_days(
         capacity_mah = board.description.get("battery", {}).get("mah")
     if capacity_mah is None or not 0 < capacity_mah < float("inf"):
         raise SettingError("Give the battery's capacity in mAh, as a number above zero.")
-    return days_on(capacity_mah, sum(mean_currents_ma(board, typical_usage(settings)).values()))
+    return days_on(
+        capacity_mah, sum(mean_currents_ma(board, typical_usage(board, settings)).values())
+    )

@@ -233,3 +233,13 @@ def test_sleeping_changes_a_days_pushes_distance_and_bouts_by_under_two_percent(
     for measure in ("pushes", "distance_m", "bouts"):
         assert summaries[0][measure] == pytest.approx(summaries[1][measure], rel=0.02)
         assert summaries[0][measure] > 10
+
+
+def test_starts_from_deep_sleep_do_not_fill_the_virtual_nodes_heap(tmp_path):
+    heap_bytes = []
+    with node_on(tmp_path, joined(creep(2), 3 * DEEP_S + 9)) as node:
+        for at_s in (DEEP_S, 3 * DEEP_S):
+            node.play(at_s)
+            heap_bytes.append(synced(node, tmp_path)[0].status["heap_bytes"])
+    assert node.usage["boots"] > 8
+    assert heap_bytes[1] - heap_bytes[0] < 15_000

@@ -218,7 +218,7 @@ def test_the_drift_of_a_node_without_a_clock_chip_does_not_move_its_earlier_days
 def test_a_node_that_has_lost_the_time_records_whatever_its_hours(tmp_path):
     hours = schedule_settings("01:00-02:00", "Europe/Oslo", START)
     with node_on(tmp_path, joined(bout(), 200), hours, chips=NO_CELL) as node:
-        node.play(100)
+        node.play(100, wake=False)
         node.cut_power()
         node.play()
         result, _ = synced(node, tmp_path)

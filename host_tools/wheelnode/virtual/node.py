@@ -30,7 +30,8 @@ _STARTED_US = 5_000_000
 # Long enough for the node to notice that its sensor has fallen silent, and end an open bout.
 _TAIL_US = 10_000_000
 _FLASH_BYTES = 2 << 20
-_HEAP = "1M"
+# Each start leaves under a kilobyte behind, and a fortnight has a thousand starts.
+_HEAP = "4M"
 _PROGRAM = "import runner; runner.run()"
 _EXIT_TIMEOUT_S = 10
 

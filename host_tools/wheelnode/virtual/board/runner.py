@@ -130,6 +130,10 @@ class VirtualBoard:
         self._card.set_present(self._card.present)
         for _, mount_point in vfs.mount():
             vfs.umount(mount_point)
+        # The unix port never frees native code, which would keep every start's modules alive.
+        for name, module in sys.modules.items():
+            if name.startswith("wheelnode_fw"):
+                module.__dict__.clear()
         sys.modules.clear()
         sys.modules.update(self._stand_ins)
         self._wiring.reset()
