@@ -21,7 +21,7 @@ from wheelnode_fw.core.tally import fields_of
 from wheelnode_fw.formats.totals import HELD_MS, HOLDS, RELIEF_SESSIONS
 from wheelnode_fw.viper import const, micropython, ptr32
 
-_REACH = const(6)  # The majority of the second around a step decides, so a twitch splits no hold.
+_REACH = const(10)  # The majority of the 1.7 s around a step decides, so a twitch splits no hold.
 _SHORTEST_STEPS = const(38)  # 3 s. The exercise is named from these, as the model soon rests.
 _LONGEST_STEPS = const(3000)  # After 4 minutes it is an arm at rest, and no hold.
 _CLEAR_LEAD = const(16 * _SHORTEST_STEPS)  # One logit a step.

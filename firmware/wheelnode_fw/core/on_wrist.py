@@ -56,4 +56,3 @@ class OnWrist(Measures):
     def skip(self, gap_ms: int) -> None:
         if gap_ms > _LONGEST_GAP_MS:
             clear(self._wear, 0, wear.STATE_WORDS)
-            self._signals[0] &= arm.CHARGING

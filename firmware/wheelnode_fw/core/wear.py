@@ -12,7 +12,7 @@ from wheelnode_fw.viper import const, micropython, ptr32
 
 EARLIER_QUARTERS = const(4)
 _HOUR_MS = const(3_600_000)
-_PUT_DOWN_MS = const(60_000)
+_PUT_DOWN_MS = const(240_000)  # Far longer than a real arm showed, and less than a node stays up.
 
 _STILL_MS = const(0)  # It stops at an hour.
 _WAS_ALIVE = const(1)  # The stillness began with a sign of life, and not with a gap.
@@ -23,7 +23,7 @@ STATE_WORDS = const(_UNDECIDED_MS + 1 + EARLIER_QUARTERS)
 
 @micropython.bytecode
 def is_put_down(state: ptr32) -> bool:
-    """Whether the watch has shown no life for a minute, though it is too soon to be sure."""
+    """Whether the watch has shown no life for minutes, though it is too soon to be sure."""
     return state[_STILL_MS] >= _PUT_DOWN_MS
 
 

@@ -1,0 +1,85 @@
+"""`wheelnode combine`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wheelnode.cli.summary import duration
+
+if TYPE_CHECKING:
+    from wheelnode.pair.result import Combined
+
+_TABLES = ("alignment", "stretches", "pushes", "styles", "hand_path")
+_TIMES = {"self_s": "Self-propelled", "pushed_s": "Pushed", "unsure_s": "Unsure"}
+
+
+def _describe(combined: "Combined") -> str:
+    summary = combined.summary
+    lines = {"Offset": f"the wrist starts {summary['offset_s']:.2f} s after the wheel"}
+    for name, title in _TIMES.items():
+        lines[title] = duration(summary[name]) + " (experimental)" * (name in combined.experimental)
+    lines["Arm work, parked"] = duration(summary["arm_work_s"])
+    lines["Pushes"] = f"{summary['pushes']:,}"
+    return "\n".join(f"  {title:<18}{words}" for title, words in lines.items())
+
+
+def combine(
+    wrist: Annotated[Path, typer.Argument(metavar="WRIST", help="The wrist's recording.")],
+    wheel: Annotated[Path, typer.Argument(metavar="WHEEL", help="The wheel's recording.")],
+    wheel_diameter: Annotated[
+        float | None, typer.Option(metavar="METRES", help="Needed unless the log has it.")
+    ] = None,
+    track: Annotated[
+        float | None, typer.Option(metavar="METRES", help="Between the wheels, on the ground.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="Of times that state none.")
+    ] = None,
+    max_shift: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How far apart the clocks may be.")
+    ] = 30,
+    offset: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", help="The wrist's start after the wheel's, if you know it."
+        ),
+    ] = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Holds wrist.wnm and wheel.wnm of your own.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the tables and a page here.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Align a wrist with a wheel, and tell who moved the chair and how the hand went."""
+    from wheelnode.pair import result
+
+    combined = result.combine(
+        wrist,
+        wheel,
+        wheel_diameter,
+        track,
+        timezone,
+        max_shift_s=max_shift,
+        offset_s=offset,
+        model=model,
+    )
+    for warning in combined.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if out:
+        from wheelnode.report import save
+        from wheelnode.report.together import together_page
+
+        save(together_page(combined), out / "together.html")
+        for name in _TABLES:
+            # Named apart from the tables of `analyze`, which may be in the same folder.
+            path = out / f"together_{name}.csv"
+            getattr(combined, name).to_csv(path, index=False, float_format="%.10g")
+    told = {
+        name: getattr(combined, name) for name in ("summary", "absent", "experimental", "warnings")
+    }
+    print(json.dumps(told) if as_json else _describe(combined))
