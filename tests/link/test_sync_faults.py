@@ -1,8 +1,9 @@
 """Seeded syncs over a bad cable, judged against the card's own image."""
 
+import multiprocessing
+import os
 import random
-import subprocess
-import sys
+import signal
 
 import numpy as np
 import pytest
@@ -14,14 +15,14 @@ from wheelnode.link import connection, sync_logs
 from wheelnode.logs import read_logs
 
 MISHAPS = ("noise", "unplug", "restart", "kill", "all")
-KILLED_SYNC = """
-import os, signal, sys
-from wheelnode.link import sync_logs
-def die(done, total):
-    if done >= float(sys.argv[3]) * total:
-        os.kill(os.getpid(), signal.SIGKILL)
-sync_logs(sys.argv[1], sys.argv[2], die)
-"""
+
+
+def sync_and_die(port, folder, share):
+    def die(done, total):
+        if done >= share * total:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    sync_logs(port, folder, die)
 
 
 def sync_through_mishaps(node, folder, seed):
@@ -30,8 +31,11 @@ def sync_through_mishaps(node, folder, seed):
     mishap = MISHAPS[seed % len(MISHAPS)]
     with Cable(node.port, folder.with_suffix(".port"), seed) as cable:
         if mishap in ("kill", "all"):
-            command = [sys.executable, "-c", KILLED_SYNC, cable.port, folder, str(chance.random())]
-            assert subprocess.run(command, timeout=120).returncode == -9
+            arguments = cable.port, folder, chance.random()
+            host = multiprocessing.get_context("fork").Process(target=sync_and_die, args=arguments)
+            host.start()
+            host.join()
+            assert host.exitcode == -signal.SIGKILL
         acts = {"unplug": [cable.unplug] * 2, "restart": [node.cut_power]}
         acts = acts.get(mishap, [cable.unplug, node.cut_power] * (mishap == "all"))
         cuts = acts.count(node.cut_power)

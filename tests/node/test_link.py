@@ -79,7 +79,8 @@ def test_ctrl_c_and_bad_requests_do_not_stop_the_logging(tmp_path):
 
 
 def test_a_port_with_no_node_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(connection, "_REPLY_TIMEOUT_S", 0.01)
+    for wait in ("_REPLY_TIMEOUT_S", "_BEFORE_ASKING_S", "_FOR_BUTTON_S"):
+        monkeypatch.setattr(connection, wait, 0.01)
     ours, theirs = os.openpty()
     with pytest.raises(NodeError, match="No node answers"):
         sync_logs(os.ttyname(theirs), tmp_path)

@@ -32,7 +32,7 @@ class SerialService:
         self._handlers = handlers
         self._received = bytearray(link.MAX_REQUEST_BYTES)
         self._deframer = link.Deframer(link.MAX_REQUEST_BYTES)
-        self._answered_ms = 0
+        self._answered_ms = time.ticks_ms()
         handlers[link.SET_BAUD] = self._set_baud
 
     def poll(self) -> None:

@@ -72,7 +72,9 @@ def flash_node(
     if not runs_firmware:
         image_path = image_path or official_image(chosen, notify)
 
-    saved = (None if before else backup()) if callable(backup) else backup and Path(backup)
+    if callable(backup):
+        backup = None if before else backup()
+    saved = None if backup is None else Path(backup)
     if saved:
         notify(f"Saving the old flash to {saved}, which takes some minutes.")
         loader.save_flash(socket, chosen, saved)
@@ -98,7 +100,7 @@ def flash_node(
         status = node.greet(notify, may_reset=False)
     if (status["firmware"], status["model"]) != (VERSION, model_name):
         raise NodeError("The node starts with other files than were written; flash it again.")
-    return FlashResult(socket.port, status, bool(image_path), written, saved or None)
+    return FlashResult(socket.port, status, bool(image_path), written, saved)
 
 
 def _load_own(path: _PathLike) -> bytes:

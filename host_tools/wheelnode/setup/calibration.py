@@ -120,4 +120,4 @@ def _corrected_mm(settings: dict[str, Any], distance_m: float, counted_m: float)
             f"The node counted {counted_m:.1f} m on the stretch of {distance_m:g} m, so the size "
             "is unchanged; check both and roll it again, straight and without going back."
         )
-    return round(settings["wheel_diameter_mm"] * distance_m / counted_m)
+    return round(int(settings["wheel_diameter_mm"]) * distance_m / counted_m)

@@ -44,7 +44,7 @@ _Verdict = tuple[bool, str]
 def self_test(node: Connection, wait: Wait = real_time) -> dict[str, Any]:
     """A report with `checks`, as JSON takes it. The node should lie still, and goes on logging."""
     status = read_status(node)
-    judges = {role: _CHIPS.get(role, lambda _: (True, "answers")) for role in status["chips"]}
+    judges = {role: _CHIPS.get(role, _answers) for role in status["chips"]}
     judges |= {"system": _system, "card": _card, "kernel": _kernel, "memory": _memory}
     checks, measured = [], {}
     for name, judge in judges.items():
@@ -106,6 +106,10 @@ def _rate(feeds: list[Feed], period_ns: int | None) -> _Verdict:
     stated_hz = 1e9 / period_ns if period_ns else 0
     found = f"{rate_hz:.2f} Hz, where the chip states {stated_hz:.2f} Hz"
     return abs(rate_hz - stated_hz) < _RATE_TOLERANCE * stated_hz, found
+
+
+def _answers(_found: dict[str, Any]) -> _Verdict:
+    return True, "answers"
 
 
 def _system(found: dict[str, Any]) -> _Verdict:
