@@ -83,7 +83,9 @@ def test_the_documented_reader_reads_what_the_node_packs():
     page = (Path(__file__).parents[2] / "docs" / "ble-protocol.md").read_text(encoding="utf-8")
     script = re.search(r"```js\n(.*?)```", page, re.DOTALL)[1]
     script += f"console.log(JSON.stringify(unpackDay({list(pack_day(totals.between, DAY))})))"
-    printed = subprocess.run(["node", "-"], input=script, capture_output=True, text=True, check=True)
+    printed = subprocess.run(
+        ["node", "-"], input=script, capture_output=True, text=True, check=True
+    )
     assert json.loads(printed.stdout) == [totals.quarters.get(DAY * 96 + at) for at in range(96)]
 
 

@@ -136,8 +136,10 @@ def test_more_days_than_one_reply_lists_all_come(tmp_path):
 
 def test_only_new_or_changed_days_are_pulled_again(tmp_path):
     study = Study(tmp_path / "study")
-    with virtual_node(tmp_path, wave_recording(90), {"participant": "P01"}) as node:
-        node.play(45)
+    # The gap ends any bout from before midnight, which would go on changing that day.
+    recording = wave_recording(90, without=(35, 50))
+    with virtual_node(tmp_path, recording, {"participant": "P01"}) as node:
+        node.play(60)
         pair(node)
         assert pull(node, study).new_days == 2
         node.play()

@@ -67,8 +67,12 @@ class Peripheral:
         self._battery = battery
         self.attempts_left = 0
         self.has_paired = self._is_advertising = False
+        self.central: int | None = None
+        self.passkey: int | None = None
+        self._request = b""
         self._forget_central()
-        self._radio = radio = bluetooth.BLE()
+        radio: Any = bluetooth.BLE()  # The stubs have its connection handles wrong.
+        self._radio = radio
         # Where the firmware has no pairing this raises ValueError, and the radio stays off.
         radio.config(bond=True, mitm=True, le_secure=True, io=_DISPLAY_ONLY)
         radio.irq(self._on_event)
@@ -83,12 +87,12 @@ class Peripheral:
             (uuid(ble.REPLY_UUID), _NOTIFY),
         )
         about = ((uuid(0x2A24), _READ), (uuid(0x2A25), _READ), (uuid(0x2A26), _READ))
-        services: Any = (
+        services = (
             (uuid(ble.SERVICE_UUID), ours),
             (uuid(0x180A), about),
             (uuid(0x180F), ((uuid(0x2A19), _READ),)),
         )
-        handles: Any = radio.gatts_register_services(services)
+        handles = radio.gatts_register_services(services)
         version, self._requests, self._replies = handles[0]
         self._battery_level = handles[2][0]
         radio.gatts_write(version, bytes((ble.BLE_VERSION,)))
@@ -148,8 +152,7 @@ class Peripheral:
             self._unsent = unsent[room:]
 
     def _forget_central(self) -> None:
-        self.central: int | None = None
-        self.passkey: int | None = None
+        self.central = self.passkey = None
         self.is_trusted = self._is_unwanted = self._may_bond = False
         self._mtu = 23
         self._request = b""

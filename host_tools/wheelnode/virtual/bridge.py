@@ -21,7 +21,7 @@ from bumble.pairing import PairingConfig, PairingDelegate
 from bumble.transport.common import AsyncPipeSink
 
 from wheelnode.errors import NodeError
-from wheelnode.virtual.node import RADIO_LINK
+from wheelnode.virtual.node import RADIO_FILE
 
 _PROPERTY_FLAGS = 0xFF
 _KEY_BYTES = 16
@@ -94,7 +94,7 @@ class Bridge:
 
     async def open(self) -> None:
         try:
-            path = (self._folder / RADIO_LINK).readlink()
+            path = (self._folder / RADIO_FILE).read_text(encoding="utf-8")
             self._reader, self._writer = await asyncio.open_unix_connection(path)
             greeting = await self._reader.readline()
         except OSError as error:
@@ -184,11 +184,14 @@ class Bridge:
                 raise att.ATT_Error(error)
             return bytes.fromhex(value)
 
+        async def write(connection: Connection, data: bytes) -> None:
+            await access("write", connection, data)
+
         self._characteristics[handle] = gatt.Characteristic(
             uuid,
             gatt.Characteristic.Properties(flags & _PROPERTY_FLAGS),
             att.Attribute.READABLE | att.Attribute.WRITEABLE,
-            gatt.CharacteristicValue(read=partial(access, "read"), write=partial(access, "write")),
+            gatt.CharacteristicValue(read=partial(access, "read"), write=write),
         )
         return self._characteristics[handle]
 

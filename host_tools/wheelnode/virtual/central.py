@@ -51,7 +51,7 @@ async def virtual_radio(
     async with contextlib.AsyncExitStack() as stack:
         adapters = []
         for folder in map(Path, folders):
-            link = LocalLink()
+            link = LocalLink()  # type: ignore[no-untyped-call]
             bridge = Bridge(folder, link, buffers)
             await bridge.open()
             stack.push_async_callback(bridge.close)

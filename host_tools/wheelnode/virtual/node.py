@@ -20,8 +20,8 @@ from wheelnode.toolchain import compile_tree, host_arch, micropython_path
 from wheelnode.virtual.card import SMALLEST_MB, format_card
 from wheelnode.virtual.signal import write_signal
 
-# In the folder, a link to the socket of the radio, whose own path must be short.
-RADIO_LINK = "radio"
+# While the node runs, this file in its folder names the radio's socket, whose path must be short.
+RADIO_FILE = "radio.txt"
 _ESP32_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 _DEFAULT_START = datetime(2026, 1, 5, 8, tzinfo=UTC)
 # The node is switched on this long before the recording, and has started by the second figure.
@@ -94,6 +94,8 @@ class VirtualNode:
         with contextlib.ExitStack() as stack:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             plan = self._prepare(scratch)
+            (self._folder / RADIO_FILE).write_text(plan["radio"], encoding="utf-8")
+            stack.callback((self._folder / RADIO_FILE).unlink, missing_ok=True)
             node_end, host_end = os.openpty()
             # Holding the host's end open keeps the terminal alive between one program and the next.
             stack.callback(os.close, host_end)
@@ -197,15 +199,13 @@ class VirtualNode:
             flash.write_bytes(b"\xff" * _FLASH_BYTES)
         if not self.card_image.exists():
             format_card(self.card_image, self._card_mb)
-        (self._folder / RADIO_LINK).unlink(missing_ok=True)
-        (self._folder / RADIO_LINK).symlink_to(scratch / RADIO_LINK)
         shown = self.start_utc + self._clock_error
         return {
             "board": {**self._board.description, "unique_id": zlib.crc32(bytes(self._folder))},
             "chips": self._chips,
             "install": str(scratch / "install"),
             "signal": str(signal),
-            "radio": str(scratch / RADIO_LINK),
+            "radio": str(scratch / "radio"),
             "flash": str(flash),
             "card": str(self.card_image),
             "repeat": self._repeat_s and [_LEAD_US, round(self._repeat_s * 1e6)],
