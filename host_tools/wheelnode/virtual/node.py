@@ -173,7 +173,7 @@ class VirtualNode:
     def set_card_health(
         self, *, write_ms: float | None = None, failing: bool = False, hangs: bool = False
     ) -> None:
-        """Makes each write take this long, or fail, or the next one hang. By default all is well."""
+        """Makes each write take this long or fail, or the next one hang. By default none does."""
         self._order("set_card_health", write_ms=write_ms, failing=failing, hangs=hangs)
 
     def crash(self, text: str) -> None:
