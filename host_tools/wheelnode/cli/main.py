@@ -12,6 +12,7 @@ from wheelnode_fw import VERSION
 
 # Each is a function, or a typer.Typer of subcommands, named as its module in this package.
 _COMMANDS: list[str] = [
+    "demo",
     "analyze",
     "combine",
     "report",
