@@ -11,6 +11,7 @@ from wheelnode_fw import VERSION
 
 if TYPE_CHECKING:
     from wheelnode.analysis.result import Analysis, analyze
+    from wheelnode.pair.result import combine
     from wheelnode.readers import read
     from wheelnode.recording import Recording
 
@@ -24,6 +25,7 @@ __all__ = [
     "SettingError",
     "ToolError",
     "analyze",
+    "combine",
     "read",
 ]
 
@@ -31,6 +33,7 @@ __all__ = [
 _HOMES = {
     "Analysis": "wheelnode.analysis.result",
     "analyze": "wheelnode.analysis.result",
+    "combine": "wheelnode.pair.result",
     "read": "wheelnode.readers",
     "Recording": "wheelnode.recording",
 }

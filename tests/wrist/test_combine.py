@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -127,7 +128,7 @@ def test_style_is_given_by_slope_and_by_surface():
 
 def true_strokes(plan, side):
     grips = plan.grips[side][4:-2]
-    strokes = [(a.start, a.end - 1, b.start) for a, b in zip(grips[:-1], grips[1:], strict=True)]
+    strokes = [(a.start, a.end - 1, b.start) for a, b in pairwise(grips)]
     path_m, grid = wrist_path(plan, side)[[0, 2]], np.arange(len(plan))
     points = [hand_path.point_times_s(stroke) for stroke in strokes]
     return np.array(strokes) / 50, np.array([np.interp(points, grid, a).mean(0) for a in path_m]).T

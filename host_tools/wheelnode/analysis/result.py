@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from wheelnode.analysis import caveats
+from wheelnode.analysis.counts import activity_counts
 from wheelnode.analysis.days import day_table, hour_table, quarter_start, zone_named
 from wheelnode.analysis.events import Events
 from wheelnode.analysis.holds import Holds, checked_starts
@@ -53,6 +54,7 @@ class Analysis:
     experimental: list[str] = field(repr=False)
     settings: dict[str, Any]
     start: datetime | None
+    _recording: Recording = field(repr=False)
     _run: Run = field(repr=False)
     _zone: tzinfo = field(repr=False)
     _trace: Callable[[StepSink], object] = field(repr=False)
@@ -68,6 +70,11 @@ class Analysis:
         parts: list[pd.DataFrame] = []
         self.each_epochs(parts.append)
         return pd.concat(parts, ignore_index=True)
+
+    @cached_property
+    def counts(self) -> pd.DataFrame:
+        """ActiGraph's activity counts, a row for each whole minute. Needs the extra `counts`."""
+        return activity_counts(self._recording, self.start)
 
     def each_epochs(self, take: Callable[[pd.DataFrame], object]) -> None:
         """Calls `take` with the rows of `epochs`, a piece at a time."""
@@ -211,6 +218,7 @@ def analyze(
         settings=used
         | {"timezone": str(zone), "model": ", ".join(run.models), "core_version": CORE_VERSION},
         start=start,
+        _recording=recording,
         _run=run,
         _zone=zone,
         _trace=replay_kept if kept else trace,

@@ -66,6 +66,9 @@ def analyze(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print JSON: one object a line, for each file.")
     ] = False,
+    counts: Annotated[
+        bool, typer.Option("--counts", help="With --out, write activity counts a minute too.")
+    ] = False,
     *,
     analysing: AnalyzeOptions,
     reading: ReadOptions,
@@ -74,6 +77,8 @@ def analyze(
     from wheelnode.analysis import result
     from wheelnode.cli.summary import describe
 
+    if counts and not out:
+        raise SettingError("Activity counts are written as a table; give a folder with --out.")
     if "timezone" in analysing:
         reading.setdefault("clock_zone", analysing["timezone"])
     failures = 0
@@ -92,6 +97,8 @@ def analyze(
             print(f"warning: {label}{warning}", file=sys.stderr)
         if out:
             _write_tables(folder, file, analysis)
+        if counts:
+            analysis.counts.to_csv(folder / "counts.csv", index=False)
         if as_json:
             print(json.dumps(_as_json(file, analysis)))
         else:
