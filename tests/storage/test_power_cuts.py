@@ -93,7 +93,8 @@ def campaign(folder, **share):
         complaints += [complaint] if complaint else []
         totals = totals_of(line["totals"])
     print(dict(kinds), f"most lost: {max(losses_s):.2f} s")
-    assert len({number for number, _, _ in log_sectors(card)}) == 2
+    # One log was filled, and the new participant got another.
+    assert len({number for number, _, _ in log_sectors(card)}) == 3
     assert max(totals.quarters) // 96 > max(before.quarters) // 96
     assert not complaints, f"{len(complaints)} cards, such as:\n{complaints[0]}\n{complaints[-1]}"
     if not FSCK:
