@@ -98,9 +98,8 @@ def _in_words(pulled: "Pulled", with_days: bool) -> str:
 
     percent = pulled.status["battery_percent"]
     battery = "not known" if percent is None else f"{percent}%"
-    lines = [
-        f"{pulled.name}: pulled {pulled.new_days} of {pulled.held_days} days, battery {battery}"
-    ]
+    days = f"{pulled.new_days} of {pulled.held_days} day{'s' * (pulled.held_days != 1)}"
+    lines = [f"{pulled.name}: pulled {days}, battery {battery}"]
     if pulled.clock:
         ahead_s = pulled.clock.ahead_s
         was = "had lost the time" if ahead_s is None else f"was out by {ahead_s:+,.0f} s"
