@@ -213,3 +213,11 @@ def test_each_reason_why_a_port_does_not_open_has_its_advice(monkeypatch, error,
     monkeypatch.setattr(serial.Serial, "open", fail)
     with pytest.raises(NodeError, match=advice):
         Connection("COM3")
+
+
+def test_a_node_that_falls_to_the_prompt_during_a_sync_is_started_again(tmp_path):
+    with virtual_node(tmp_path, wave_recording(10)) as node, Connection(node.port) as line:
+        node.play()
+        logs = [name for name, _ in line.request_json(link.LIST)]
+        line.request(link.MAINTENANCE, b"\xff\0")
+        assert [name for name, _ in line.request_json(link.LIST)] == logs

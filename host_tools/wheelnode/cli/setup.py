@@ -33,6 +33,10 @@ def setup(
         bool | None,
         typer.Option("--continuous/--sleep", help="Whether to sample while nothing moves."),
     ] = None,
+    relief_reminder: Annotated[
+        int | None,
+        typer.Option(metavar="MINUTES", help="A watch buzzes for pressure relief; 0 is never."),
+    ] = None,
     days: Annotated[
         float | None, typer.Option(help="Warn if battery or card will not last so long.")
     ] = None,
@@ -80,11 +84,14 @@ def setup(
         "rate_hz": rate,
         "continuous": continuous,
     }
+    changes = {name: value for name, value in given.items() if value is not None}
+    if relief_reminder is not None:
+        changes["relief_reminder_min"] = relief_reminder or None
     kept = None if study is None else Study(study)
     with progress_bar("Copying") as advance:
         result = set_up_node(
             port,
-            {name: value for name, value in given.items() if value is not None},
+            changes,
             sync_to=kept.log_folder if kept else out and partial(own_folder, out),
             on_synced=lambda synced: file_in_study(kept, synced, tell) if kept else None,
             discard=discard,

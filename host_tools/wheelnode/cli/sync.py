@@ -1,5 +1,6 @@
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 
 
 def sync(
+    context: typer.Context,
     card: Annotated[
         Path | None, typer.Argument(help="A mounted card or a folder, instead of a node.")
     ] = None,
@@ -26,6 +28,10 @@ def sync(
         ),
     ] = None,
     study: Annotated[Path | None, typer.Option(help="File logs and totals in this study.")] = None,
+    to: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Send logs and totals, or any recording, to this server."),
+    ] = None,
     free: Annotated[
         bool, typer.Option("--free", help="Wipe from the node the logs that are safely on disk.")
     ] = False,
@@ -44,14 +50,20 @@ def sync(
     from wheelnode.link.filing import file_in_study
     from wheelnode.link.port import no_board
     from wheelnode.link.sync import Destination
+    from wheelnode.server.client import RemoteStudy
     from wheelnode.study import Study
 
-    if (out is None) == (study is None):
-        raise SettingError("Say where the logs go, with either --out or --study.")
+    if (out is None and not to) == (study is None):
+        raise SettingError("Say where the logs go, with either --out or --study, or with --to.")
+    if to and free and not out:
+        raise SettingError("--free needs a copy on this computer; give --out too.")
+    remote = RemoteStudy(to) if to else None
     if card is not None:
         if port or free:
             raise SettingError("A card is only read, so leave out --port and --free.")
         _copy_card(card, out, study)
+        if remote:
+            print(f"Sent {remote.send(card, tell) / 1000:,.0f} kB to {remote.url}.")
         return
     ports = list(dict.fromkeys(port or find_nodes()))
     if not ports:
@@ -61,7 +73,7 @@ def sync(
     if kept:
         folder = kept.log_folder
     else:
-        assert out
+        out = out or Path(context.with_resource(TemporaryDirectory()))
         folder = out if port and len(ports) == 1 else partial(own_folder, out)
 
     failed = []
@@ -81,6 +93,9 @@ def sync(
             if kept:
                 file_in_study(kept, result, tell)
             _report(result)
+            if remote:
+                file_in_study(remote, result, tell)
+                print(f"Sent to {remote.url}.")
         except Error as error:
             if len(ports) == 1:
                 raise

@@ -3,11 +3,12 @@
 from wheelnode.link.connection import Notify, ignore
 from wheelnode.link.status import troubles
 from wheelnode.link.sync import SyncResult
+from wheelnode.server.client import RemoteStudy
 from wheelnode.study import Study
 
 
-def file_in_study(study: Study, result: SyncResult, notify: Notify = ignore) -> None:
-    """For a sync whose folder was `study.log_folder`."""
+def file_in_study(study: Study | RemoteStudy, result: SyncResult, notify: Notify = ignore) -> None:
+    """For a sync whose folder was `study.log_folder`, or for a server any folder."""
     status = result.status
     study.import_logs(result.folder, notify)
     # Totals with a lost date move once the clock is set, and would then count twice.
