@@ -30,7 +30,10 @@ def test_days_without_a_card_reach_the_log_as_totals_when_it_is_back(tmp_path):
     node, logs, recorded_s = run_and_read("long_without_card", tmp_path)
     assert recorded_s == pytest.approx(2 * 86_400 + 200, abs=3)
     assert len(logs.to_frame()) < 50 * 50
-    assert wheelnode.analyze(tmp_path).summary["recorded_s"] == recorded_s
+    analysis = wheelnode.analyze(tmp_path)
+    assert analysis.summary["recorded_s"] == recorded_s
+    (warning,) = (warning for warning in analysis.warnings if "node_only" in warning)
+    assert int(warning.split()[0]) == pytest.approx(recorded_s - len(logs.to_frame()) / 50, abs=5)
     assert node["fault"] is None
     assert node["faults"]["card_missing"][0] == 2
     assert node["faults"]["lost_sectors"][0] > 100

@@ -10,7 +10,7 @@ from wheelnode.analysis.holds import split_at_starts
 from wheelnode.analysis.request import Request
 from wheelnode.analysis.trace import StepSink, TracingCore
 from wheelnode.errors import InputError, SettingError
-from wheelnode.logs import Begin, Checkpoint, Close, End, Feed, LogRecording, apply
+from wheelnode.logs import Begin, Checkpoint, Close, Counted, End, Feed, LogRecording, apply
 from wheelnode.models import shipped_model
 from wheelnode.recording import Recording
 from wheelnode_fw.core import arm, gyro_bias
@@ -192,6 +192,10 @@ def run_log(recording: LogRecording, request: Request, sink: StepSink) -> Run:
             is_afresh = asked is not None
             event = asked or event
             _settle_span(run, event)
+        elif isinstance(event, Counted):
+            unseen = {quarter: ms for quarter, ms in event.unseen_ms(run.totals).items() if ms}
+            for quarter, unseen_ms in unseen.items():
+                run.node_only_ms[quarter] = run.node_only_ms.get(quarter, 0) + unseen_ms
         elif isinstance(event, Feed):
             if run.origin_ms < 0:
                 run.origin_ms = event.time_us // 1000
