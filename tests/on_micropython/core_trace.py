@@ -10,6 +10,7 @@ from array import array
 
 import micropython
 
+from wheelnode_fw.core.arm import PRESSED
 from wheelnode_fw.core.pipeline import Core
 from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.formats.totals import Totals
@@ -24,6 +25,7 @@ def read_core(source):
     source.readinto(model)
     core = Core(model, settings, FEED)
     core.begin(start_us)
+    core.signal(PRESSED)
     return core
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from wheelnode.analysis.feeding import UDPS_PER_COUNT, UG_PER_COUNT, batches
 from wheelnode.models import shipped_model
 from wheelnode.recording import ArrayRecording, Samples
+from wheelnode_fw.core.arm import PRESSED
 from wheelnode_fw.core.pipeline import Core
 from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.formats.totals import Totals
@@ -71,6 +72,7 @@ def traced_on_host(signal, feed=40 * FEED, capacity=4000):
     """What core_trace.py should write, worked out in feeds and blocks of other sizes."""
     core, totals, written = signal.new_core(capacity), Totals(), b""
     core.begin(START_US)
+    core.signal(PRESSED)
     for start in range(0, len(signal), 40 * FEED):
         stretch = signal[start : start + 40 * FEED]
         for at in range(0, len(stretch), feed):
