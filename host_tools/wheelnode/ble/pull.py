@@ -15,6 +15,7 @@ from wheelnode_fw.formats import ble, link
 from wheelnode_fw.formats.totals import Totals
 
 if TYPE_CHECKING:
+    from wheelnode.server.client import RemoteStudy
     from wheelnode.study import Study
 
 OnProgress = Callable[[int, int], None]
@@ -40,7 +41,7 @@ class Pulled:
 
 async def pull_node(
     node: Session,
-    study: "Study | None" = None,
+    study: "Study | RemoteStudy | None" = None,
     *,
     set_clock: bool = True,
     on_progress: OnProgress | None = None,
@@ -106,7 +107,7 @@ async def pull_nodes(
     radio: Radio,
     names: Collection[str],
     wait_s: float,
-    study: "Study | None" = None,
+    study: "Study | RemoteStudy | None" = None,
     *,
     set_clock: bool = True,
     on_progress: OnProgress | None = None,

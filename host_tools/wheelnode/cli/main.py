@@ -18,6 +18,7 @@ _COMMANDS: list[str] = [
     "report",
     "export",
     "train",
+    "evaluate",
     "simulate",
     "boards",
     "flash",
@@ -31,6 +32,8 @@ _COMMANDS: list[str] = [
     "salvage",
     "collect",
     "study",
+    "serve",
+    "token",
     "virtual",
 ]
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from wheelnode.cli.cable import progress_bar, tell
-from wheelnode.errors import NodeError
+from wheelnode.errors import NodeError, SettingError
 
 if TYPE_CHECKING:
     from datetime import tzinfo
@@ -21,6 +21,9 @@ def pull(
     ] = None,
     study: Annotated[
         Path | None, typer.Option(help="File the days in this study, and skip those it has.")
+    ] = None,
+    to: Annotated[
+        str | None, typer.Option(metavar="URL", help="Send the days to this study server.")
     ] = None,
     wait: Annotated[
         float, typer.Option(min=0, max=86_400, help="Seconds to listen for each further node.")
@@ -38,10 +41,13 @@ def pull(
 
     from wheelnode.ble.pull import pull_nodes
     from wheelnode.ble.radio import name_of, open_radio
+    from wheelnode.server.client import RemoteStudy
     from wheelnode.study import Study
 
     names = {name_of(text) for text in node or []}
-    kept = None if study is None else Study(study)
+    if study and to:
+        raise SettingError("The days go to one study; leave out --study or --to.")
+    kept = RemoteStudy(to) if to else None if study is None else Study(study)
 
     async def run() -> "list[Pulled | NodeError]":
         with progress_bar("Pulling days") as advance:

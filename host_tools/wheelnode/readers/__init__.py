@@ -68,6 +68,10 @@ def read(
         from wheelnode.logs import read_logs
 
         return read_logs(path)
+    if (pushed := path if path.suffix == ".wnp" else path / "pushed.wnp").is_file():
+        from wheelnode.readers.pushed import read_pushed
+
+        return read_pushed(pushed, options)
     from wheelnode.readers.exports import read_export
 
     return read_export(path, options)

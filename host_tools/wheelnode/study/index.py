@@ -87,6 +87,16 @@ MIGRATIONS = [
         PRIMARY KEY (placement, name)
     )
     """,
+    """
+    CREATE TABLE access_tokens (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        hash BLOB NOT NULL UNIQUE,
+        participant TEXT COLLATE NOCASE REFERENCES participants ON DELETE CASCADE,
+        phone TEXT NOT NULL,
+        label TEXT NOT NULL,
+        made_us INTEGER NOT NULL
+    )
+    """,
 ]
 
 

@@ -1,0 +1,77 @@
+from typing import Annotated
+
+import typer
+
+from wheelnode.cli.cable import tell
+from wheelnode.cli.study import Folder
+from wheelnode.errors import SettingError
+
+token = typer.Typer(help="Give out and revoke the study server's tokens.", rich_markup_mode=None)
+
+
+@token.command()
+def add(
+    folder: Folder,
+    participant: Annotated[str | None, typer.Argument(help="The one person it reaches.")] = None,
+    clinician: Annotated[bool, typer.Option("--clinician", help="It reaches everyone.")] = False,
+    label: Annotated[str, typer.Option(help="A note of whose it is, for `list`.")] = "",
+    mount: Annotated[
+        str | None, typer.Option(help="For a phone that records: frame, wheel or wrist.")
+    ] = None,
+    timezone: Annotated[str | None, typer.Option(help="The phone's, as Europe/London.")] = None,
+    propulsion: Annotated[
+        str | None, typer.Option(help="hands, one-arm, feet, assisted or powered.")
+    ] = None,
+    wheel_diameter: Annotated[float | None, typer.Option(help="In metres.")] = None,
+) -> None:
+    """Print a new token, this once. With --mount it can only send a phone's samples."""
+    from wheelnode.server.tokens import add_token
+    from wheelnode.study import Study
+    from wheelnode.study.records import check_code
+
+    if clinician == (participant is not None):
+        raise SettingError("Say whose the token is, with a participant's code or --clinician.")
+    if not label.isprintable():
+        raise SettingError("A label is one line of text; give another.")
+    phone = None
+    if any(given is not None for given in (mount, timezone, propulsion, wheel_diameter)):
+        from wheelnode.analysis.days import zone_named
+        from wheelnode.analysis.request import Request
+
+        if not (participant and mount and timezone):
+            raise SettingError("A phone's token needs a participant, --mount and --timezone.")
+        Request(mount, wheel_diameter_m=wheel_diameter, propulsion=propulsion)
+        phone = {
+            "mount": mount,
+            "timezone": str(zone_named(timezone)),
+            "propulsion": propulsion,
+            "wheel_diameter_mm": wheel_diameter and round(wheel_diameter * 1000),
+        }
+    code = None if participant is None else check_code(participant)
+    number, secret = add_token(Study(folder), code, phone, label)
+    tell(f"This is token {number}. It cannot be shown again.")
+    print(secret)
+
+
+@token.command("list")
+def list_tokens(folder: Folder) -> None:
+    """List the tokens that are good: number, date, role, participant and label."""
+    from wheelnode.server.tokens import holders
+    from wheelnode.study import Study
+
+    for each in holders(Study(folder, create=False)):
+        cells = [each.number, each.made.date(), each.role, each.participant or "-", each.label]
+        print(*cells, sep="\t")
+
+
+@token.command()
+def revoke(
+    folder: Folder,
+    number: Annotated[int, typer.Argument(min=1, max=2**31, help="As `list` shows it.")],
+) -> None:
+    """End a token at once, on a running server too."""
+    from wheelnode.server.tokens import revoke_token
+    from wheelnode.study import Study
+
+    revoke_token(Study(folder, create=False), number)
+    print(f"Revoked token {number}.")

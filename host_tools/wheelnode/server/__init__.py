@@ -1,0 +1,3 @@
+"""The study server, which needs the extra `server`, and its client. See docs/server.md."""
+
+MOST_FILE_BYTES = 256_000_000

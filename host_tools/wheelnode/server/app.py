@@ -1,0 +1,202 @@
+"""The routes. `guard` has checked the token before any of them runs."""
+
+import logging
+import shutil
+import sqlite3
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, FastAPI, Query, Request, Response, Security
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, HTMLResponse
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from fastapi.staticfiles import StaticFiles
+from starlette.background import BackgroundTask
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from wheelnode.errors import Error, SettingError
+from wheelnode.server import messages, nodes, phones, results
+from wheelnode.server.guard import API, COOKIE, DESCRIPTION, Guard, refusal
+from wheelnode.server.messages import Stored
+from wheelnode.server.tokens import ForbiddenError, Holder
+from wheelnode.study import Study, register
+from wheelnode_fw import VERSION
+
+_BEARER = HTTPBearer(auto_error=False)
+_FILE = {"schema": {"type": "string", "format": "binary"}}
+_FILE_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": _FILE}}}
+_log = logging.getLogger("wheelnode.server")
+
+
+async def _study(request: Request) -> Study:
+    study: Study = request.app.state.study
+    return study
+
+
+async def _holder(request: Request) -> Holder:
+    holder: Holder = request.state.holder
+    return holder
+
+
+TheStudy = Annotated[Study, Depends(_study)]
+Sender = Annotated[Holder, Depends(_holder)]
+
+
+def _participant(code: str, study: TheStudy, holder: Sender) -> str:
+    holder.check_reaches(code)  # First, so that a participant cannot find out who else there is.
+    with study.index.reading() as db:
+        try:
+            return register.known_participant(db, code)
+        except SettingError as error:
+            raise HTTPException(404, str(error)) from error
+
+
+Code = Annotated[str, Depends(_participant)]
+
+api = APIRouter(
+    prefix=API,
+    dependencies=[Security(_BEARER)],
+    responses={"4XX": {"model": messages.Refusal}, 503: {"model": messages.Refusal}},
+)
+
+
+async def _take_file(request: Request, name: str, take: Callable[[Path], int]) -> Stored:
+    with TemporaryDirectory() as scratch:
+        path = Path(scratch) / name
+        with path.open("wb") as file:
+            async for chunk in request.stream():
+                await run_in_threadpool(file.write, chunk)
+        try:
+            return Stored(stored=await run_in_threadpool(take, path))
+        except Error as error:
+            error.args = (str(error).replace(str(path), "that file"),)
+            raise
+
+
+@api.post("/batches")
+def send_batch(batch: messages.Batch, study: TheStudy, holder: Sender) -> Stored:
+    """A phone's samples. Its token may also be given as `?token=`."""
+    return Stored(stored=phones.take_batch(study, holder, batch))
+
+
+@api.post("/recordings", openapi_extra=_FILE_BODY)
+async def send_recording(
+    request: Request,
+    study: TheStudy,
+    holder: Sender,
+    suffix: Literal["zip", "csv", "tsv", "txt", "gz", "xlsx", "parquet", "gt3x", "cwa"] = "zip",
+) -> Stored:
+    """A file that a phone or another tool recorded. It needs a phone's token."""
+    name = f"recording.{suffix}"
+    return await _take_file(request, name, lambda path: phones.take_recording(study, holder, path))
+
+
+@api.post("/days")
+def send_days(visit: messages.Visit, study: TheStudy, holder: Sender) -> messages.Holdings:
+    """A node's totals and health."""
+    return nodes.take_visit(study, holder, visit)
+
+
+@api.post("/logs", openapi_extra=_FILE_BODY)
+async def send_log(request: Request, study: TheStudy, holder: Sender) -> Stored:
+    """One of a node's logs, which itself tells whose it is."""
+    return await _take_file(request, "log.wnl", lambda path: nodes.take_log(study, holder, path))
+
+
+@api.get("/participants")
+def list_participants(study: TheStudy, holder: Sender) -> list[messages.Participant]:
+    """Everyone that the token reaches."""
+    return results.participants(study, holder)
+
+
+@api.get("/participants/{code:path}/report", response_class=HTMLResponse)
+def get_report(
+    participant: Code,
+    study: TheStudy,
+    units: Literal["metric", "imperial"] = "metric",
+    period: Annotated[int | None, Query(ge=1)] = None,
+) -> str:
+    """The page that `wheelnode report` writes, with all that has arrived."""
+    return results.report(study, participant, units, period)
+
+
+@api.get("/participants/{code:path}/export", response_class=FileResponse)
+def get_export(participant: Code, study: TheStudy) -> FileResponse:
+    """A zip of the participant's tables and raw files."""
+    scratch = Path(mkdtemp())
+    try:
+        archive = results.write_archive(study, participant, scratch)
+    except BaseException:
+        shutil.rmtree(scratch)
+        raise
+    cleanup = BackgroundTask(shutil.rmtree, scratch)
+    return FileResponse(archive, filename=f"{participant}.zip", background=cleanup)
+
+
+@api.delete("/participants/{code:path}")
+def erase_participant(participant: Code, study: TheStudy, holder: Sender) -> messages.Erased:
+    """Removes the person's data and tokens for good. For clinicians."""
+    if holder.participant:
+        raise ForbiddenError("Only a clinician can erase; ask the study's staff.")
+    left = study.erase(participant)
+    return messages.Erased(
+        nodes=[node for node in left.nodes if not node.startswith(("phone-", "file-"))],
+        unchecked_files=[
+            file.relative_to(study.folder).as_posix() for file in left.unchecked_files
+        ],
+    )
+
+
+@api.post("/session", status_code=204)
+def sign_in(
+    request: Request,
+    response: Response,
+    bearer: Annotated[HTTPAuthorizationCredentials, Security(_BEARER)],
+) -> None:
+    """Gives a browser a cookie with which it can read, and nothing more."""
+    is_tls = request.url.scheme == "https"
+    token = bearer.credentials.strip()
+    response.set_cookie(COOKIE, token, path=API, secure=is_tls, httponly=True, samesite="strict")
+
+
+def _sign_out(response: Response) -> None:
+    response.delete_cookie(COOKIE, path=API)
+
+
+def _explain(_request: Request, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        place = ".".join(str(step)[:40] for step in first["loc"])
+        return refusal(422, f"{place}: {first['msg']}; see {DESCRIPTION}.")
+    if isinstance(error, ClientDisconnect):
+        return refusal(400, "The request was cut short; send it again.")
+    # The sender of sound data must keep it and try again, and not take it for refused.
+    cause = error.__cause__ or error
+    if isinstance(cause, sqlite3.Error) or (isinstance(cause, OSError) and cause.errno):
+        _log.error("%s", error)
+        return refusal(503, "The server cannot use its disk just now; try again later.")
+    return refusal(403 if isinstance(error, ForbiddenError) else 422, str(error))
+
+
+def make_app(study: Study) -> FastAPI:
+    app = FastAPI(
+        title="wheelnode study server",
+        version=VERSION,
+        openapi_url=DESCRIPTION,
+        docs_url=None,  # These pages would load scripts from elsewhere.
+        redoc_url=None,
+        strict_content_type=False,
+    )
+    app.state.study = study
+    app.add_middleware(Guard, study=study)
+    for kind in (Error, OSError, RequestValidationError, ClientDisconnect):
+        app.add_exception_handler(kind, _explain)
+    app.include_router(api)
+    app.post("/sign-out", status_code=204, include_in_schema=False)(_sign_out)
+    app.get("/phone/experimental.json", include_in_schema=False)(results.experimental_measures)
+    app.mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
+    return app

@@ -1,0 +1,61 @@
+"""Takes in what comes from nodes: days, health and whole logs."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+from wheelnode.errors import InputError
+from wheelnode.server.filing import find_own, folder_of, placed
+from wheelnode.server.messages import Greeting, Holdings, Visit
+from wheelnode.server.tokens import Holder
+from wheelnode.study import Study, reports
+from wheelnode.study.index import from_us
+from wheelnode.study.records import QUARTERS_A_DAY
+from wheelnode_fw.formats.totals import FIELDS, Totals
+
+
+def take_visit(study: Study, holder: Holder, visit: Visit) -> Holdings:
+    status = visit.greeting.model_dump(exclude_unset=True)
+    if visit.days or visit.contact or visit.clock_corrections:
+        _keep_visit(study, holder, visit)
+    with study.index.reading() as db:
+        placement = find_own(db, holder, status)
+    logs = folder_of(study, placement).glob("[!.]*") if placement else ()
+    sizes = {log.name: log.stat().st_size for log in logs}
+    return Holdings(marks=study.day_marks(status), log_bytes=sizes)
+
+
+def _keep_visit(study: Study, holder: Holder, visit: Visit) -> None:
+    status, totals = visit.greeting.model_dump(exclude_unset=True), Totals()
+    for day in visit.days:
+        for quarter, row in enumerate(day.quarters, day.day * QUARTERS_A_DAY):
+            if row:
+                totals.add(quarter, row[:FIELDS])
+    with placed(study, holder, status) as (db, placement):
+        reports.add_totals(db, placement, status, visit.link, totals)
+        marks = [(placement, day.day, day.mark) for day in visit.days if day.mark is not None]
+        db.executemany("REPLACE INTO day_marks VALUES (?, ?, ?)", marks)
+        clocks = [(placement, each.node_us, each.true_us) for each in visit.clock_corrections]
+        db.executemany("INSERT OR IGNORE INTO clock_corrections VALUES (?, ?, ?)", clocks)
+        if contact := visit.contact:
+            now = datetime.now(UTC)
+            at = min(from_us(contact.heard_us), now) if contact.heard_us else now
+            known = db.execute("SELECT heard_us FROM contacts WHERE placement = ?", [placement])
+            if all(from_us(heard_us) <= at for (heard_us,) in known.fetchall()):
+                health = visit.greeting.firmware, contact.battery_percent, contact.faults
+                reports.add_contact(db, placement, at, visit.link, *health)
+
+
+def take_log(study: Study, holder: Holder, path: Path) -> int:
+    """Gives the number of new bytes."""
+    from wheelnode.study import log_files
+
+    try:
+        [(file, setup)] = log_files.owners(path, lambda _: None)
+        status = Greeting.model_validate(setup).model_dump(exclude_unset=True)
+    except ValueError as error:
+        raise InputError(
+            f"{path} is too damaged to tell whose it is; sync it into the study's own folder."
+        ) from error
+    content = log_files.written_part(file)
+    with placed(study, holder, status, is_latest=False) as (_, placement):
+        return log_files.keep(file, content, folder_of(study, placement))

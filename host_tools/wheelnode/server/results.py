@@ -1,0 +1,77 @@
+"""What the server gives out: the list of participants, a report, and a person's export."""
+
+import html
+from pathlib import Path
+from zipfile import ZIP_DEFLATED, ZipFile
+
+from wheelnode.server.messages import Participant
+from wheelnode.server.tokens import Holder
+from wheelnode.study import Study
+from wheelnode.study.index import from_us
+
+_NO_REPORT = (
+    '<!doctype html><html lang="en"><meta charset="utf-8"><title>No report yet</title>'
+    '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    "<main><h1>No report yet</h1><p>{}</p></main></html>"
+)
+
+
+def participants(study: Study, holder: Holder) -> list[Participant]:
+    with study.index.reading() as db:
+        rows = db.execute(
+            "SELECT code, max(heard_us) FROM participants "
+            "LEFT JOIN placements ON participant = code LEFT JOIN contacts ON placement = id "
+            "WHERE ?1 IS NULL OR code = ?1 GROUP BY code ORDER BY code",
+            [holder.participant],
+        ).fetchall()
+    attention: dict[str, list[str]] = {}
+    # These notes are for staff, and may name whoever else a node was set up for.
+    for state in [] if holder.participant else study.node_states():
+        notes = [f"Node {state.node}: {note}" for note in state.attention]
+        attention.setdefault(state.participant, []).extend(notes)
+    return [
+        Participant(
+            code=code,
+            last_heard=None if heard_us is None else from_us(heard_us),
+            attention=attention.get(code, []),
+        )
+        for code, heard_us in rows
+    ]
+
+
+def report(study: Study, code: str, units: str, period: int | None) -> str:
+    from wheelnode.history.sources import histories_of
+    from wheelnode.report import Units, person_page
+
+    warnings: list[str] = []
+    if histories := histories_of(study, code, warn=warnings.append):
+        return person_page(histories, Units(units), period)
+    why = " ".join(dict.fromkeys(warnings)) or f"Nothing has arrived from {code}."
+    return _NO_REPORT.format(html.escape(why))
+
+
+def write_archive(study: Study, code: str, scratch: Path) -> Path:
+    """The export's tables, and every raw file as the study has it."""
+    from wheelnode.export import LARGE_TABLES, TABLES, write_export
+    from wheelnode.history.sources import histories_of
+
+    tables = [name for name in TABLES if name not in LARGE_TABLES]
+    path = scratch / "export.zip"
+    with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
+        for file in write_export(histories_of(study, code), scratch / "tables", tables):
+            archive.write(file, file.name)
+        for placement in study.placements(code):
+            for file in sorted(placement.folder.glob("[!.]*")):
+                archive.write(file, f"raw/{placement.id}/{file.name}")
+    return path
+
+
+def experimental_measures() -> dict[str, list[str]]:
+    """By mount, for the phone page, which has no model at hand."""
+    from wheelnode.analysis import caveats
+    from wheelnode.models import shipped_model
+    from wheelnode_fw.formats.model import MOUNTS, Model
+    from wheelnode_fw.formats.totals import Totals
+
+    every = dict.fromkeys(Totals().summary(), 1)
+    return {m: caveats.experimental_measures(Model(shipped_model(m)), every) for m in MOUNTS}
