@@ -45,7 +45,7 @@ class Alignment:
 
 def _even(timeline: Timeline, values: ArrayLike) -> Floats:
     grid_s = np.arange(timeline.time_s[0], timeline.time_s[-1] + STEP_S / 2, STEP_S)
-    return np.interp(grid_s, timeline.time_s, np.asarray(values, float))
+    return np.asarray(np.interp(grid_s, timeline.time_s, np.asarray(values, float)))
 
 
 def _channels(timeline: Timeline) -> Floats:

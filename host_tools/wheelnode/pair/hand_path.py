@@ -84,7 +84,7 @@ def _force_in_still_axes(sensed: Floats, step_s: Floats) -> Floats:
         (Rotation.from_rotvec(-left_rad * at / (_SAMPLES - 1)) * attitude).apply(sensed[:, at, :3])
         for at, attitude in enumerate(attitudes)
     ]
-    return np.stack(forces, axis=1) * _GRAVITY_MPS2
+    return np.asarray(np.stack(forces, axis=1) * _GRAVITY_MPS2)
 
 
 def stroke_shapes(strokes: Floats, sensed: Floats, speed_mps: Floats) -> Floats:
