@@ -69,6 +69,14 @@ def analyze(
     counts: Annotated[
         bool, typer.Option("--counts", help="With --out, write activity counts a minute too.")
     ] = False,
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A published method in place of ours, such as icar-knn."),
+    ] = None,
+    train_on: Annotated[
+        Path | None,
+        typer.Option(metavar="CORPUS", help="What --method learns from. [default: simulation]"),
+    ] = None,
     *,
     analysing: AnalyzeOptions,
     reading: ReadOptions,
@@ -79,12 +87,20 @@ def analyze(
 
     if counts and not out:
         raise SettingError("Activity counts are written as a table; give a folder with --out.")
+    if (train_on and not method) or (counts and method):
+        raise SettingError("--train-on needs --method, and --counts goes without it; mend either.")
     if "timezone" in analysing:
         reading.setdefault("clock_zone", analysing["timezone"])
     failures = 0
     for file, folder in zip(files, _folders(out or Path(), files), strict=True):
         label = f"{file}: " if len(files) > 1 else ""
         try:
+            if method is not None:
+                from wheelnode.cli.by_method import analyze_by_method
+
+                given = (file, read(file, **reading), analysing, out and folder, as_json)
+                analyze_by_method(method, train_on, *given)
+                continue
             analysis = result.analyze(read(file, **reading), **analysing)
         except Error as error:
             # A wrong option would fail for every file alike.

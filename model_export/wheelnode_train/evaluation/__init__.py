@@ -1,0 +1,1 @@
+"""Scores the core beside the papers' methods, and writes the project's page of accuracy."""

@@ -1,0 +1,105 @@
+"""`wheelnode analyze --method`: a paper's method on a recording that has no labels."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wheelnode.analysis.features import STEP_S
+from wheelnode.analysis.result import Analysis
+from wheelnode.errors import InputError
+from wheelnode.recording import Recording, Samples
+from wheelnode_train.corpus import Chair, Trial, read_index, read_trials
+from wheelnode_train.evaluation.lessons import simulated_lessons
+from wheelnode_train.methods.method import CLASSES, CannotRunError, Finder, Method, bouts_s
+
+LONGEST_S = 24 * 3600  # The papers' methods hold a whole recording in memory.
+_MEASURES = ("moving_s", "bouts", "longest_bout_s", "pushes", "distance_m", "turns")
+
+
+@dataclass(frozen=True)
+class Result:
+    """`summary` is None where the method cannot tell. `tables` are by name."""
+
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    trained_on: str | None
+    experimental: list[str]
+
+
+def whole(recording: Recording) -> Samples:
+    parts = []
+    for chunk in recording.chunks():
+        if len(chunk.time_s) and chunk.time_s[-1] > LONGEST_S:
+            raise InputError(
+                f"{recording.name} spans more than the 24 hours that a paper's method can take; "
+                "cut it, or leave out --method."
+            )
+        parts.append(chunk)
+    gyros = [part.gyro_dps for part in parts if part.gyro_dps is not None]
+    return Samples(
+        np.concatenate([part.time_s for part in parts]),
+        np.concatenate([part.accel_g for part in parts]),
+        np.concatenate(gyros) if len(gyros) == len(parts) else None,
+    )
+
+
+@cache
+def _finder(method: Method, mount: str, corpus: Path | None) -> Finder:
+    method.require_mount(mount)
+    if not method.is_trained:
+        return method.learn(())
+    lessons = list(read_trials(corpus, mount)) if corpus else simulated_lessons(mount)
+    if not lessons:
+        raise CannotRunError(f"{corpus} has no {mount} recording")
+    return method.learn(lessons)
+
+
+def apply_method(method: Method, samples: Samples, core: Analysis, corpus: Path | None) -> Result:
+    """The core's analysis supplies the settings and the time that was recorded."""
+    mount, settings = core.settings["mount"], core.settings
+    chair = Chair(wheel_diameter_m=settings["wheel_diameter_m"] or None)
+    trial = Trial("", "", "", mount, samples, pd.DataFrame({"time_s": []}), chair)
+    try:
+        found = _finder(method, mount, corpus)(trial)
+    except CannotRunError as error:
+        raise InputError(
+            f"{method.title} cannot run, as {error}; choose other data or another method."
+        ) from error
+
+    epochs = core.epochs[["time_s"]].copy()
+    time_s = epochs["time_s"].to_numpy()
+    summary = {"recorded_s": core.summary["recorded_s"], **dict.fromkeys(_MEASURES)}
+    tables = {"epochs": epochs}
+    for label in found.classes:
+        codes = found.at(label, time_s).astype(int)
+        if label == "moving":
+            spans_s = bouts_s(time_s, codes, settings["pause_s"], settings["min_bout_s"])
+            epochs[label] = codes > 0
+            tables["bouts"] = pd.DataFrame(spans_s, columns=["start_s", "end_s"])
+            summary["moving_s"] = round(int(codes.sum()) * STEP_S, 2)
+            summary["bouts"] = len(spans_s)
+            summary["longest_bout_s"] = round(float(np.diff(spans_s).max(initial=0)), 2)
+            continue
+        if label != "manoeuvre":
+            # The paper cut its trials to the pushing by hand, so here the core does.
+            codes = np.where(core.epochs["moving"], codes, -1)
+        epochs[label] = pd.Categorical.from_codes(codes, pd.Index(CLASSES[label]))
+        for code, name in enumerate(CLASSES[label]):
+            summary[f"{name}_s"] = round(int((codes == code).sum()) * STEP_S, 2)
+    if found.pushes_s is not None:
+        tables["pushes"] = pd.DataFrame({"time_s": found.pushes_s})
+        summary["pushes"] = len(found.pushes_s)
+    if found.wheel_travel_m is not None:
+        summary["wheel_travel_m"] = round(found.wheel_travel_m, 3)
+
+    if not method.is_trained:
+        return Result(summary, tables, None, [])
+    told = [name for name, value in summary.items() if value is not None and name != "recorded_s"]
+    is_real = corpus is not None and any(
+        row.text("set") != "simulated" for row in read_index(corpus)
+    )
+    return Result(summary, tables, str(corpus or "simulation"), [] if is_real else told)
