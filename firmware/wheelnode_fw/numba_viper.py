@@ -87,14 +87,21 @@ _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from wheelnode_fw([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
+@cache
+def _imports(file: Path) -> list[Path]:
+    modules = []
+    for module, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
+        parent = _PACKAGE.joinpath(*module.split("."))
+        modules += [parent / n for n in re.findall(r"\w+", names)] if parent.is_dir() else [parent]
+    return [found for module in modules if (found := module.with_suffix(".py")).is_file()]
+
+
 def _sources(file: Path, found: set[Path]) -> set[Path]:
     """A module's file, and those of all the firmware's modules that it rests on."""
-    if file.is_file() and file not in found:
+    if file not in found:
         found.add(file)
-        for module, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
-            folder = _PACKAGE.joinpath(*module.split("."))
-            for imported in (folder, *(folder / name for name in re.findall(r"\w+", names))):
-                _sources(imported.with_suffix(".py"), found)
+        for imported in _imports(file):
+            _sources(imported, found)
     return found
 
 
@@ -113,6 +120,7 @@ class _Compiled:
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
         self._function = function
+        self._cache_folder = _cache_folder(function.__code__.co_filename)
         self._parameters = tuple(
             types.int64 if parameter.annotation is int else parameter.annotation
             for parameter in inspect.signature(function).parameters.values()
@@ -134,7 +142,7 @@ class _Compiled:
     def _entry(self) -> Any:
         dispatcher = self._kept = self._dispatcher()
         users_folder = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = _cache_folder(self._function.__code__.co_filename)
+        numba.config.CACHE_DIR = self._cache_folder
         try:
             # With nowhere to write, each run compiles afresh.
             with contextlib.suppress(RuntimeError):

@@ -4,18 +4,20 @@ Trained on whole trials, a model keys on how they open. Trained on windows, it f
 never reset. So it sees crops that start anywhere, and its state runs on from one to the next.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from wheelnode.analysis.features import STEP_S, sense
 from wheelnode_fw.core.steps import MODEL_LAG
 from wheelnode_train import augment
 from wheelnode_train.corpus import Trial, as_recording
-from wheelnode_train.targets import OUTPUTS, TOLD_WITHOUT_GYRO, push_times_s, targets_at
+from wheelnode_train.quantize import INPUT_SCALE
+from wheelnode_train.targets import OUTPUTS, Floats, TOLD_WITHOUT_GYRO, push_times_s, targets_at
 
 _LONGEST_EPISODE_S = 45
 _SHORTEST_EPISODE_S = 2
@@ -35,6 +37,7 @@ _SHARES = {
     },
 }
 _OTHER_SHARE = 30
+_EARLIER_WEIGHT = 0.3
 # How often pushing is sped up to the cadences of sprinters, of whom we have few.
 _SPRINTING = {"real": 0.2, "derived": 0.2, "simulated": 0.1}
 _QUICKEST_STROKE_S = 0.32
@@ -113,6 +116,16 @@ def draw_episodes(
             if episode:
                 episodes.append(episode)
     return episodes
+
+
+def keeping_to(earlier: Callable[[Floats], Floats], mount: str, episode: Episode) -> Episode:
+    """Where the labels are silent, an earlier model's logits stand in, so that it is not unlearned."""
+    logits = earlier(episode.inputs * INPUT_SCALE)
+    is_speed = [name == "speed" for name in OUTPUTS[mount]]
+    said = np.where(is_speed, logits, expit(logits)).astype(np.float16)
+    silent = episode.weights == 0
+    weights = np.where(silent, np.float16(_EARLIER_WEIGHT), episode.weights)
+    return Episode(episode.inputs, np.where(silent, said, episode.targets), weights)
 
 
 def _crops(episodes: Sequence[Episode], rng: Generator) -> Iterator[tuple[Episode, slice]]:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from queue import Empty, Queue
@@ -17,9 +18,10 @@ from wheelnode_fw.formats.model import Model
 from wheelnode_train import checks, material, scoring
 from wheelnode_train.card import Trained, model_card
 from wheelnode_train.corpus import Trial
-from wheelnode_train.episodes import Episode, draw_episodes
+from wheelnode_train.episodes import Episode, draw_episodes, keeping_to
 from wheelnode_train.export import float_weights
 from wheelnode_train.packing import Packed, pack
+from wheelnode_train.quantize import float_outputs
 from wheelnode_train.targets import OUTPUTS
 
 UNITS = 32
@@ -109,6 +111,10 @@ def train_mount(recipe: Recipe, mount: str, report: Callable[[Progress], None]) 
     drawn_steps = _STEPS_AN_EPOCH_DRAWN * recipe.epochs
     held_out: list[Episode] = draw_episodes(validation, mount, drawn_steps // 12 + 20_000, rng)
     episodes = draw_episodes(training, mount, drawn_steps, rng)
+    weights = None if earlier is None else float_weights(earlier[1])
+    if weights is not None:
+        teacher = partial(float_outputs, weights)
+        episodes, held_out = ([keeping_to(teacher, mount, e) for e in part] for part in (episodes, held_out))
     report((mount, 0.2))
 
     from wheelnode_train import network  # Only now, as TensorFlow is slow to load.
@@ -120,7 +126,7 @@ def train_mount(recipe: Recipe, mount: str, report: Callable[[Progress], None]) 
         units=UNITS,
         epochs=recipe.epochs,
         seed=recipe.seed,
-        start_from=earlier and float_weights(earlier[1]),
+        start_from=weights,
         on_epoch=lambda epoch, _loss: report((mount, 0.2 + 0.7 * epoch / recipe.epochs)),
     )
     packed = pack(mount, fitted.weights, held_out)
@@ -146,9 +152,9 @@ def _train_in_worker(recipe: Recipe, mount: str, progress: "Queue[Progress]") ->
 
 
 def _write(path: Path, data: bytes) -> None:
-    partial = path.with_name(path.name + ".partial")
-    partial.write_bytes(data)
-    partial.replace(path)
+    unfinished = path.with_name(path.name + ".partial")
+    unfinished.write_bytes(data)
+    unfinished.replace(path)
 
 
 def train(

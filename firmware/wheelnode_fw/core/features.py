@@ -28,9 +28,10 @@ _RESTING_STEPS = const(64)  # Longer than the model and the clean-up take to see
 _WEAKEST_GRAVITY = const(2048)  # Below half a g, the source has had its gravity removed.
 
 _QUIET_STEPS = const(0)
-_LAST_INPUTS = const(1)
-STATE_WORDS = const(1 + FEATURES)
-_SIGNED_INPUTS = const(0b1011_0001_0110_0000)
+_MEAN_RATE = const(1)
+_LAST_INPUTS = const(2)
+STATE_WORDS = const(2 + FEATURES)
+_SIGNED_INPUTS = const(0b1011_0001_0110_0001)
 
 
 @micropython.viper
@@ -74,7 +75,7 @@ def _describe_against_gravity(motion: ptr32, at: int, inputs: ptr8, to: int) -> 
     y = motion[at + ACCEL + 1] - up_y
     z = motion[at + ACCEL + 2] - up_z
     gravity = length(up_x, up_y, up_z)
-    inputs[to] = _SIZE + min(gravity >> 5, 191)
+    inputs[to] = _SIZE + 16 + min(gravity >> 7, 64)
     if gravity < _WEAKEST_GRAVITY:
         gravity = 1 << 28
     up_x, up_y, up_z = (up_x << 11) // gravity, (up_y << 11) // gravity, (up_z << 11) // gravity
@@ -125,6 +126,7 @@ def describe(
         last = motion[before + LATE_RATE]
         if not steps[row - WIDTH + RECORDED]:
             accel_change, last = motion[at + ACCEL_PATH] >> 1, early
+            state[_MEAN_RATE] = (early + late) << 3
         steps[row + RECORDED] = 1
         steps[row + JERK_MGPS] = (motion[at + ACCEL_PATH] * 781) >> 8
         steps[row + VIBRATION_MG2] = motion[at + VIBRATION]
@@ -137,14 +139,18 @@ def describe(
 
         to = described * FEATURES
         described += 1
-        inputs[to] = SIGNED + 32 * has_gyro
+        # A push shows in a wheel's speed against its recent mean far better than in its changes.
+        ripple = early + late - (state[_MEAN_RATE] >> 3)
+        state[_MEAN_RATE] += ripple
+        inputs[to] = squash(ripple, 9, SIGNED)
         inputs[to + 1] = squash(motion[at + ACCEL_PATH], 6, _SIZE)
         inputs[to + 2] = squash(accel_change, 4, _SIZE)
         inputs[to + 3] = squash(motion[at + GYRO_PATH], 6, _SIZE)
         inputs[to + 4] = squash(early + late, 6, _SIZE)
-        inputs[to + 5] = squash(early - last, 5, SIGNED)
-        inputs[to + 6] = squash(late - early, 5, SIGNED)
+        inputs[to + 5] = squash(early - last, 6, SIGNED)
+        inputs[to + 6] = squash(late - early, 6, SIGNED)
         _describe_against_gravity(motion, at, inputs, to + 7)
+        inputs[to + 7] += 48 * has_gyro
     return described
 
 

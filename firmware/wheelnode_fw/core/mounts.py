@@ -22,7 +22,7 @@ class Measures:
     def __init__(self, model: Model, settings: CoreSettings, sensing: Sensing) -> None:
         self._sensing = sensing
         self._push_threshold = model.push_threshold
-        self._tells_contact = int(model.mount == "wheel")
+        self._on_wheel = int(model.mount == "wheel")
         self._has_gyro = settings.udps_per_count > 0
         self._stretch = words(stretches.STATE_WORDS)
         self.unknown = totals.NO_HOLDS | totals.NO_WEAR
@@ -43,7 +43,7 @@ class Measures:
     def find(self, count: int) -> None:
         if not self.unknown & totals.NO_PUSHES:
             steps = self._sensing.steps
-            pushes.find_pushes(steps, count, self._push_threshold, self._tells_contact)
+            pushes.find_pushes(steps, count, self._push_threshold, self._on_wheel)
 
     def count(self, count: int, ledger: ptr32) -> None:
         raise NotImplementedError

@@ -59,8 +59,13 @@ def _prepare(
     options: Options,
     notify: Callable[[str], None],
 ) -> str:
+    def backup() -> Path | None:
+        # A maker's firmware may not be had again. One copy serves all boards of a kind.
+        copy = study.folder / f"old-flash-{options.board or 'board'}.bin"
+        return None if copy.exists() else copy
+
     def flash() -> tuple[str, dict[str, Any]]:
-        flashed = flash_node(port, options.board, image=options.image, notify=notify)
+        flashed = flash_node(port, options.board, image=options.image, backup=backup, notify=notify)
         return flashed.port, flashed.status
 
     try:
