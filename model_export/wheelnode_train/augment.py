@@ -115,7 +115,7 @@ def at_pace(samples: Samples, mount: str, pace: float, rng: Generator) -> tuple[
 
 def by_another_sensor(samples: Samples, mount: str, rng: Generator) -> Samples:
     was_slow = _rate_hz(samples) < 30
-    is_slow = rng.random() < (0.5 if mount == "wrist" else 0.25)
+    is_slow = rng.random() < {"wheel": 0.2, "frame": 0.35, "wrist": 0.5}[mount]
     if was_slow and not is_slow:
         samples = at_rate(samples, 50)
     samples = _shaken(samples, rng, invent=was_slow and not is_slow and rng.random() < 0.7)
@@ -126,7 +126,7 @@ def by_another_sensor(samples: Samples, mount: str, rng: Generator) -> Samples:
 
     if rng.random() < (0.4 if mount == "wrist" else 0.08):
         samples = clipped(turned(samples, rng), range_g=2)
-    chances = {"wheel": 0.1, "frame": 0.55 if is_slow else 0.1, "wrist": 0.06}
+    chances = {"wheel": 0.1, "frame": 0.65 if is_slow else 0.1, "wrist": 0.06}
     lacks_gyro = rng.random() < chances[mount]
     if rng.random() < (0.25 if lacks_gyro else 0.02):
         samples = without_gravity(samples, mount)

@@ -28,12 +28,12 @@ _SHARES = {
     "wheel": {"court": 32, "surfaces": 9, "pushrim": 13, "simulated": 46},
     "frame": {"court": 45, "surfaces": 18, "power-assist": 2, "simulated": 35},
     "wrist": {
-        "court": 32,
-        "daily-life": 26,
+        "court": 36,
+        "daily-life": 21,
         "derived-upper-arm": 11,
         "derived-arm-angles": 6,
         "derived-hand-paths": 4,
-        "simulated": 22,
+        "simulated": 25,
     },
 }
 _OTHER_SHARE = 30
@@ -81,7 +81,10 @@ def episode_of(trial: Trial, mount: str, rng: Generator | None) -> Episode | Non
             pace = min(rng.uniform(1.25, 2.0), max(stroke_s / _QUICKEST_STROKE_S, 1))
         samples, speed_factor = augment.at_pace(samples, mount, pace, rng)
         samples = augment.by_another_sensor(samples, mount, rng)
-    sensed = sense(as_recording(samples), mount, calibrated=rng is None or rng.random() < 0.85)
+    # Users do not always give the chair, and a new node has yet to learn how it sits.
+    is_calibrated, knows_chair = (rng is None or rng.random() < 0.88 for _ in range(2))
+    chair = (trial.chair.wheel_diameter_m, trial.chair.track_m) if knows_chair else ()
+    sensed = sense(as_recording(samples), mount, is_calibrated, *chair)
     if len(sensed.inputs) < _SHORTEST_EPISODE_S / STEP_S:
         return None
     judged_s = (sensed.time_s - MODEL_LAG * STEP_S) * pace
@@ -91,6 +94,8 @@ def episode_of(trial: Trial, mount: str, rng: Generator | None) -> Episode | Non
         # A real chair is seldom still in these recordings, and simulation is too kind to it.
         weights[:, 0] *= 1.5 + (1 - targets[:, 0])
     if samples.gyro_dps is None:
+        # Simulation rolls more smoothly than any real chair, too smoothly to tell from still.
+        weights[:, 0] *= 0.4 if trial.origin == "simulated" and mount == "frame" else 1.3
         weights[:, [name not in TOLD_WITHOUT_GYRO[mount] for name in OUTPUTS[mount]]] = 0
     run = ~sensed.resting
     return Episode(sensed.inputs, targets[run].astype(np.float16), weights[run].astype(np.float16))

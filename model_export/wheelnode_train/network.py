@@ -23,7 +23,7 @@ Weights = list[NDArray[np.float32]]
 _STREAMS = 64
 _WINDOW_STEPS = 64
 _WINDOWS_AN_EPOCH = 500
-_PATIENCE_EPOCHS = 12
+_PATIENCE_EPOCHS = 20
 _LARGEST_WEIGHT = 2.5  # Weights share an int8 scale, so one large one would coarsen the rest.
 _DOUBT = 0.001  # Keeps logits small, for the same reason.
 

@@ -16,7 +16,8 @@ from wheelnode_train.quantize import INPUT_SCALE, float_outputs, to_tflite
 from wheelnode_train.targets import OUTPUTS
 
 LARGEST_LOSS_POINTS = 0.5
-_CHECKED_STEPS = 100_000
+_CHECKED_STEPS = 200_000
+_FEWEST_STEPS = 2000  # In fewer, half a point is a handful of steps, and chance.
 
 
 @dataclass(frozen=True)
@@ -60,15 +61,16 @@ def pack(mount: str, weights: Sequence[ArrayLike], validation: Sequence[Episode]
     kernel = kernel_weights(tflite)
     outputs = np.empty(targets.shape, np.uint8)
     Lstm(bytearray(kernel.blob)).run(inputs.view(np.uint8) ^ 128, outputs, len(inputs))  # type: ignore[arg-type]
-    said_int8 = outputs > kernel.output_zero_point + 128
-    said_float = float_outputs(weights, inputs * INPUT_SCALE) > 0
+    said_int8 = np.sign(outputs.astype(int) - kernel.output_zero_point - 128)
+    said_float = np.sign(float_outputs(weights, inputs * INPUT_SCALE))
 
     losses = {}
     for column, name in enumerate(OUTPUTS[mount]):
         known = counts[:, column] > 0
-        if name != "speed" and known.any():
-            truth = targets[known, column] > 0.5
-            right = [np.mean(said[known, column] == truth) for said in (said_float, said_int8)]
+        if name != "speed" and known.sum() >= _FEWEST_STEPS:
+            truth = np.where(targets[known, column] > 0.5, 1, -1)
+            # An output of exactly zero is half right.
+            right = [np.mean(said[known, column] * truth) / 2 for said in (said_float, said_int8)]
             losses[name] = float(100 * (right[0] - right[1]))
     worst = max(losses, key=losses.__getitem__)
     if losses[worst] > LARGEST_LOSS_POINTS:

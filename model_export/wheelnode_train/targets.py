@@ -99,15 +99,20 @@ def targets_at(
     bell = _bells(time_s / pace, push_times_s(reference) / pace)
     push_free = _distance_s(time_s, time_s[may_move > 0]) > _PUSH_FREE_S
     scored = push_free | (reference_at(reference, "push_scored", time_s) > 0.9)
+    attended = _is_class(reference, "propulsion", "attendant", time_s)
+    hold = np.nan_to_num(reference_at(reference, "hold", time_s)) > 0.5
+    # An exercise shows in how the arm came to rest, so the core judges it early in the hold.
+    early_in_hold = 2.0 * (_distance_s(time_s, time_s[1:][hold[1:] & ~hold[:-1]]) < 3) * hold
     columns: dict[str, tuple[Floats, Floats | float]] = {
-        "moving": (moving, 2.0),
+        "moving": (moving, 3.0 if mount == "frame" else 2.0),
         "push": (np.where(scored, bell, np.nan), 0.3 if mount == "frame" else 5.0),
         "contact": (reference_at(reference, "contact", time_s), 1.0),
-        "attendant": (_is_class(reference, "propulsion", "attendant", time_s), 0.7 * may_move),
+        # Being pushed is the rarer class, and the harder one.
+        "attendant": (attended, may_move * (0.8 + 1.2 * np.nan_to_num(attended))),
         "motor": (_is_class(reference, "propulsion", "motor", time_s), 0.4 * may_move),
-        "semicircular": (_is_class(reference, "style", "semicircular", time_s), 1.0),
-        "side": (_is_class(reference, "exercise", "side", time_s), 0.3),
-        "lift": (_is_class(reference, "exercise", "lift", time_s), 0.3),
+        "semicircular": (_is_class(reference, "style", "semicircular", time_s), 1.5),
+        "side": (_is_class(reference, "exercise", "side", time_s), early_in_hold),
+        "lift": (_is_class(reference, "exercise", "lift", time_s), early_in_hold),
     }
     if mount == "frame":
         speed_mps = np.abs(reference_at(reference, "speed_mps", time_s)) * speed_factor

@@ -25,10 +25,10 @@ from wheelnode_train.quantize import float_outputs
 from wheelnode_train.targets import OUTPUTS
 
 UNITS = 32
-FULL_EPOCHS = 50
-_STEPS_AN_EPOCH_DRAWN = 60_000
-_SIMULATED_AN_EPOCH = 10
-_PUSH_THRESHOLDS = range(-24, 9, 4)  # In 16ths of a logit.
+FULL_EPOCHS = 60
+_STEPS_AN_EPOCH_DRAWN = 55_000
+_SIMULATED_AN_EPOCH = 15
+_PUSH_THRESHOLDS = range(-24, 13, 6)  # In 16ths of a logit.
 _FALSE_PUSHES_WORTH_ALL = 200  # An hour: ten of them cost as much as a count that is 5% out.
 
 Progress = tuple[str, float]
@@ -114,7 +114,9 @@ def train_mount(recipe: Recipe, mount: str, report: Callable[[Progress], None]) 
     weights = None if earlier is None else float_weights(earlier[1])
     if weights is not None:
         teacher = partial(float_outputs, weights)
-        episodes, held_out = ([keeping_to(teacher, mount, e) for e in part] for part in (episodes, held_out))
+        episodes, held_out = (
+            [keeping_to(teacher, mount, e) for e in part] for part in (episodes, held_out)
+        )
     report((mount, 0.2))
 
     from wheelnode_train import network  # Only now, as TensorFlow is slow to load.

@@ -7,6 +7,7 @@ from wheelnode_fw.core.integers import words
 from wheelnode_fw.core.mounts import Measures
 from wheelnode_fw.core.sensing import Sensing
 from wheelnode_fw.core.settings import CoreSettings
+from wheelnode_fw.core.wheel_inputs import describe_wheel
 from wheelnode_fw.formats import totals
 from wheelnode_fw.formats.model import Model
 from wheelnode_fw.viper import const, ptr32
@@ -69,6 +70,7 @@ class OnWheel(_OnChair):
             sensing.steps,
             count,
         )
+        describe_wheel(sensing.steps, count, sensing.inputs)
 
     def find(self, count: int) -> None:
         Measures.find(self, count)

@@ -98,7 +98,6 @@ class Sensing:
             self._track_frame(
                 self.learned_frame, self._frame, self.motion, self.steps, steps, self.inputs
             )
-        features.keep_last(self._features, self.inputs, self.described)
         return index
 
     def carry_on(self) -> None:
@@ -107,6 +106,7 @@ class Sensing:
 
     def advance(self) -> None:
         """Drops the block, once it has been used."""
+        features.keep_last(self._features, self.inputs, self.described)
         used = self.count * FRAMES_A_STEP
         held = self._resample[HELD_FRAMES] - used
         self._resample[HELD_FRAMES] = held

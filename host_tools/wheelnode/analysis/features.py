@@ -6,12 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wheelnode.analysis.feeding import UDPS_PER_COUNT, UG_PER_COUNT, batches
+from wheelnode.analysis.request import Request
 from wheelnode.recording import Recording
 from wheelnode_fw.core import steps
-from wheelnode_fw.core.features import FEATURES
+from wheelnode_fw.core.features import FEATURE_VERSION, FEATURES
+from wheelnode_fw.core.integers import clear
 from wheelnode_fw.core.motion import MOTION_WIDTH
+from wheelnode_fw.core.mounts import Measures, measures_for
 from wheelnode_fw.core.sensing import Sensing
 from wheelnode_fw.core.settings import CoreSettings
+from wheelnode_fw.formats.model import Model, pack_model
 
 STEP_S = steps.STEP_MS / 1000
 
@@ -26,16 +30,25 @@ class Sensed:
     inputs: NDArray[np.int8]
 
 
-def sense(recording: Recording, mount: str, calibrated: bool = False) -> Sensed:
+def sense(
+    recording: Recording,
+    mount: str,
+    calibrated: bool = False,
+    wheel_diameter_m: float | None = None,
+    track_m: float | None = None,
+) -> Sensed:
     """`calibrated` first lets the core learn the sensor's bias and angle from the whole of it."""
-    settings = CoreSettings(UG_PER_COUNT, UDPS_PER_COUNT if recording.has_gyro else 0)
+    chair = Request(wheel_diameter_m=wheel_diameter_m, track_m=track_m)
+    settings = chair.over(CoreSettings(UG_PER_COUNT, UDPS_PER_COUNT * recording.has_gyro))
     sensing = Sensing(mount, settings, 256)
+    untrained = Model(pack_model(mount, FEATURE_VERSION, 0, 0, 0, 0, b""))
+    measures = measures_for(untrained, settings, sensing)
     if calibrated:
-        _sense(recording, sensing)
-    return _sense(recording, sensing)
+        _sense(recording, sensing, measures)
+    return _sense(recording, sensing, measures)
 
 
-def _sense(recording: Recording, sensing: Sensing) -> Sensed:
+def _sense(recording: Recording, sensing: Sensing, measures: Measures) -> Sensed:
     rows = np.frombuffer(sensing.steps, np.int32).reshape(-1, steps.WIDTH)[steps.HISTORY :]
     motion = np.frombuffer(sensing.motion, np.int32).reshape(-1, MOTION_WIDTH)[1:]
     inputs = np.frombuffer(sensing.inputs, np.uint8).reshape(-1, FEATURES)
@@ -44,11 +57,14 @@ def _sense(recording: Recording, sensing: Sensing) -> Sensed:
     for batch in batches(recording.chunks()):
         if batch.begins_us is not None:
             sensing.restart()
+            for state in measures.states:
+                clear(state, 0, len(state))
             clock_s = batch.begins_us / 1e6
         index, count = 0, len(batch.counts)
         while index < count:
             index = sensing.take(batch.counts, batch.intervals_us, batch.air_dpa, index, count)
             made = sensing.count
+            measures.track(made)
             blocks.append(
                 (
                     clock_s + (np.arange(made) + 0.5) * STEP_S,
