@@ -50,11 +50,17 @@ def _clear_logs(logs: Path) -> None:
 
 
 def run_demo(
-    signal: Recording, settings: dict[str, Any], board: str, out: Path, tell: Callable[[str], object]
+    signal: Recording,
+    settings: dict[str, Any],
+    board: str,
+    out: Path,
+    tell: Callable[[str], object],
 ) -> Outcome:
     logs, report = out / "demo-logs", out / "report.html"
     with tempfile.TemporaryDirectory() as folder:
-        node = VirtualNode(folder, signal, settings, board=board, start_utc=signal.start or _MORNING)
+        node = VirtualNode(
+            folder, signal, settings, board=board, start_utc=signal.start or _MORNING
+        )
         _clear_logs(logs)
         with node:
             tell("Running the firmware on MicroPython, with a model of the sensor and a FAT card")

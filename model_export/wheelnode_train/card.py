@@ -70,12 +70,14 @@ def _section(result: Trained) -> Iterator[str]:
     inputs, units, outputs = shape(bytearray(packed.kernel.blob))
     yield f"## {Model(packed.wnm).name}"
     yield (
-        f"{inputs} inputs, {units} units and {outputs} outputs, in {len(packed.wnm):,} bytes. Epoch "
-        f"{result.best_epoch} of {result.epochs} was kept. The most that any output lost to "
-        f"quantizing was {max(0, *packed.losses.values()):.2f} points; {LARGEST_LOSS_POINTS} is the limit."
+        f"{inputs} inputs, {units} units and {outputs} outputs, in {len(packed.wnm):,} bytes. "
+        f"Epoch {result.best_epoch} of {result.epochs} was kept. The most that any output lost to "
+        f"quantizing was {max(0, *packed.losses.values()):.2f} points; {LARGEST_LOSS_POINTS} is "
+        "the limit."
     )
     if packed.experimental:
-        yield f"Experimental, as no real labels taught them: {', '.join(sorted(packed.experimental))}."
+        names = ", ".join(sorted(packed.experimental))
+        yield f"Experimental, as no real labels taught them: {names}."
     header = ["Set", "Data", "Training (people; minutes of sensor)", "Validation", "Test"]
     yield markdown_table(header, [[dataset, *cells] for dataset, cells in result.amounts.items()])
     yield "On the test split, through the int8 core:"
@@ -84,13 +86,15 @@ def _section(result: Trained) -> Iterator[str]:
 
 def model_card(results: Sequence[Trained], seed: int, start_from: str | None) -> str:
     start = "the shipped models" if start_from == "shipped" else "earlier models"
+    origin = start if start_from else "scratch"
     used = dict.fromkeys(dataset for result in results for dataset in result.amounts)
     credits = [[name, *SOURCES[name]] for name in used if name in SOURCES]
     parts = [
         "# Model card",
-        f"Written by `wheelnode train` with seed {seed}, from {start if start_from else 'scratch'}. "
+        f"Written by `wheelnode train` with seed {seed}, from {origin}. "
         "These streaming int8 LSTMs tell how a wheelchair is used, for research and self-tracking. "
-        "They give no diagnosis, and are known to hold only for people and chairs like those below.",
+        "They give no diagnosis, and are known to hold only for people and chairs like those "
+        "below.",
         *(part for result in results for part in _section(result)),
         "## Data and credit",
         "None of these recordings is part of wheelnode. The labels of the public sets are "

@@ -22,7 +22,7 @@ def _class_seconds(trials: Sequence[Trial], column: str) -> dict[str, float]:
     counts: Counter[str] = Counter()
     for trial in trials:
         if column in trial.reference:
-            counts.update(trial.reference[column].dropna().astype(str).value_counts().to_dict())
+            counts.update(trial.reference[column].dropna().astype(str))
     return {name: count * GRID_S for name, count in counts.items() if name != "none"}
 
 
@@ -90,5 +90,5 @@ def require_usable(trials: Sequence[Trial], mount: str) -> None:
             )
     if not outputs_taught(training, mount):
         raise InputError(
-            f"The {mount} recordings have no labels to learn from; add some with `wheelnode collect`."
+            f"The {mount} recordings have no labels to learn from; add some with `collect`."
         )

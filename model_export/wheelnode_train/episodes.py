@@ -6,6 +6,7 @@ never reset. So it sees crops that start anywhere, and its state runs on from on
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
@@ -17,7 +18,7 @@ from wheelnode_fw.core.steps import MODEL_LAG
 from wheelnode_train import augment
 from wheelnode_train.corpus import Trial, as_recording
 from wheelnode_train.quantize import INPUT_SCALE
-from wheelnode_train.targets import OUTPUTS, Floats, TOLD_WITHOUT_GYRO, push_times_s, targets_at
+from wheelnode_train.targets import OUTPUTS, TOLD_WITHOUT_GYRO, Floats, push_times_s, targets_at
 
 _LONGEST_EPISODE_S = 45
 _SHORTEST_EPISODE_S = 2
@@ -124,7 +125,7 @@ def draw_episodes(
 
 
 def keeping_to(earlier: Callable[[Floats], Floats], mount: str, episode: Episode) -> Episode:
-    """Where the labels are silent, an earlier model's logits stand in, so that it is not unlearned."""
+    """Where the labels are silent an earlier model speaks, so that it is not unlearned."""
     logits = earlier(episode.inputs * INPUT_SCALE)
     is_speed = [name == "speed" for name in OUTPUTS[mount]]
     said = np.where(is_speed, logits, expit(logits)).astype(np.float16)
@@ -137,9 +138,9 @@ def _crops(episodes: Sequence[Episode], rng: Generator) -> Iterator[tuple[Episod
     while True:
         for index in rng.permutation(len(episodes)):
             episode = episodes[index]
-            cuts = np.cumsum(rng.integers(*_CROP_STEPS, size=len(episode.inputs) // 40 + 1))
-            cuts = [0, *cuts[cuts < len(episode.inputs) - _CROP_STEPS[0]], len(episode.inputs)]
-            yield from ((episode, slice(a, b)) for a, b in zip(cuts, cuts[1:], strict=False))
+            ends = np.cumsum(rng.integers(*_CROP_STEPS, size=len(episode.inputs) // 40 + 1))
+            cuts = [0, *ends[ends < len(episode.inputs) - _CROP_STEPS[0]], len(episode.inputs)]
+            yield from ((episode, slice(a, b)) for a, b in pairwise(cuts))
 
 
 def splice(episodes: Sequence[Episode], streams: int, length: int, rng: Generator) -> Streams:

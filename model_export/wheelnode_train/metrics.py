@@ -59,10 +59,7 @@ def _spans_s(reference: pd.DataFrame, column: str) -> Floats:
         return np.empty((0, 2))
     edges = spans(reference[column].to_numpy() > 0)
     time_s = reference["time_s"].to_numpy()
-    return np.stack([time_s[edges[:, 0]], time_s[edges[:, 1] - 1]], axis=1) + [
-        -GRID_S / 2,
-        GRID_S / 2,
-    ]
+    return np.column_stack([time_s[edges[:, 0]] - GRID_S / 2, time_s[edges[:, 1] - 1] + GRID_S / 2])
 
 
 def push_counts(reference: pd.DataFrame, found_s: Floats) -> list[tuple[int, int, float]]:

@@ -60,7 +60,7 @@ def pack(mount: str, weights: Sequence[ArrayLike], validation: Sequence[Episode]
     tflite = to_tflite(weights, inputs * INPUT_SCALE)
     kernel = kernel_weights(tflite)
     outputs = np.empty(targets.shape, np.uint8)
-    Lstm(bytearray(kernel.blob)).run(inputs.view(np.uint8) ^ 128, outputs, len(inputs))  # type: ignore[arg-type]
+    Lstm(bytearray(kernel.blob)).run(inputs.view(np.uint8) ^ 128, outputs, len(inputs))
     said_int8 = np.sign(outputs.astype(int) - kernel.output_zero_point - 128)
     said_float = np.sign(float_outputs(weights, inputs * INPUT_SCALE))
 

@@ -48,7 +48,9 @@ def turned(trial: Trial, rng: np.random.Generator) -> Samples:
 def started_mid_movement(trial: Trial, rng: np.random.Generator) -> Samples:
     """At a random moment in the first half of the movement."""
     reference = trial.reference
-    moving_s = reference["time_s"][reference["moving"] > 0] if "moving" in reference else []
+    if "moving" not in reference:
+        return trial.samples
+    moving_s = reference["time_s"][reference["moving"] > 0].to_numpy()
     if len(moving_s) < 2:
         return trial.samples
     return augment.cropped(trial.samples, rng.choice(moving_s[: len(moving_s) // 2]))

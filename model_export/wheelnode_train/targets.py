@@ -35,7 +35,7 @@ def label_manoeuvres(speed_mps: Floats, yaw_dps: Floats, moving: Floats) -> NDAr
     rows[:, steps.SPEED_MMPS] = np.rint(speed_mps * 1000)
     rows[:, steps.YAW] = np.rint(yaw_dps * ONE_DPS)
     rows[:, steps.MOVING] = moving > 0.5
-    manoeuvres.name_manoeuvres(table, len(moving), 1)  # type: ignore[arg-type]
+    manoeuvres.name_manoeuvres(table, len(moving), 1)
     return rows[:, steps.MANOEUVRE].copy()
 
 

@@ -22,6 +22,7 @@ from wheelnode_train.episodes import Episode, draw_episodes, keeping_to
 from wheelnode_train.export import float_weights
 from wheelnode_train.packing import Packed, pack
 from wheelnode_train.quantize import float_outputs
+from wheelnode_train.split import Split
 from wheelnode_train.targets import OUTPUTS
 
 UNITS = 32
@@ -96,7 +97,7 @@ def _experimental(mount: str, real: Sequence[Trial], earlier: bytes | None) -> f
 
 
 def train_mount(recipe: Recipe, mount: str, report: Callable[[Progress], None]) -> Trained:
-    def simulated(split: material.Split, count: int) -> list[Trial]:
+    def simulated(split: Split, count: int) -> list[Trial]:
         return list(material.simulated_trials(mount, split, count))
 
     earlier = _earlier_model(recipe, mount)

@@ -159,10 +159,10 @@ def test_a_wheel_spun_off_the_ground_goes_nowhere():
 
 
 @pytest.mark.parametrize("mount", ["wheel", "frame"])
-def test_gravel_is_rougher_than_a_smooth_floor(mount):
+def test_asphalt_is_rougher_than_a_smooth_floor(mount):
     smooth, rough = (
         analysed(simulation.steady(1, duration_s=20, surface=surface), mount)[0].bouts
-        for surface in ("linoleum", "gravel")
+        for surface in ("linoleum", "asphalt")
     )
     assert rough["roughness_mps2"].item() > 2 * smooth["roughness_mps2"].item()
 

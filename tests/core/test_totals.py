@@ -71,7 +71,7 @@ def test_a_measure_untold_in_one_quarter_is_absent_from_the_sum():
 def test_a_model_with_any_byte_changed_is_refused(at, change):
     damaged = bytearray(shipped_model("wheel"))
     damaged[at] ^= change
-    with pytest.raises(ValueError, match="damaged|not a wheelnode model"):
+    with pytest.raises(ValueError, match=r"damaged|not a wheelnode model"):
         Model(damaged)
 
 

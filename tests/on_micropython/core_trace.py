@@ -1,6 +1,6 @@
 """Runs the whole core, 50 samples at a time. Fails if it allocates.
 
-Reads what `support.core_runs.packed` wrote. Writes the state after every 40th feed, then the totals.
+Reads what `support.core_runs.packed` wrote. Writes the state every 40 feeds, then the totals.
 """
 
 import gc

@@ -21,10 +21,21 @@ def lab(styles, people=3, duration_s=45):
     """Wrist trials as `collect` leaves them, with style labels only."""
     keys = [("collected", f"P{person}", style) for person in range(people) for style in styles]
     trials = []
-    for seed, ((dataset, person, style), split) in enumerate(zip(keys, splits_of(keys), strict=True)):
+    for seed, ((dataset, person, style), split) in enumerate(
+        zip(keys, splits_of(keys), strict=True)
+    ):
         trial = simulated_trial(simulation.steady(seed, 1, 55, duration_s, style), "wrist")
         reference = trial.reference[["time_s", "moving", "style"]]
-        trials.append(replace(trial, dataset=dataset, person=person, split=split, reference=reference, origin="real"))
+        trials.append(
+            replace(
+                trial,
+                dataset=dataset,
+                person=person,
+                split=split,
+                reference=reference,
+                origin="real",
+            )
+        )
     return trials
 
 
@@ -66,7 +77,11 @@ def test_the_test_split_is_the_one_fixed_before_training(corpus):
     rows = [(row.text("set"), row.text("person"), row.text("task")) for row in read_index(corpus)]
     people = {person for dataset, person, task in rows if split_of(dataset, person, task) == "test"}
     assert {"court-04", "court-09", "court-13", "assist-04", "life-16", "life-20"} <= people
-    assert split_of("pushrim", "", "level-1") == split_of("derived-upper-arm", "court-04", "") == "test"
+    assert (
+        split_of("pushrim", "", "level-1")
+        == split_of("derived-upper-arm", "court-04", "")
+        == "test"
+    )
 
 
 def test_a_simulated_corpus_reads_back_with_its_labels(tmp_path):
@@ -88,14 +103,18 @@ def test_targets_trail_the_inputs_by_the_models_delay():
     trial = simulated_trial(simulation.steady(1, duration_s=20), "wheel")
     episode = episode_of(trial, "wheel", None)
     bell = episode.targets[:, OUTPUTS["wheel"].index("push")]
-    peaks = np.flatnonzero((bell[1:-1] > bell[:-2]) & (bell[1:-1] >= bell[2:]) & (bell[1:-1] > 0.5)) + 1
+    peaks = (
+        np.flatnonzero((bell[1:-1] > bell[:-2]) & (bell[1:-1] >= bell[2:]) & (bell[1:-1] > 0.5)) + 1
+    )
     assert (peaks + 0.5) * 0.08 - 0.64 == pytest.approx(push_times_s(trial.reference), abs=0.045)
 
 
 def test_no_step_is_scored_against_the_labels_of_another_crop():
     steps = np.arange(1000)
     rows = np.stack([steps // 100, steps % 100], axis=1)
-    episode = Episode(rows.astype(np.int8), np.zeros((1000, 1), np.float16), np.ones((1000, 1), np.float16))
+    episode = Episode(
+        rows.astype(np.int8), np.zeros((1000, 1), np.float16), np.ones((1000, 1), np.float16)
+    )
     streams = splice([episode], 1, 5000, np.random.default_rng(0))
     position = streams.inputs[0].astype(int) @ [100, 1]
     scored = np.flatnonzero(streams.weights[0, :, 0])

@@ -34,7 +34,9 @@ def test_with_no_data_it_trains_repeatably_and_marks_every_result_experimental(t
 
     sensor = simulation.simulate(simulation.steady(1), "wheel")
     analysis = wheelnode.analyze(sensor.recording(), model=tmp_path / "a/wheel.wnm")
-    assert analysis.summary["moving_s"] == pytest.approx(sensor.reference["moving"].sum() / 50, rel=0.05)
+    assert analysis.summary["moving_s"] == pytest.approx(
+        sensor.reference["moving"].sum() / 50, rel=0.05
+    )
     assert {"moving_s", "pushes"} <= set(analysis.experimental)
 
 
@@ -43,7 +45,9 @@ def test_a_lab_adds_style_labels_and_runs_its_own_model_on_a_node(tmp_path):
     for person in range(5):
         style = ("arc", "semicircular")
         for index in range(2):
-            write_trial(corpus, simulation.steady(2 * person + index, 1, 55, 50, style[index]), ["wrist"])
+            write_trial(
+                corpus, simulation.steady(2 * person + index, 1, 55, 50, style[index]), ["wrist"]
+            )
     index = pd.read_csv(corpus / "recordings.csv")
     index = index.assign(set="collected", person=[f"P{row // 2}" for row in range(len(index))])
     index.to_csv(corpus / "recordings.csv", index=False)
@@ -53,7 +57,9 @@ def test_a_lab_adds_style_labels_and_runs_its_own_model_on_a_node(tmp_path):
     assert "| collected | real | style |" in printed
 
     own = load_model(tmp_path / "own", "wrist")
-    signal = simulation.simulate(simulation.steady(77, duration_s=30, style="arc"), "wrist").recording()
+    signal = simulation.simulate(
+        simulation.steady(77, duration_s=30, style="arc"), "wrist"
+    ).recording()
     with VirtualNode(tmp_path / "node", signal, {"mount": "wrist"}, model=own) as node:
         node.play()
         totals = sync_logs(node.port, tmp_path / "logs").totals
@@ -67,7 +73,11 @@ def test_a_lab_adds_style_labels_and_runs_its_own_model_on_a_node(tmp_path):
 def test_full_training_gives_models_as_good_as_the_shipped_ones(data, tmp_path):
     train(data, "--out", tmp_path)
     for mount in MOUNTS:
-        trials = [t for t in read_trials(data, mount, lambda split: split == "test") if t.dataset == "court"]
+        trials = [
+            t
+            for t in read_trials(data, mount, lambda split: split == "test")
+            if t.dataset == "court"
+        ]
         new, shipped = (
             scoring.moving_figures(scoring.run(trials, model))["moving"]
             for model in (load_model(tmp_path, mount), None)

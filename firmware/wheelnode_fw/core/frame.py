@@ -73,7 +73,9 @@ def _move_to_centre(learned: ptr32, state: ptr32, yaw: int, change: int) -> None
     for axis in range(3):
         one, two = (axis + 1) % 3, (axis + 2) % 3
         outward = state[_LEVER + one] * state[_UP + two] - state[_LEVER + two] * state[_UP + one]
-        pull = state[_PULL + axis] + (((outward >> 12) * whirl - state[_LEVER + axis] * change) >> 8)
+        pull = state[_PULL + axis] + (
+            ((outward >> 12) * whirl - state[_LEVER + axis] * change) >> 8
+        )
         state[_PULL + axis] = max(-4096, min(pull, 4096))
 
 

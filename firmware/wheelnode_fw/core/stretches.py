@@ -92,5 +92,7 @@ def judge_stretches(state: ptr32, steps: ptr32, count: int, ledger: ptr32, by_st
             ledger[fields + PROPULSION_MM + kind] += state[_TRAVEL_MM]
         steps[at + STRETCH_MS] = state[_STEPS] * STEP_MS
         steps[at + STRETCH_KIND] = kind
-        for word in range(STATE_WORDS):
-            state[word] = 0
+        # While the movement goes on, a fifth of the evidence passes to the next stretch.
+        state[_FIRST_SUM] = state[_FIRST_SUM] // 5 if goes_on else 0
+        state[_SECOND_SUM] = state[_SECOND_SUM] // 5 if goes_on else 0
+        state[_STEPS] = state[_MOVING_STEPS] = state[_TRAVEL_MM] = state[_PUSHES] = 0

@@ -30,7 +30,7 @@ def _counts(chunk: Samples) -> NDArray[np.int16]:
     scaled[:, :3] = chunk.accel_g * (1e6 / UG_PER_COUNT)
     if chunk.gyro_dps is not None:
         scaled[:, 3:] = chunk.gyro_dps * (1e6 / UDPS_PER_COUNT)
-    return np.rint(scaled.clip(-32767, 32767)).astype(np.int16)
+    return np.asarray(np.rint(scaled.clip(-32767, 32767)), np.int16)
 
 
 def _held_pressure_dpa(chunk: Samples, before_dpa: int) -> NDArray[np.int32]:
@@ -41,8 +41,8 @@ def _held_pressure_dpa(chunk: Samples, before_dpa: int) -> NDArray[np.int32]:
     return readings[latest[1:]].clip(0, 2_000_000).astype(np.int32)
 
 
-def batches(chunks: Iterable[Samples]) -> Iterator[Batch]:
-    """Splits at every gap, and at every multiple of BATCH_SAMPLES from the first sample."""
+def batches(chunks: Iterable[Samples], size: int = BATCH_SAMPLES) -> Iterator[Batch]:
+    """Splits at every gap, and at every multiple of `size` from the first sample."""
     last_us, air_before_dpa, position = -2 * MAX_INTERVAL_US, 0, 0
     for chunk in chunks:
         if not len(chunk.time_s):
@@ -52,7 +52,7 @@ def batches(chunks: Iterable[Samples]) -> Iterator[Batch]:
         after_gap = intervals_us > MAX_INTERVAL_US
         intervals_us = np.where(after_gap, 0, intervals_us).astype(np.int32)
         counts, air_dpa = _counts(chunk), _held_pressure_dpa(chunk, air_before_dpa)
-        regular = np.arange(-position % BATCH_SAMPLES, len(time_us), BATCH_SAMPLES)
+        regular = np.arange(-position % size, len(time_us), size)
         starts = np.unique(np.concatenate([[0], regular, np.flatnonzero(after_gap)]))
         position += len(time_us)
         for start, stop in zip(starts, [*starts[1:], len(time_us)], strict=True):

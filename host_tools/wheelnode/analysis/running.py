@@ -21,7 +21,9 @@ from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.totals import Totals
 
 _SLOWEST_FOR_PUSHES_HZ = 9.5
+_LONGEST_WAIT_FOR_STILLNESS_US = 3600 * 10**6
 _LONGEST_FIRST_PASS_US = 12 * 3600 * 10**6
+_FIRST_PASS_SAMPLES = 1024
 _WEAKEST_GRAVITY_G = 0.5
 
 
@@ -58,19 +60,20 @@ def _feed(core: Core, batch: Batch, origin_us: int, starts_session: bool = False
         core.begin(origin_us + batch.begins_us)
     if starts_session:
         core.signal(arm.PRESSED)
-    core.feed(batch.counts, batch.intervals_us, batch.air_dpa, len(batch.counts))  # type: ignore[arg-type]
+    core.feed(batch.counts, batch.intervals_us, batch.air_dpa, len(batch.counts))
 
 
 def _first_pass(core: Core, recording: Recording) -> None:
     """Lets the core find the gyro's bias and the sensor's angle, as far in as that takes."""
     fed = 0
-    for batch in batches(recording.chunks()):
+    for batch in batches(recording.chunks(), _FIRST_PASS_SAMPLES):
         _feed(core, batch, 0)
         fed += len(batch.counts)
         # Stopping only here keeps the reader's chunks from making a difference.
-        if fed % BATCH_SAMPLES == 0:
+        if fed % _FIRST_PASS_SAMPLES == 0:
             knows_bias = core.sensing.learned_bias[gyro_bias.KNOWN]
-            is_done = knows_bias and core.measures.is_calibrated()
+            has_waited = batch.ends_us > _LONGEST_WAIT_FOR_STILLNESS_US
+            is_done = (knows_bias or has_waited) and core.measures.is_calibrated()
             if is_done or batch.ends_us > _LONGEST_FIRST_PASS_US:
                 return
 

@@ -1,4 +1,4 @@
-"""The tables as users get them: seconds from the first sample, metres, and blanks for the untold."""
+"""The tables as users get them: seconds from the first sample, metres, blanks for the untold."""
 
 import numpy as np
 import pandas as pd

@@ -1,7 +1,7 @@
 """The options of `wheelnode.analyze`, shared by every command that analyses a recording."""
 
 from pathlib import Path
-from typing import Annotated, Any, TypedDict
+from typing import Annotated, TypedDict
 
 import typer
 
@@ -22,7 +22,7 @@ class AnalyzeOptions(TypedDict, total=False):
     relief_starts_s: list[float]
 
 
-def _option(kind: Any, name: str, metavar: str, text: str) -> Any:
+def _option(kind: type, name: str, metavar: str, text: str) -> object:
     return Annotated[kind | None, typer.Option(name, metavar=metavar, help=text)]
 
 

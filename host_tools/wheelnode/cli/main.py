@@ -70,7 +70,7 @@ def _options(
 
 
 def main(arguments: list[str]) -> int:
-    """Runs one command and gives its exit status. What a user can mend is one line, no traceback."""
+    """Runs one command and gives its exit status. What a user can mend is told in one line."""
     try:
         return app(arguments, prog_name="wheelnode", standalone_mode=False) or 0
     except Error as error:

@@ -1,6 +1,6 @@
 """A result in words, for a terminal."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def _shares(parts: Mapping[str, float]) -> str:
 def _lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str, list[str]]]:
     """A title, the words or nothing, and the measures that they come from."""
 
-    def line(title: str, words: Any, *names: str) -> tuple[str, str, list[str]]:
+    def line(title: str, words: Callable[..., str], *names: str) -> tuple[str, str, list[str]]:
         values = [summary[name] for name in names]
         return title, "" if None in values else words(*values), list(names)
 
