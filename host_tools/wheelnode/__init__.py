@@ -11,9 +11,9 @@ from wheelnode_fw import VERSION
 
 if TYPE_CHECKING:
     from wheelnode.analysis.result import Analysis, analyze
-    from wheelnode.pair.result import combine
     from wheelnode.readers import read
     from wheelnode.recording import Recording
+    from wheelnode.together.result import combine
 
 __version__ = VERSION
 __all__ = [
@@ -33,7 +33,7 @@ __all__ = [
 _HOMES = {
     "Analysis": "wheelnode.analysis.result",
     "analyze": "wheelnode.analysis.result",
-    "combine": "wheelnode.pair.result",
+    "combine": "wheelnode.together.result",
     "read": "wheelnode.readers",
     "Recording": "wheelnode.recording",
 }

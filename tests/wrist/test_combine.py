@@ -13,10 +13,10 @@ import wheelnode
 from support.core_runs import recording_of
 from wheelnode import simulation
 from wheelnode.cli.main import main
-from wheelnode.pair import hand_path
-from wheelnode.pair.aligning import align
-from wheelnode.pair.timeline import Timeline
 from wheelnode.simulation.hand import wrist_path
+from wheelnode.together import hand_path
+from wheelnode.together.aligning import align
+from wheelnode.together.timeline import Timeline
 from wheelnode_train.wrist_figures import score_alignment
 
 NOON = datetime(2026, 5, 1, 12, tzinfo=UTC)

@@ -9,7 +9,7 @@ import pytest
 import wheelnode
 from support.arms import arm
 from support.core_runs import START_US, signal_of
-from wheelnode.pair.timeline import STEP_S, Timeline
+from wheelnode.together.timeline import STEP_S, Timeline
 from wheelnode_fw.core import steps
 from wheelnode_fw.core.arm import ALIVE, CHARGING
 from wheelnode_fw.formats.totals import Totals

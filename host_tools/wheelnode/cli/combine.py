@@ -10,7 +10,7 @@ import typer
 from wheelnode.cli.summary import duration
 
 if TYPE_CHECKING:
-    from wheelnode.pair.result import Combined
+    from wheelnode.together.result import Combined
 
 _TABLES = ("alignment", "stretches", "pushes", "styles", "hand_path")
 _TIMES = {"self_s": "Self-propelled", "pushed_s": "Pushed", "unsure_s": "Unsure"}
@@ -56,7 +56,7 @@ def combine(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Align a wrist with a wheel, and tell who moved the chair and how the hand went."""
-    from wheelnode.pair import result
+    from wheelnode.together import result
 
     combined = result.combine(
         wrist,

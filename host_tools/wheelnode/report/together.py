@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from wheelnode.pair.result import Combined
 from wheelnode.report import _templates
 from wheelnode.report.blocks import Table, Text
+from wheelnode.together.result import Combined
 
 _MOVERS = {"self": "Self-propelled", "pushed": "Pushed", "unsure": "Unsure"}
 

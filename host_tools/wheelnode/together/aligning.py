@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage, signal, special
 
 from wheelnode.errors import InputError
-from wheelnode.pair.timeline import STEP_S, Floats, Timeline
+from wheelnode.together.timeline import STEP_S, Floats, Timeline
 from wheelnode_fw.core import steps
 
 _WINDOW_S = 300  # A crystal drifts by 0.02 s in this time, at worst.

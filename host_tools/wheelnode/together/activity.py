@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from wheelnode.analysis.result import Analysis
-from wheelnode.pair.timeline import STEP_S, Floats, Timeline
+from wheelnode.together.timeline import STEP_S, Floats, Timeline
 from wheelnode_fw.core import arm, steps
 from wheelnode_fw.formats import totals as fields
 from wheelnode_fw.formats.summary import MPS2_A_MG

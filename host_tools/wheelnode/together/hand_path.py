@@ -10,8 +10,8 @@ from scipy import optimize
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
-from wheelnode.pair.timeline import Floats, Timeline
 from wheelnode.recording import Recording
+from wheelnode.together.timeline import Floats, Timeline
 from wheelnode_fw.core import steps
 from wheelnode_fw.core.resample import MAX_INTERVAL_US, ONE_DPS
 

@@ -13,11 +13,11 @@ import pandas as pd
 from wheelnode.analysis.result import Analysis, analyze
 from wheelnode.errors import InputError, SettingError
 from wheelnode.logs import LogRecording
-from wheelnode.pair import activity, hand_path
-from wheelnode.pair.aligning import Alignment, align
-from wheelnode.pair.timeline import Floats, Timeline
 from wheelnode.readers import read
 from wheelnode.recording import Recording
+from wheelnode.together import activity, hand_path
+from wheelnode.together.aligning import Alignment, align
+from wheelnode.together.timeline import Floats, Timeline
 from wheelnode_fw.core import steps
 
 Source = str | PathLike[str] | Recording
