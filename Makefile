@@ -27,6 +27,11 @@ release-check: lint test .venv-train/done
 models: .venv-train/done
 	$(TRAIN_BIN)/wheelnode train $(DATA) --out host_tools/wheelnode/models
 
+# Options go in ACCURACY: --validation while developing, or --left-out DIR. See docs/methods.md.
+accuracy: .venv/test.done
+	$(BIN)/pip install --quiet --editable '.[worklab]'
+	$(BIN)/python -m wheelnode_train.evaluation.accuracy $(DATA) docs/accuracy.md $(ACCURACY)
+
 clean:
 	rm -rf .venv .venv-train build
 

@@ -92,7 +92,7 @@ def folds(trials: Sequence[Trial]) -> tuple[str, list[list[Trial]]]:
 def _finders(
     method: Method, trials: Sequence[Trial], lessons: Sequence[Trial]
 ) -> tuple[str, dict[Trial, Finder]]:
-    """What it was trained on, and the finder for each trial. The likest data that will do is used."""
+    """What it was trained on, which is the likest data that will do, and each trial's finder."""
     if not method.is_trained:
         return "nothing", dict.fromkeys(trials, method.learn(()))
     first = trials[0]
@@ -153,7 +153,7 @@ def _row(
 def compare(
     cores: Sequence[Scored], lessons: Sequence[Trial] = (), methods: Sequence[Method] = METHODS
 ) -> Comparison:
-    """`cores` are the core's runs on one set and place. `lessons` are others' trials of that mount."""
+    """`cores` are the core's runs on one set and place, and `lessons` what it learned from."""
     by_person = _by_person((core.trial, marks.mark_core(core)) for core in cores)
     core_row = Row(CORE, "", "the shipped models' data", by_person)
     if not core_row.figures:

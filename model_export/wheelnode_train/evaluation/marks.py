@@ -71,6 +71,18 @@ def bout_lengths_s(true_s: Floats, found_s: Floats) -> Floats:
     return np.array(pairs).reshape(-1, 2)
 
 
+def _mark_bouts(time_s: Floats, true: Floats, found_s: Floats) -> Marks:
+    """From the first label to the last."""
+    known = np.flatnonzero(~np.isnan(true))
+    if len(known) < _LABELLED_FOR_BOUTS * (np.ptp(known) + 1):
+        return {}
+    true_s = bouts_s(time_s, true)
+    found_s = found_s.clip(time_s[known[0]] - STEP_S / 2, time_s[known[-1]] + STEP_S / 2)
+    found_s = found_s[found_s[:, 1] > found_s[:, 0]]
+    counts = np.array([(len(true_s), len(found_s))])
+    return {"bouts": counts, "bout_s": bout_lengths_s(true_s, found_s)}
+
+
 def _tells_manoeuvres(core: Scored) -> bool:
     return "manoeuvre" in core.trial.reference or bool(scoring.manoeuvre_confusion([core]).any())
 
@@ -89,11 +101,8 @@ def mark(core: Scored, found: Found, found_bouts_s: Floats | None = None) -> Mar
         marks[label] = [metrics.confusion(true, told, len(CLASSES[label]) + 1)]
         if label == "moving":
             marks["moving_s"] = [(np.nansum(true) * STEP_S, told[is_known].sum() * STEP_S)]
-        if label == "moving" and is_known.mean() > _LABELLED_FOR_BOUTS:
-            true_s = bouts_s(time_s, true)
             told_s = bouts_s(time_s, told) if found_bouts_s is None else found_bouts_s
-            marks["bouts"] = [(len(true_s), len(told_s))]
-            marks["bout_s"] = bout_lengths_s(true_s, told_s)
+            marks |= _mark_bouts(time_s, true, told_s)
     if found.own_labels is not None:
         own = found.own_labels.astype(float)
         marks["own_labels"] = [metrics.confusion(own, found.classes["moving"], 2)]

@@ -1,4 +1,4 @@
-"""Published methods, each as its paper describes it. docs/methods.md lists what we had to choose."""
+"""Published methods, each as its paper describes it. docs/methods.md lists our own choices."""
 
 from wheelnode.errors import SettingError
 from wheelnode_train.methods import (

@@ -30,27 +30,28 @@ def threshold_labels(groups: Floats) -> Codes:
     return np.asarray(labels)
 
 
-def _sequences(trial: Trial) -> tuple[Floats, Floats]:
-    """Each group, after the few before it."""
-    scaled = np.log(groups_of(trial) / THRESHOLD_MPS2 + 0.05)
-    padded = np.pad(scaled, ((_GROUPS_READ - 1, 0), (0, 0)), mode="edge")
+def _sequences(trial: Trial, from_truth: bool) -> tuple[Floats, Floats]:
+    """Each group, after the few before it. True labels need the jerks, and not just the bits."""
+    groups = groups_of(trial) / THRESHOLD_MPS2
+    inputs = np.log(groups + 0.05) if from_truth else np.where(groups > 1, 1.0, -1.0)
+    padded = np.pad(inputs, ((_GROUPS_READ - 1, 0), (0, 0)), mode="edge")
     sequences = sliding_window_view(padded, _GROUPS_READ, axis=0).swapaxes(1, 2)
     return segments(as_phone(trial).time_s).mean(axis=1), sequences
 
 
+def _own_labels(trial: Trial) -> Codes:
+    return threshold_labels(groups_of(trial))
+
+
 def learn(trials: Sequence[Trial], from_truth: bool) -> Finder:
-    if from_truth:
-        sequences, labels = examples(trials, "moving", _sequences)
-    else:
-        sequences, labels = examples(
-            trials, "moving", _sequences, lambda trial: threshold_labels(groups_of(trial))
-        )
+    describe = partial(_sequences, from_truth=from_truth)
+    sequences, labels = examples(trials, "moving", describe, None if from_truth else _own_labels)
     weights = small_lstm.fit(sequences, labels.astype(float), _UNITS, _VALIDATION_GROUPS)
 
     def find(trial: Trial) -> Found:
-        time_s, sequences = _sequences(trial)
+        time_s, sequences = describe(trial)
         moving = small_lstm.logits(weights, sequences) > 0
-        own_labels = None if from_truth else threshold_labels(groups_of(trial))
+        own_labels = None if from_truth else _own_labels(trial)
         return Found(time_s, {"moving": moving}, own_labels=own_labels)
 
     return find

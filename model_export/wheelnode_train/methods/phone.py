@@ -74,7 +74,7 @@ def forward_mps2(trial: Trial) -> Floats:
     """The acceleration along the chair, with the still mean taken off.
 
     The papers point the phone forward by hand. Here a reference's speed gives that one angle.
-    Without one, forward is the main axis of slow acceleration, and the chair sets off along it.
+    Without one, forward is the way in which the chair first sets off.
     """
     phone = as_phone(trial)
     up = up_axis(phone)
@@ -84,10 +84,9 @@ def forward_mps2(trial: Trial) -> Floats:
     true_mps2 = np.nan_to_num(np.gradient(reference_at(trial.reference, "speed_mps", phone.time_s)))
     forward = true_mps2 @ slow
     if not forward.any():
-        forward = np.linalg.eigh(slow.T @ slow)[1][:, -1]
-        along = slow @ forward
-        forward *= np.sign(along[np.argmax(np.abs(along) >= np.abs(along).max() / 2)]) or 1
-    return np.asarray(level @ forward / np.linalg.norm(forward))
+        size = np.linalg.norm(slow, axis=1)
+        forward = slow[np.argmax(size >= size.max() / 4) :][: RATE_HZ // 2].sum(axis=0)
+    return np.asarray(level @ forward / (np.linalg.norm(forward) or 1))
 
 
 def kalman(values: Floats) -> Floats:

@@ -63,7 +63,9 @@ CLAIMS = (
 )
 
 
-def fu_2018_marks() -> marks.Marks:
-    """The paper's table, in the form in which every method here is marked."""
+def fu_2018_figures() -> dict[str, float]:
+    """The paper's table through our scoring. It pools its trials, so that their errors cancel."""
     pairs_s = np.stack([FU_2018_TIMER_S, FU_2018_CALCULATED_S], axis=2)
-    return {"bout_s": pairs_s.reshape(-1, 2), "moving_s": pairs_s.sum(axis=1)}
+    by_trial = marks.figures({"bout_s": pairs_s.reshape(-1, 2), "moving_s": pairs_s.sum(axis=1)})
+    pooled = marks.figures({"moving_s": pairs_s.sum(axis=(0, 1))[None]})
+    return by_trial | {"pooled_moving_time_error": pooled["moving_time_error"]}

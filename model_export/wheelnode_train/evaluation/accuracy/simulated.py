@@ -79,6 +79,15 @@ def _ramp_figure(split: Split) -> Figure:
     )
 
 
+def _score(run: list[Scored], name: str) -> float:
+    if name in ("propulsion", "style"):
+        return scoring.stretch_figures(run, name)[name]
+    if name.startswith("false"):
+        # A transfer may set the chair rolling, and that is no false movement.
+        run = [each for each in run if not each.trial.reference["moving"].any()]
+    return (scoring.moving_figures(run) | scoring.push_figures(run))[name]
+
+
 def simulated_figures(split: Split) -> list[Figure]:
     figures = [*_bout_figures("wheel", split), *_bout_figures("frame", split), _ramp_figure(split)]
     for mount in MOUNTS:
@@ -102,6 +111,6 @@ def simulated_figures(split: Split) -> list[Figure]:
         ("a ride in a bus", "wheel", "false movement", None),
         ("a ride in a bus", "frame", "false movement", None),
     ):
-        value = scoring.figures(run_course(course, mount, split))[name]
+        value = _score(run_course(course, mount, split), name)
         figures.append(Figure(f"{course}, {mount}", name, value, target))
     return figures
