@@ -190,6 +190,7 @@ def make_app(study: Study) -> FastAPI:
         docs_url=None,  # These pages would load scripts from elsewhere.
         redoc_url=None,
         strict_content_type=False,
+        telemetry={"exclude": lambda _: True},  # A trace would hold the address, token and all.
     )
     app.state.study = study
     app.add_middleware(Guard, study=study)

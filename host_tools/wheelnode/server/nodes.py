@@ -10,7 +10,7 @@ from wheelnode.server.tokens import Holder
 from wheelnode.study import Study, reports
 from wheelnode.study.index import from_us
 from wheelnode.study.records import QUARTERS_A_DAY
-from wheelnode_fw.formats.totals import FIELDS, Totals
+from wheelnode_fw.formats.totals import FIELDS, UNKNOWN_BITS, Totals
 
 
 def take_visit(study: Study, holder: Holder, visit: Visit) -> Holdings:
@@ -29,7 +29,8 @@ def _keep_visit(study: Study, holder: Holder, visit: Visit) -> None:
     for day in visit.days:
         for quarter, row in enumerate(day.quarters, day.day * QUARTERS_A_DAY):
             if row:
-                totals.add(quarter, row[:FIELDS])
+                # A later release's fields are passed over, and so are its bits for them.
+                totals.add(quarter, [row[0] % (1 << UNKNOWN_BITS), *row[1:FIELDS]])
     with placed(study, holder, status) as (db, placement):
         reports.add_totals(db, placement, status, visit.link, totals)
         marks = [(placement, day.day, day.mark) for day in visit.days if day.mark is not None]

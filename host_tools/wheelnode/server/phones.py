@@ -17,6 +17,7 @@ from zoneinfo import ZoneInfo
 from wheelnode.errors import InputError
 from wheelnode.readers import read
 from wheelnode.readers.push_file import FILE_NAME, REPLACED, SENSORS, Reading, pack_frame
+from wheelnode.replacing import write_atomically
 from wheelnode.server.filing import find_own, folder_of, placed
 from wheelnode.server.messages import Air, Batch, Motion
 from wheelnode.server.tokens import Holder
@@ -135,8 +136,6 @@ def _span_s(path: Path, timezone: str) -> tuple[float, float]:
 
 def take_recording(study: Study, holder: Holder, path: Path) -> int:
     """Keeps an export as it is, and gives the number of new bytes."""
-    from wheelnode.study.log_files import write_atomically
-
     assert holder.phone
     start_s, end_s = _span_s(path, holder.phone["timezone"])
     content = path.read_bytes()

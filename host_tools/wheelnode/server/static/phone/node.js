@@ -76,18 +76,19 @@ class Node {
 
   /** Pushes a minute, or null if the mount cannot tell. */
   async cadence() {
-    const live = viewOf(await this.#ask("live", () => [0]));
+    const live = viewOf(await this.#ask("live", () => [0], 1));
     return live.getUint16(6, true) & 1 ? null : live.getUint16(4, true) / 10;
   }
 
-  async #ask(kind, payload = () => []) {
+  async #ask(kind, payload = () => [], attempts = ATTEMPTS) {
+    const end = performance.now() + CONNECT_MS;
     for (let attempt = 1; ; attempt++) {
       try {
         if (!this.#request) await this.#connect();
         return await this.#exchange(KINDS[kind], payload());
       } catch (error) {
         this.close();
-        if (error instanceof Trouble || attempt === ATTEMPTS) throw error;
+        if (error instanceof Trouble || attempt === attempts || performance.now() > end) throw error;
       }
     }
   }

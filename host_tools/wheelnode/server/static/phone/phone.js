@@ -6,7 +6,7 @@ import { ready, say, showCadence, showDays } from "./view.js";
 
 const LIVE_MS = 300_000; // The radio costs the node's battery far more than recording does.
 const LIVE_EVERY_MS = 500;
-const SEND_EVERY_MS = 60_000;
+const SEND_EVERY_MS = 10_000; // A browser does not always tell when a connection is back.
 const MOST_CLOCK_CORRECTIONS = 100;
 
 const current = (kept = outbox.load()) => kept.nodes[kept.current];
@@ -56,6 +56,7 @@ async function pull() {
   });
   showDays(current());
   say("message", "Up to date.");
+  if (outbox.load().token) byId("set-up").open = false;
   navigator.storage?.persist?.();
   send();
 }
