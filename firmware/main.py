@@ -1,9 +1,13 @@
 """MicroPython runs this file at every start."""
 
+import gc
+
 import micropython
 
 # Before the slow imports, during which a byte 3 on the line would stop the start.
 micropython.kbd_intr(-1)
+# Left to pile up, the imports' garbage scatters the code, and no gap is wide enough for a buffer.
+gc.threshold(8192)
 
 from wheelnode_fw.node import watchdog  # noqa: E402
 
@@ -11,7 +15,9 @@ watchdog.start()
 try:
     from wheelnode_fw.node.boot import boot
 
-    boot().run()
+    loop = boot()
+    gc.threshold(-1)
+    loop.run()
 except Exception as error:
     from wheelnode_fw.node.crash import restart_after
 

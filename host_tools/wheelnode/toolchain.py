@@ -3,13 +3,14 @@
 import asyncio
 import contextlib
 import hashlib
+import marshal
 import os
 import platform
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Collection
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from importlib import metadata
@@ -18,9 +19,12 @@ from pathlib import Path
 import platformdirs
 
 import wheelnode_fw
+from wheelnode import linker
 from wheelnode.errors import ToolError
+from wheelnode.resources import firmware_main
 
 MICROPYTHON_VERSION = "1.29"
+_PACKAGE = wheelnode_fw.__name__
 _HOST_ONLY = ("numba_viper.py",)
 _ARCH_OF_MACHINE = {"x86_64": "x64", "amd64": "x64"}
 _FETCH_TIMEOUT_S = 300
@@ -62,20 +66,50 @@ def micropython_path() -> Path:
     return program
 
 
-def compile_tree(source: Path, target: Path, arch: str, *, skip: Collection[str] = ()) -> None:
-    """Compiles each .py file under `source` to a .mpy file at the same place under `target`."""
+def compile_tree(source: Path, target: Path, arch: str) -> None:
+    """Compiles each .py file under `source` to a .mpy file at the same place under `target`.
+
+    A file may import the firmware's constants, although the compiled firmware no longer has them.
+    """
     for file in sorted(source.rglob("*.py")):
-        if file.name not in skip:
-            relative = file.relative_to(source)
-            output = target / relative.with_suffix(".mpy")
-            output.parent.mkdir(parents=True, exist_ok=True)
-            _compile(file, (source.name / relative).as_posix(), output, arch)
+        text = file.read_text(encoding="utf-8")
+        if f"from {_PACKAGE}" in text:
+            text = linker.link_script(text, _linked_firmware()[1])
+        relative = file.relative_to(source)
+        _compile(text, source.name / relative, target / relative, arch)
 
 
 def compile_firmware(target: Path, arch: str) -> None:
     """Makes `target`/wheelnode_fw, so that `target` can go on MicroPython's path or on a board."""
+    linked, _ = _linked_firmware()
+    for module, (relative, _) in _firmware_sources().items():
+        _compile(linked[module], relative, target / relative, arch)
+
+
+@cache
+def _firmware_sources() -> dict[str, tuple[Path, str]]:
     package = Path(wheelnode_fw.__file__).parent
-    compile_tree(package, target / package.name, arch, skip=_HOST_ONLY)
+    sources = {}
+    for file in sorted(package.rglob("*.py")):
+        if file.name not in _HOST_ONLY:
+            relative = file.relative_to(package.parent)
+            module = ".".join(relative.with_suffix("").parts).removesuffix(".__init__")
+            sources[module] = relative, file.read_text(encoding="utf-8")
+    return sources
+
+
+@cache
+def _linked_firmware() -> tuple[dict[str, str], linker.Constants]:
+    sources = {module: text for module, (_, text) in _firmware_sources().items()}
+    # main.py goes to the node as it is, but what it uses has to stay.
+    sources["main"] = firmware_main().read_text(encoding="utf-8")
+    recipe = repr((sys.version, Path(linker.__file__).read_bytes(), sources))
+    try:
+        linked = _cached(recipe, lambda: marshal.dumps(linker.link(sources)))
+    except SyntaxError as error:
+        raise ToolError(f"The firmware cannot be linked: {error}.") from error
+    texts, constants = marshal.loads(linked)
+    return texts, constants
 
 
 def _cache_folder() -> Path:
@@ -137,27 +171,40 @@ def _compiler_version() -> str:
     return metadata.version("mpy-cross")
 
 
-def _compile(file: Path, name_in_tracebacks: str, output: Path, arch: str) -> None:
+def _compile(text: str, name_in_tracebacks: Path, place: Path, arch: str) -> None:
+    name = name_in_tracebacks.as_posix()
+    recipe = f"{_compiler_version()} {arch} {name}\n{text}"
+    place.parent.mkdir(parents=True, exist_ok=True)
+    place.with_suffix(".mpy").write_bytes(_cached(recipe, lambda: _mpy_cross(text, name, arch)))
+
+
+def _mpy_cross(text: str, name: str, arch: str) -> bytes:
     import mpy_cross
 
-    recipe = f"{_compiler_version()} {arch} {name_in_tracebacks}\n".encode() + file.read_bytes()
-    cached = _cache_folder() / "mpy" / hashlib.sha256(recipe).hexdigest()[:32]
-    with contextlib.suppress(OSError):
-        output.write_bytes(cached.read_bytes())
-        return
+    with tempfile.TemporaryDirectory() as folder:
+        file, output = Path(folder, Path(name).name), Path(folder, "output.mpy")
+        file.write_text(text, encoding="utf-8")
+        arguments = [f"-march={arch}", "-s", name, "-o", str(output), str(file)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        process = mpy_cross.run(*arguments, **pipes, text=True)
+        message, _ = process.communicate()
+        if process.returncode:
+            cause = " ".join(message.split()[-40:])
+            raise ToolError(f"mpy-cross cannot compile {name} for {arch}: {cause}")
+        return output.read_bytes()
 
-    arguments = [f"-march={arch}", "-s", name_in_tracebacks, "-o", str(output), str(file)]
-    process = mpy_cross.run(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-    message, _ = process.communicate()
-    if process.returncode:
-        cause = " ".join(message.split()[-40:])
-        raise ToolError(f"mpy-cross cannot compile {file} for {arch}: {cause}")
 
-    # With nowhere to write, each run compiles afresh.
+def _cached(recipe: str, make: Callable[[], bytes]) -> bytes:
+    file = _cache_folder() / "mpy" / hashlib.sha256(recipe.encode()).hexdigest()[:32]
     with contextlib.suppress(OSError):
-        cached.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=cached.parent, delete=False) as part:
-            part.write(output.read_bytes())
+        return file.read_bytes()
+    content = make()
+    # With nowhere to write, each run makes it afresh.
+    with contextlib.suppress(OSError):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=file.parent, delete=False) as part:
+            part.write(content)
             part.flush()
             os.fsync(part.fileno())
-        Path(part.name).replace(cached)
+        Path(part.name).replace(file)
+    return content

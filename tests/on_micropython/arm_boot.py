@@ -60,7 +60,8 @@ class Files:
     def open(self, path, mode):
         at = self.index.index("\n" + path + " ")
         _, start, end = self.index[at : self.index.index("\n", at + 1)].split()
-        return Stream(self.memory[int(start) : int(end)])
+        # Reading a Stream leaves garbage, which would scatter the module over the heap.
+        return io.BytesIO(self.memory[int(start) : int(end)])
 
 
 def boot(script, index_start, input_start, output_start):

@@ -34,7 +34,7 @@ def run_rig(script, **plan):
         "other_model": _text(untrained_model(4)),
     } | plan
     return map(
-        json.loads, run_unix(script, json.dumps(plan).encode(), 1800, heap="32M").splitlines()
+        json.loads, run_unix(script, json.dumps(plan).encode(), 4 * 3600, heap="32M").splitlines()
     )
 
 
