@@ -129,6 +129,8 @@ def test_a_day_with_nothing_recorded_is_blank_and_not_zero(sensor):
         ({"mount": "wheel"}, True, "distance_m", "diameter"),
         ({"mount": "frame"}, True, "pushes", "frame"),
         ({"mount": "frame"}, True, "distance_m", "frame"),
+        ({"mount": "frame"}, False, "distance_m", "frame"),
+        ({"mount": "frame"}, False, "estimated_distance_m", "gyroscope"),
         ({"mount": "wrist"}, True, "turns", "wrist"),
         (CHAIR, False, "turns", "gyroscope"),
         (CHAIR, True, "climb_m", "barometer"),
@@ -144,6 +146,16 @@ def test_what_cannot_be_told_is_none_with_the_reason(sensor, options, has_gyro, 
         analysis.absent
     )
     assert measure not in analysis.bouts or analysis.bouts[measure].isna().all()
+
+
+@pytest.mark.parametrize("has_gyro", [True, False])
+@pytest.mark.parametrize("true_mount", ["wheel", "frame"])
+def test_a_sensor_that_was_not_on_the_given_mount_is_told(true_mount, has_gyro):
+    plan = simulation.simulate(simulation.steady(1, duration_s=30), true_mount)
+    recording = recording_of(plan.time_s, plan.accel_g, plan.gyro_dps if has_gyro else None)
+    for mount in ("wheel", "frame"):
+        warnings = wheelnode.analyze(recording, mount).warnings
+        assert any("give that as the mount" in text for text in warnings) == (mount != true_mount)
 
 
 def test_the_bout_rule_is_a_setting_that_is_kept_with_the_result(sensor, analysis):
@@ -166,7 +178,7 @@ def test_sonenblums_rule_joins_short_stops_and_drops_short_moves():
     [
         ({}, "give the mount"),
         ({"mount": "ankle"}, "no mount 'ankle'"),
-        (CHAIR | {"wheel_diameter_m": 24}, "in metres"),
+        (CHAIR | {"wheel_diameter_m": 24}, "in metres.*24 inches"),
         (CHAIR | {"wheel_diameter_m": float("nan")}, "in metres"),
         (CHAIR | {"wheel_diameter_m": "0.6"}, "in metres"),
         (CHAIR | {"side": "both"}, "left or right"),
@@ -238,6 +250,12 @@ class TestCommand:
     def test_a_wrong_option_gets_one_sentence(self, csv, options, capsys):
         assert main(["analyze", str(csv), *options]) in (1, 2)
         assert capsys.readouterr().err.count("\n") == 1
+
+    @pytest.mark.parametrize("command", ["analyze", "export"])
+    def test_a_wrong_time_zone_is_not_blamed_on_another_option(self, csv, command, capsys):
+        options = [*self.OPTIONS, "--timezone", "Mars", "--out", str(csv.parent / "out")]
+        assert main([command, str(csv), *options]) == 1
+        assert "no time zone 'Mars'" in capsys.readouterr().err
 
     def test_help_loads_nothing_heavy(self):
         program = (

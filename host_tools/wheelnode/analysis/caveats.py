@@ -42,9 +42,13 @@ def absent_measures(
     if not row[fields.RECORDED_MS]:
         return dict.fromkeys(absent, "nothing was recorded")
     reasons = {"roughness_mps2": "the chair did not move"}
-    for bit in reversed([bit for bit in _BITS if row[fields.UNKNOWN] & bit]):
+    # A frame has no measured distance whatever else it lacks, so that reason has the last word.
+    bits = [bit for bit in reversed(_BITS) if row[fields.UNKNOWN] & bit]
+    for bit in sorted(bits, key=lambda bit: bit == fields.ESTIMATED_DISTANCE):
         reason = known_reasons.get(bit) or _reason(bit, mount, settings)
         alone = summarise([bit, *[1] * (fields.FIELDS - 1)])
+        if bit != fields.NO_DISTANCE:
+            del alone["estimated_distance_m"]
         reasons |= {name: reason for name, value in alone.items() if value is None}
     if mount != "frame":
         reasons["estimated_distance_m"] = "only a frame sensor estimates distance"

@@ -27,6 +27,12 @@ def zone_named(name: str | tzinfo) -> tzinfo:
         ) from error
 
 
+def clock_zone_for(timezone: str | tzinfo | None) -> str | None:
+    """A file's times that state no zone are in that of the days, whose name is checked first."""
+    zone = None if timezone is None else zone_named(timezone)
+    return zone.key if isinstance(zone, ZoneInfo) else None
+
+
 def quarter_start(quarter: int, zone: tzinfo) -> datetime:
     return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=quarter * QUARTER_S)).astimezone(
         zone

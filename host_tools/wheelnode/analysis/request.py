@@ -57,8 +57,9 @@ class Request:
             value = getattr(self, name)
             is_number = isinstance(value, Real) and math.isfinite(value)
             if value is not None and not (is_number and lowest <= value <= highest):
+                hint = "; 24 inches, or 61 cm, is 0.61" * name.endswith("_m")
                 raise SettingError(
-                    f"The {words} must be from {lowest:g} to {highest:g}, not {value!r}."
+                    f"The {words} must be from {lowest:g} to {highest:g}, not {value!r}{hint}."
                 )
 
     def with_model(self, model: bytes | None) -> "Request":

@@ -12,13 +12,15 @@ import pandas as pd
 
 from wheelnode.analysis import caveats
 from wheelnode.analysis.counts import activity_counts
-from wheelnode.analysis.days import day_table, hour_table, quarter_start, zone_named
+from wheelnode.analysis.days import clock_zone_for, day_table, hour_table, quarter_start, zone_named
 from wheelnode.analysis.events import Events
 from wheelnode.analysis.holds import Holds, checked_starts
+from wheelnode.analysis.replaying import run_log
 from wheelnode.analysis.request import Request
-from wheelnode.analysis.running import Run, run_export, run_log
+from wheelnode.analysis.running import Run, run_export
 from wheelnode.analysis.tables import epoch_table, event_tables
 from wheelnode.analysis.trace import Rows, StepSink, Times
+from wheelnode.analysis.wrong_mount import doubts_about_mount
 from wheelnode.errors import InputError, SettingError
 from wheelnode.logs import LogRecording
 from wheelnode.models import load_model
@@ -162,7 +164,7 @@ def analyze(
     recording = (
         path_or_recording
         if isinstance(path_or_recording, Recording)
-        else read(path_or_recording, clock_zone=timezone if isinstance(timezone, str) else None)
+        else read(path_or_recording, clock_zone=clock_zone_for(timezone))
     )
     warnings: list[str] = []
     start, zone = _clock(recording, timezone, warnings)
@@ -206,6 +208,7 @@ def analyze(
 
     core, summary = run.core, run.totals.summary()
     used = request.as_used(core.model.mount, core.settings)
+    warnings += doubts_about_mount(recording, core.model.mount)
     warnings += run.warnings + caveats.warnings_about(row, core.model, core.settings)
     return Analysis(
         summary=summary,

@@ -1,7 +1,6 @@
-"""Takes a recording through the core: a node's log as the node did, and any other file afresh."""
+"""Takes another tool's recording through the core. For a node's logs, see `replaying`."""
 
-from dataclasses import dataclass, field, replace
-from itertools import chain
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,14 +9,12 @@ from wheelnode.analysis.holds import split_at_starts
 from wheelnode.analysis.request import Request
 from wheelnode.analysis.trace import StepSink, TracingCore
 from wheelnode.errors import InputError, SettingError
-from wheelnode.logs import Begin, Checkpoint, Close, Counted, End, Feed, LogRecording, apply
 from wheelnode.models import shipped_model
 from wheelnode.recording import Recording
 from wheelnode_fw.core import arm, gyro_bias
-from wheelnode_fw.core.pipeline import CORE_VERSION, MAX_INTERVAL_US, Core
+from wheelnode_fw.core.pipeline import MAX_INTERVAL_US, Core
 from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.formats import totals as fields
-from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.totals import Totals
 
 _SLOWEST_FOR_PUSHES_HZ = 9.5
@@ -40,7 +37,7 @@ class Run:
     reasons: dict[int, str] = field(default_factory=dict)  # For bits that the host withheld.
 
 
-def _model_for(request: Request, mount: str | None) -> bytes:
+def model_for(request: Request, mount: str | None) -> bytes:
     if request.model is not None:
         return request.model
     if mount is None:
@@ -48,7 +45,7 @@ def _model_for(request: Request, mount: str | None) -> bytes:
     return shipped_model(mount)
 
 
-def _new_core(model: bytes, settings: CoreSettings, capacity: int, sink: StepSink) -> Core:
+def new_core(model: bytes, settings: CoreSettings, capacity: int, sink: StepSink) -> Core:
     try:
         return TracingCore(model, settings, capacity, sink)
     except ValueError as error:
@@ -106,9 +103,9 @@ def _check_sensor(recording: Recording, run: Run) -> None:
 
 
 def run_export(recording: Recording, request: Request, origin_us: int, sink: StepSink) -> Run:
-    model = _model_for(request, request.mount)
+    model = model_for(request, request.mount)
     settings = request.over(CoreSettings(UG_PER_COUNT, UDPS_PER_COUNT * recording.has_gyro))
-    core = _new_core(model, settings, BATCH_SAMPLES, sink)
+    core = new_core(model, settings, BATCH_SAMPLES, sink)
     run = Run(core, origin_us // 1000, models=[core.model.name])
     if request.relief_starts_s is None and core.model.mount == "wrist":
         run.reasons[fields.NO_HOLDS] = "no starts of pressure-relief sessions were given"
@@ -133,86 +130,5 @@ def run_export(recording: Recording, request: Request, origin_us: int, sink: Ste
         run.warnings.append(
             f"{missing_s:.1f} s are missing, in {gaps - 1} gap{'s' * (gaps > 2)}; that time "
             "counts as neither moving nor still."
-        )
-    return run
-
-
-def _as_asked(checkpoint: Checkpoint, request: Request) -> Checkpoint | None:
-    """The checkpoint with the model and settings that were asked, or None if it has those."""
-    logged_mount = Model(checkpoint.model).mount
-    is_current = checkpoint.core_version == CORE_VERSION
-    keeps_model = request.model is None and request.mount in (None, logged_mount)
-    model = checkpoint.model if keeps_model else _model_for(request, request.mount)
-    settings = request.over(checkpoint.settings)
-    if (
-        is_current
-        and model == checkpoint.model
-        and settings.as_dict() == checkpoint.settings.as_dict()
-    ):
-        return None
-    return replace(checkpoint, model=model, settings=settings, state=None, totals=None)
-
-
-def _settle_span(run: Run, checkpoint: Checkpoint) -> None:
-    """Where samples are lost, the node's own count of the time since the last checkpoint stands."""
-    replayed = Totals()
-    run.core.take_totals(replayed)
-    if checkpoint.intact or checkpoint.totals is None:
-        run.totals.merge(replayed)
-        return
-    run.totals.merge(checkpoint.totals)
-    for quarter, row in checkpoint.totals.quarters.items():
-        seen_ms = replayed.between(quarter, quarter + 1).sum()[fields.RECORDED_MS]
-        if row[fields.RECORDED_MS] > seen_ms:
-            unseen_ms = row[fields.RECORDED_MS] - seen_ms
-            run.node_only_ms[quarter] = run.node_only_ms.get(quarter, 0) + unseen_ms
-
-
-def run_log(recording: LogRecording, request: Request, sink: StepSink) -> Run:
-    def make_core(model: bytearray, settings: CoreSettings, capacity: int) -> Core:
-        return _new_core(bytes(model), settings, capacity, sink)
-
-    if request.relief_starts_s is not None:
-        raise SettingError("A node's log holds the starts of its own sessions; leave them out.")
-    events = recording.replay()
-    first = next(events)
-    assert isinstance(first, Checkpoint)
-    run = Run(apply(_as_asked(first, request) or first, None, Totals(), make_core), -1)
-    is_afresh = is_running = False
-    for event in chain([first], events):
-        if isinstance(event, Checkpoint):
-            asked = _as_asked(event, request)
-            if (
-                asked
-                and is_afresh
-                and not event.restarted
-                and Model(asked.model).name == run.core.model.name
-            ):
-                asked = replace(asked, state=run.core.save())
-            elif asked:
-                run.core.close()
-                is_running = False
-            is_afresh = asked is not None
-            event = asked or event
-            _settle_span(run, event)
-        elif isinstance(event, Counted):
-            unseen = {quarter: ms for quarter, ms in event.unseen_ms(run.totals).items() if ms}
-            for quarter, unseen_ms in unseen.items():
-                run.node_only_ms[quarter] = run.node_only_ms.get(quarter, 0) + unseen_ms
-        elif isinstance(event, Feed):
-            if run.origin_ms < 0:
-                run.origin_ms = event.time_us // 1000
-            if is_afresh and not is_running:
-                run.core.begin(event.time_us)
-        if isinstance(event, Begin | Feed | End | Close):
-            is_running = isinstance(event, Begin | Feed)
-        run.core = apply(event, run.core, run.totals, make_core)
-        if run.core.model.name not in run.models:
-            run.models.append(run.core.model.name)
-    run.core.take_totals(run.totals)
-    if run.node_only_ms:
-        run.warnings.append(
-            f"{sum(run.node_only_ms.values()) / 1000:.0f} s are node_only: the node counted them, "
-            "but the logs lack their samples, so they are in the totals and in no other table."
         )
     return run

@@ -83,6 +83,7 @@ def analyze(
 ) -> None:
     """Tell how the chair was used in a recording."""
     from wheelnode.analysis import result
+    from wheelnode.analysis.days import clock_zone_for
     from wheelnode.cli.summary import describe
 
     if counts and not out:
@@ -90,7 +91,7 @@ def analyze(
     if (train_on and not method) or (counts and method):
         raise SettingError("--train-on needs --method, and --counts goes without it; mend either.")
     if "timezone" in analysing:
-        reading.setdefault("clock_zone", analysing["timezone"])
+        reading.setdefault("clock_zone", clock_zone_for(analysing["timezone"]))
     failures = 0
     for file, folder in zip(files, _folders(out or Path(), files), strict=True):
         label = f"{file}: " if len(files) > 1 else ""

@@ -79,6 +79,7 @@ def load(
     source: Path, days: DayOptions, analysing: AnalyzeOptions, reading: ReadOptions
 ) -> "tuple[list[History], Study | None]":
     """The source's histories, and the study if it is one. Warnings go to standard error."""
+    from wheelnode.analysis.days import clock_zone_for
     from wheelnode.analysis.result import analyze
     from wheelnode.collect.label_files import read_labels
     from wheelnode.history.sources import histories_of, history_of, with_earlier
@@ -87,7 +88,8 @@ def load(
     choices, study = _choices(days), None
 
     def of_recording(path: Path, label_file: Path | None = None) -> "History":
-        recording = read(path, **(ReadOptions(clock_zone=analysing.get("timezone")) | reading))
+        zone = clock_zone_for(analysing.get("timezone"))
+        recording = read(path, **(ReadOptions(clock_zone=zone) | reading))
         analysis = analyze(recording, **analysing)
         labels = read_labels(label_file, analysis.start) if label_file else None
         return history_of(analysis, recording, choices, labels)

@@ -1,7 +1,7 @@
 """A node's logs as a recording."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import chain, islice
@@ -15,8 +15,9 @@ from wheelnode.errors import InputError
 from wheelnode.logs.decoder import Decoder
 from wheelnode.logs.events import Checkpoint, Event, Feed, apply
 from wheelnode.logs.files import LogFile, find_log_files
-from wheelnode.logs.redating import Eras
+from wheelnode.logs.redating import Era, Eras
 from wheelnode.recording import Recording, Samples
+from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.totals import Totals
 
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -77,6 +78,13 @@ class LogRecording(Recording):
         yield first
         yield from events
 
+    def first_file_on(self, mount: str) -> str:
+        """The name of the first log that the node wrote there. Each mount begins a new one."""
+        for file in self.files:
+            if any(Model(point.model).mount == mount for point in _checkpoints(file)):
+                return file.path.name
+        return "a later file"
+
     def replayed_totals(self) -> Totals:
         """What the core counts in the replay. Over intact logs, these are the node's own totals."""
         totals, core = Totals(), None
@@ -118,8 +126,11 @@ class LogRecording(Recording):
             self.warnings.append(warning)
 
 
-def read_logs(path: str | PathLike[str]) -> LogRecording:
-    """Opens one log, or all of one node's logs under a folder."""
+def read_logs(path: str | PathLike[str], eras: Iterable[Era] = ()) -> LogRecording:
+    """Opens one log, or all of one node's logs under a folder.
+
+    `eras` is what the node has said of its clock by another way, which may be newer than the logs.
+    """
     path = Path(path)
     warnings: list[str] = []
     files = find_log_files(path, warnings.append)
@@ -127,6 +138,12 @@ def read_logs(path: str | PathLike[str]) -> LogRecording:
     first = checkpoints[0] if checkpoints else None
     if first and any(other.setup["node"] != first.setup["node"] for other in checkpoints):
         raise InputError(f"{path} holds logs of several nodes; give each a folder of its own.")
+    codes = {point.setup["settings"].get("participant") for point in checkpoints} - {None}
+    if len({code.casefold() for code in codes}) > 1:
+        raise InputError(
+            f"{path} holds logs of {' and '.join(sorted(codes))}; give each a folder of its own, "
+            "or sort them with `wheelnode sync FOLDER --study STUDY`."
+        )
     recording = LogRecording(
         name=path.name,
         start=None,
@@ -134,7 +151,7 @@ def read_logs(path: str | PathLike[str]) -> LogRecording:
         warnings=warnings,
         files=files,
         first_checkpoint=first,
-        eras=Eras(chain(checkpoints, *map(_checkpoints, files[-1:]))),
+        eras=Eras(chain(checkpoints, *map(_checkpoints, files[-1:])), eras),
     )
     feed = next(recording._feeds(), None)
     if feed is None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wheelnode.analysis.days import clock_zone_for
 from wheelnode.analysis.result import Analysis, analyze
 from wheelnode.errors import InputError, SettingError
 from wheelnode.logs import LogRecording
@@ -48,7 +49,7 @@ class Combined:
 
 def _opened(source: Source, mount: str, timezone: str | tzinfo | None) -> Recording:
     if isinstance(source, str | PathLike):
-        source = read(source, clock_zone=timezone if isinstance(timezone, str) else None)
+        source = read(source, clock_zone=clock_zone_for(timezone))
     if not isinstance(source, Recording):
         raise SettingError("Give the path of a recording, or what wheelnode.read returned.")
     if isinstance(source, LogRecording) and source.mount not in (None, mount):
