@@ -1,7 +1,6 @@
 """The MicroPython image for a board: the official download, or a file, checked before use."""
 
 import http.client
-import os
 import struct
 import urllib.request
 from pathlib import Path
@@ -11,6 +10,7 @@ import platformdirs
 from wheelnode.boards import Board
 from wheelnode.errors import InputError, ToolError
 from wheelnode.link.connection import Notify
+from wheelnode.replacing import write_atomically
 
 DOWNLOADS = "https://micropython.org/resources/firmware"
 RELEASE = "20260824-v1.29.0"
@@ -46,9 +46,7 @@ def official_image(board: Board, notify: Notify) -> Path:
     if fault:
         raise ToolError(f"Cannot download {url} ({fault}); fetch it yourself and give --image.")
     path.parent.mkdir(parents=True, exist_ok=True)
-    part = path.with_suffix(f".{os.getpid()}")
-    part.write_bytes(content)
-    part.replace(path)
+    write_atomically(path, content)
     return path
 
 

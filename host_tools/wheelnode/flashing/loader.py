@@ -3,7 +3,6 @@
 esptool does the work. It is under the GPL, and is run as a program and never imported.
 """
 
-import os
 import subprocess
 import sys
 import time
@@ -12,6 +11,7 @@ from pathlib import Path
 from wheelnode.boards import Board
 from wheelnode.errors import InputError, NodeError, ToolError
 from wheelnode.link import port as ports
+from wheelnode.replacing import replacing
 
 _BAUD = 460_800
 # Saving 32 MB takes a quarter of an hour.
@@ -49,18 +49,11 @@ def save_flash(socket: Socket, board: Board, path: Path) -> None:
     """An earlier copy is never replaced, as it may be the only one of the maker's firmware."""
     if path.exists():
         raise InputError(f"{path} exists; give another name for the backup, or --no-backup.")
-    part = path.with_name(path.name + ".part")
     try:
-        part.touch()
+        with replacing(path) as partial:
+            _esptool(socket, board, "read-flash", "0", "ALL", str(partial.resolve()))
     except OSError as error:
         raise InputError(f"Cannot write {path} ({error.strerror}); give another name.") from error
-    try:
-        _esptool(socket, board, "read-flash", "0", "ALL", str(part.resolve()))
-        with part.open("r+b") as file:
-            os.fsync(file.fileno())
-        part.replace(path)
-    finally:
-        part.unlink(missing_ok=True)
 
 
 def write_image(socket: Socket, board: Board, image: Path) -> None:

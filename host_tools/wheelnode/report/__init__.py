@@ -21,6 +21,7 @@ from wheelnode.history.periods import Period, periods_of
 from wheelnode.history.person import History
 from wheelnode.history.sources import history_of
 from wheelnode.recording import Recording
+from wheelnode.replacing import write_atomically
 from wheelnode.report import closing, opening, words
 from wheelnode.report import study as of_study
 from wheelnode.report.blocks import Absent, Section
@@ -150,12 +151,7 @@ def save(page: str, out: Path) -> None:
     """Whole or not at all."""
     check_target(out)
     out.parent.mkdir(parents=True, exist_ok=True)
-    partial = out.with_name(f".{out.name}.partial")
-    try:
-        partial.write_text(page, encoding="utf-8", errors="replace", newline="\n")
-        partial.replace(out)
-    finally:
-        partial.unlink(missing_ok=True)
+    write_atomically(out, page.encode(errors="replace"))
 
 
 def write_report(analysis: Analysis, recording: Recording, out: Path) -> None:

@@ -7,6 +7,7 @@ from typing import cast
 import pandas as pd
 
 from wheelnode.errors import InputError, SettingError
+from wheelnode.replacing import replacing
 from wheelnode.simulation import plans
 from wheelnode.simulation.build import Chair, require_choice
 from wheelnode.simulation.plan import Plan
@@ -56,13 +57,12 @@ def named_plan(name: str, seed: int, chair: str | None, duration_s: float | None
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """Whole or not at all, and with no date inside, so that one seed gives the same bytes."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(path.name + ".partial")
-    if path.suffix == ".gz":
-        packing = {"method": "gzip", "compresslevel": 1, "mtime": 0}
-        table.round(_DECIMALS).to_csv(partial, index=False, compression=packing)
-    else:
-        table.to_csv(partial, index=False)
-    partial.replace(path)
+    with replacing(path) as partial, partial.open("wb") as file:
+        if path.suffix == ".gz":
+            packing = {"method": "gzip", "compresslevel": 1, "mtime": 0, "filename": ""}
+            table.round(_DECIMALS).to_csv(file, index=False, compression=packing)
+        else:
+            table.to_csv(file, index=False)
 
 
 def earlier_rows(index: Path, set_name: str) -> list[dict[str, object]]:

@@ -1,7 +1,5 @@
 """Raw logs: whose they are, and copying them in unchanged."""
 
-import os
-import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -10,6 +8,7 @@ from wheelnode.errors import InputError
 from wheelnode.logs import Checkpoint
 from wheelnode.logs.decoder import Decoder
 from wheelnode.logs.files import LogFile, find_log_files
+from wheelnode.replacing import write_atomically
 from wheelnode.study.register import identify
 from wheelnode_fw.formats import log
 
@@ -66,17 +65,3 @@ def keep(file: LogFile, content: bytes, folder: Path) -> int:
             f"Cannot write to {folder} ({error.strerror}); make room and import the logs again."
         ) from error
     return len(content) - len(held)
-
-
-def write_atomically(target: Path, content: bytes) -> None:
-    handle, name = tempfile.mkstemp(".part", ".", target.parent)
-    try:
-        with os.fdopen(handle, "wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        # A temporary file is private, but colleagues who can read the folder must read this.
-        Path(name).chmod(target.parent.stat().st_mode & 0o666)
-        Path(name).replace(target)
-    finally:
-        Path(name).unlink(missing_ok=True)

@@ -8,7 +8,7 @@ from wheelnode.readers.grids import is_workbook
 from wheelnode.readers.sheets import read_rows
 from wheelnode.readers.sources import from_file
 from wheelnode.readers.text import read_text
-from wheelnode.study.log_files import write_atomically
+from wheelnode.replacing import write_atomically
 
 
 def own_files(folder: Path, ours: list[Path]) -> list[Path]:
