@@ -72,6 +72,13 @@ def test_a_start_from_light_sleep_misses_under_a_second(tmp_path):
     assert overlap_s(sampled, LIGHT_S + 3, LIGHT_S + 23) > 19
 
 
+@pytest.mark.parametrize("parked_s", [LIGHT_S, DEEP_S])
+def test_a_wake_in_mid_movement_counts_its_start(tmp_path, parked_s):
+    _, logs, _, _ = run(tmp_path, joined(parked_s, bout(), 30))
+    summary = logs.replayed_totals().summary()
+    assert (summary["bouts"], summary["starts"], summary["stops"]) == (1, 1, 1)
+
+
 def test_a_continuous_node_samples_on_and_still_sleeps_between_batches(tmp_path):
     node, logs, _, still = run(tmp_path, joined(LIGHT_S, bout()), settings={"continuous": True})
     assert sampled_s(logs) > LIGHT_S + 20
@@ -233,6 +240,7 @@ def test_sleeping_changes_a_days_pushes_distance_and_bouts_by_under_two_percent(
     for measure in ("pushes", "distance_m", "bouts"):
         assert summaries[0][measure] == pytest.approx(summaries[1][measure], rel=0.02)
         assert summaries[0][measure] > 10
+    assert summaries[0]["starts"] == pytest.approx(summaries[1]["starts"], rel=0.02, abs=1)
 
 
 def test_starts_from_deep_sleep_do_not_fill_the_virtual_nodes_heap(tmp_path):

@@ -31,6 +31,7 @@ from wheelnode_fw.viper import const, micropython, ptr32
 # Each is its quarter's number, then the fields of `formats.totals`.
 LEDGER_ROW = FIELDS + 1
 _LONGEST_MS = const(1 << 29)
+_PARKED_MS = const(60_000)  # Beyond a pause, which is all the stillness that a gap stands for.
 
 CLOCK_QUARTER = const(0)
 CLOCK_MS = const(1)  # The start of the next step to be counted, within that quarter.
@@ -105,8 +106,12 @@ def count_steps(state: ptr32, steps: ptr32, count: int, ledger: ptr32) -> None:
         if steps[at + MOVING]:
             ledger[fields + MOVING_MS] += STEP_MS
             ledger[fields + UNKNOWN] |= steps[at + UNTOLD]
-            # The first and last steps of a run may be in mid-movement, which is no start or stop.
-            if steps[at - WIDTH + RECORDED] and not steps[at - WIDTH + MOVING]:
+            # The first and last steps of a run may be in mid-movement, which is no start or stop,
+            # unless the chair was last known to be parked: a node wakes only once it has started.
+            if steps[at - WIDTH + RECORDED]:
+                if not steps[at - WIDTH + MOVING]:
+                    ledger[fields + STARTS] += 1
+            elif state[_STILL_MS] >= state[PAUSE_MS] + _PARKED_MS:
                 ledger[fields + STARTS] += 1
             if steps[at + WIDTH + RECORDED] and not steps[at + WIDTH + MOVING]:
                 ledger[fields + STOPS] += 1
