@@ -46,6 +46,29 @@ def test_space_is_freed_only_when_asked_and_nothing_of_a_freed_log_remains(tmp_p
     assert whole[:12] not in node.card_image.read_bytes()
 
 
+def damaged_before_its_tail(content):
+    """Forty sectors in a row are lost, and two whole ones follow."""
+    return content[: -42 * 512] + bytes(40 * 512) + content[-2 * 512 :]
+
+
+@pytest.mark.parametrize("free", [False, True])
+def test_a_short_tail_behind_long_damage_is_copied(tmp_path, free):
+    with node_with_two_logs(tmp_path) as node:
+        old, _ = sync_logs(node.port, tmp_path / "whole").files
+        damaged = damaged_before_its_tail(old.read_bytes())
+        with node.card_image.open("r+b") as card:
+            card.seek(node.card_image.read_bytes().index(damaged[:512]))
+            card.write(damaged)
+        with Connection(node.port) as line:
+            assert line.request_json(link.LIST)[0] == [old.name, len(damaged) - 42 * 512]
+        result = sync_logs(node.port, tmp_path / "logs", free=free)
+    assert (result.files[0].read_bytes(), len(result.freed)) == (damaged, free)
+
+    (tmp_path / "card").mkdir()
+    (tmp_path / "card" / old.name).write_bytes(damaged.ljust(2 << 20, b"x"))
+    assert copy_card(tmp_path / "card", tmp_path / "out")[0][0].read_bytes() == damaged
+
+
 @contextlib.contextmanager
 def disk_with_room_for(size):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)

@@ -27,6 +27,7 @@ MAINTENANCE = 13
 STATUS = 14
 SELF_TEST = 15
 LIST_DAYS = 16
+FIND_END = 17
 # Kinds from 32 on belong to other services, which add them to `Commands.handlers`.
 LABEL = 48
 # A reply has its request's kind plus REPLY, or else is REFUSED with the reason as text.
@@ -36,6 +37,7 @@ REFUSED = 0xFF
 SPAN = "<IH"
 SPAN_BYTES = 6
 QUARTERS_A_REPLY = 16
+SECTORS_A_SEARCH = 256
 # UTC in microseconds.
 CLOCK_CHANGE = "<q"
 LONGEST_MAINTENANCE_S = 3600

@@ -114,28 +114,35 @@ def records(sector: "bytes | memoryview") -> "Iterator[tuple[int, int, int]]":
         yield kind, start, end
 
 
+def _is_written(file: "BinaryIO", name: str, index: int) -> bool:
+    file.seek(index * SECTOR_BYTES)
+    found = identify(memoryview(file.read(SECTOR_BYTES)))
+    return found is not None and found[1:3] == parse_file_name(name) and found[3] == index
+
+
+def last_end(file: "BinaryIO", name: str, first: int, end: int) -> int:
+    """Where the last of the log's own sectors in this range of sectors ends, or 0."""
+    for index in range(end - 1, first - 1, -1):
+        if _is_written(file, name, index):
+            return (index + 1) * SECTOR_BYTES
+    return 0
+
+
 def written_bytes(file: "BinaryIO", name: str) -> int:
-    """How far a preallocated log has been written, found in a few dozen reads."""
-    identity = parse_file_name(name)
-
-    def is_written(index: int) -> bool:
-        file.seek(index * SECTOR_BYTES)
-        found = identify(memoryview(file.read(SECTOR_BYTES)))
-        return found is not None and found[1:3] == identity and found[3] == index
-
+    """How far a log has been written, in a few dozen reads. Long damage can hide a short tail."""
     size = file.seek(0, 2) // SECTOR_BYTES
     low = 0
     while True:
         high = size
         while low < high:
             middle = (low + high) // 2
-            if is_written(middle):
+            if _is_written(file, name, middle):
                 low = middle + 1
             else:
                 high = middle
         # Damage looks like the end, and taking it for the end would overwrite what follows.
         step = 1
-        while low + step < size and not is_written(low + step):
+        while low + step < size and not _is_written(file, name, low + step):
             step += 1 if step < _DAMAGE_SECTORS else step
         if low + step >= size:
             return low * SECTOR_BYTES

@@ -52,6 +52,7 @@ class Commands:
         self._store = store
         self._ledger = ledger
         self._synced = Slots("synced")
+        # Made now, as the heap may have no gap this wide later.
         self._reply = memoryview(bytearray(link.MAX_REPLY_BYTES))
         self.erasers: list[Callable[[], object]] = []
         self.handlers: dict[int, Handler] = {
@@ -59,6 +60,7 @@ class Commands:
             link.SNAPSHOT: self._snapshot,
             link.LIST: self._list,
             link.READ_LOG: self._read_log,
+            link.FIND_END: self._find_end,
             link.LIST_DAYS: self._list_days,
             link.READ_TOTALS: self._read_totals,
             link.MARK_SYNCED: self._mark_synced,
@@ -101,6 +103,11 @@ class Commands:
         offset, length = _span(request, link.MAX_REPLY_BYTES)
         into = self._reply[:length]
         return into[: self._store.read_into(request[link.SPAN_BYTES :].decode(), offset, into)]
+
+    def _find_end(self, request: bytes) -> bytes:
+        first, count = _span(request, link.SECTORS_A_SEARCH)
+        name = request[link.SPAN_BYTES :].decode()
+        return json.dumps(self._store.find_end(name, first, count)).encode()
 
     def _list_days(self, request: bytes) -> bytes:
         return json.dumps(self._days(_span(request, 0)[0])).encode()

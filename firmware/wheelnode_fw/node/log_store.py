@@ -141,6 +141,12 @@ class LogStore:
         with open(self._path(name), "rb") as file:
             return log.written_bytes(file, name)
 
+    def find_end(self, name: str, first: int, count: int) -> "tuple[int, bool]":
+        """`log.last_end` of these sectors, and whether the file goes on after them."""
+        with open(self._path(name), "rb") as file:
+            size = file.seek(0, 2) // log.SECTOR_BYTES
+            return log.last_end(file, name, first, min(first + count, size)), first + count < size
+
     def read_into(self, name: str, offset: int, buffer: memoryview) -> int:
         with open(self._path(name), "rb") as file:
             file.seek(offset)

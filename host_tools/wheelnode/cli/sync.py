@@ -69,6 +69,8 @@ def sync(
     if not ports:
         raise no_board()
     kept = None if study is None else Study(study)
+    # A copy on its way to a server is thrown away, even if it never arrives.
+    is_kept = bool(kept or out)
     folder: Destination
     if kept:
         folder = kept.log_folder
@@ -86,6 +88,7 @@ def sync(
                     advance,
                     set_clock=not keep_clock,
                     free=free,
+                    is_kept=is_kept,
                     baud=baud,
                     may_reset=not no_reset,
                     notify=tell,

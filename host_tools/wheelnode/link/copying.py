@@ -72,7 +72,7 @@ def copy_card(
     for name, path in paths.items():
         if log.parse_file_name(name):
             with path.open("rb") as file:
-                if length := log.written_bytes(file, name):
+                if length := log.last_end(file, name, 0, file.seek(0, 2) // log.SECTOR_BYTES):
                     lengths[name] = length
     if not lengths:
         raise InputError(f"{card} holds no logs; give the folder that has the .wnl files.")

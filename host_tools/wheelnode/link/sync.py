@@ -1,5 +1,6 @@
 """Copies what is new in a node's logs, while the node goes on logging."""
 
+import contextlib
 import json
 import os
 import struct
@@ -80,17 +81,21 @@ def sync_logs(
     *,
     set_clock: bool = False,
     free: bool = False,
+    is_kept: bool = True,
     baud: int = FAST_BAUD,
     may_reset: bool = True,
     notify: Notify = ignore,
 ) -> SyncResult:
     """Brings `folder` up to date. With `free`, then wipes from the node the logs that it has whole.
 
-    `notify` gets what the user should know or do, such as pressing the node's button.
+    `notify` gets what the user should know or do, such as pressing the node's button. Unless the
+    folder `is_kept`, the node goes on taking its logs for unsynced.
     """
     with Connection(port, baud) as node:
         greeting = node.greet(notify, may_reset=may_reset)
-        return sync_over(node, greeting, folder, on_progress, set_clock=set_clock, free=free)
+        return sync_over(
+            node, greeting, folder, on_progress, set_clock=set_clock, free=free, is_kept=is_kept
+        )
 
 
 def sync_over(
@@ -101,6 +106,7 @@ def sync_over(
     *,
     set_clock: bool = False,
     free: bool = False,
+    is_kept: bool = True,
 ) -> SyncResult:
     """`sync_logs` over a connection that is open."""
     folder = folder(greeting) if callable(folder) else Path(folder)
@@ -112,16 +118,38 @@ def sync_over(
     def read(name: str, offset: int, length: int) -> bytes:
         return read_log(node, name, offset, length)
 
-    copied = update_folder(folder, snapshot.lengths, read, on_progress)
-    node.request(link.MARK_SYNCED, snapshot.mark())
+    searched = {}
+    for name, length in snapshot.lengths.items():
+        if name != snapshot.open_log and (free or _size_bytes(folder / name) < length):
+            # A card that fails beyond the log's end must still give up the log.
+            with contextlib.suppress(RefusedError):
+                searched[name] = _true_length(node, name, length)
+    lengths = {name: length for name, length in (snapshot.lengths | searched).items() if length}
+    copied = update_folder(folder, lengths, read, on_progress)
+    if is_kept:
+        node.request(link.MARK_SYNCED, snapshot.mark())
     freed = []
     # The newest log stays even if it is closed, as the node may yet go on in it.
-    for name in sorted(snapshot.lengths)[:-1] if free else ():
-        if name != snapshot.open_log and is_on_disk(folder / name, snapshot.lengths[name], read):
+    for name in sorted(lengths)[:-1] if free else ():
+        if name in searched and is_on_disk(folder / name, lengths[name], read):
             wipe_log(node, name)
             freed.append(folder / name)
-    files = [folder / name for name in snapshot.lengths]
+    files = [folder / name for name in lengths]
     return SyncResult(files, snapshot.totals, copied, read_status(node), folder, clock, freed)
+
+
+def _size_bytes(copy: Path) -> int:
+    return copy.stat().st_size if copy.is_file() else 0
+
+
+def _true_length(node: Connection, name: str, length: int) -> int:
+    """The length in a node's list is a quick guess, which long damage can make too short."""
+    first, has_more = length // log.SECTOR_BYTES, True
+    while has_more:
+        span = struct.pack(link.SPAN, first, link.SECTORS_A_SEARCH)
+        end, has_more = node.request_json(link.FIND_END, span + name.encode())
+        length, first = max(length, end), first + link.SECTORS_A_SEARCH
+    return length
 
 
 def take_snapshot(node: Connection) -> Snapshot:
@@ -172,8 +200,7 @@ def _list_logs(node: Connection, snapshot: dict[str, Any]) -> Iterator[tuple[str
             if name == snapshot["log"]:
                 yield name, snapshot["log_bytes"]
                 return
-            if length:
-                yield name, length
+            yield name, length
 
 
 def _days_from(node: Connection, first_day: int) -> list[list[int]]:
