@@ -12,6 +12,7 @@ from support.studies import contents, wheeling
 from wheelnode.cli.main import main
 from wheelnode.link import sync_logs
 from wheelnode.models import shipped_model
+from wheelnode.setup import set_up_node
 from wheelnode.study import Study
 from wheelnode_fw.formats.model import Model
 
@@ -84,6 +85,17 @@ def test_anothers_log_that_was_synced_with_a_nodes_own_goes_to_its_owner(tmp_pat
         shutil.copy(result.files[0], folder)
     study.import_logs(folder)
     assert [study.usage(code)[0].totals for code in CODES] == [x.totals for x in synced[1]]
+
+
+def test_two_people_who_had_one_node_are_never_read_as_one(tmp_path):
+    with virtual_node(tmp_path / "node", wave_recording(60), {"participant": "P01"}) as node:
+        node.play(20)
+        sync_logs(node.port, tmp_path / "logs")
+        set_up_node(node.port, {"participant": "P02"}, set_clock=False, discard=True)
+        node.play()
+        sync_logs(node.port, tmp_path / "logs")
+    with pytest.raises(wheelnode.Error, match="logs of P01 and P02"):
+        wheelnode.analyze(tmp_path / "logs")
 
 
 def test_pushes_are_trimmed_just_as_the_totals_are(study, synced):

@@ -32,7 +32,7 @@ class Clock:
         # What is yet to be added to the time, little by little.
         self.owed_us = 0
         # The latest stretches between losses of the time, for the log. Each is its id, how far
-        # its time has been moved since it began, and whether it has a true date.
+        # its time has been moved since it began, and how often it was given a true date.
         self.eras = [new_era(self.is_set)]
 
     def uptime_ms(self) -> int:

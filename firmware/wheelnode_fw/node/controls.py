@@ -78,6 +78,7 @@ class Controls:
             "charging": battery.charging,
             "card_bytes": self._store.space(),
             "faults": self._recorder.faults.report(),
+            "dating": self._timekeeper.dating(),
             "uptime_ms": self._clock.uptime_ms(),
             "idle_ms": self._console.idle_ms,
         }

@@ -87,6 +87,10 @@ class Timekeeper:
         recorder.log.note(log.CLOCK, struct.pack(log.CLOCK_NOTE, error_us, was_set))
         return error_us
 
+    def dating(self) -> "list[Any]":
+        """The quarter from which a correction moves the totals, and the eras."""
+        return [self._first_quarter, self._clock.eras]
+
     def tend(self) -> None:
         clock = self._clock
         now_ms = clock.uptime_ms()
@@ -128,7 +132,7 @@ class Timekeeper:
         # Rounding the sum keeps corrections that cancel from leaving the totals a quarter out.
         quarters = _nearest_quarter(era[1] + by_us) - _nearest_quarter(era[1])
         era[1] += by_us
-        era[2] = 1
+        era[2] += 1
         self._clock.is_set = True
         first = self._first_quarter
         if first:

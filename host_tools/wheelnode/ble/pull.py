@@ -69,7 +69,7 @@ async def pull_node(
         except ValueError as error:
             raise NodeError(f"{node.name}'s totals cannot be read; upgrade wheelnode.") from error
         if study and (set_clock or greeting["clock_set"]):  # Or its days are yet to move.
-            study.add_totals(greeting, part, "ble", {day: marks[day]})
+            study.add_totals(greeting | status, part, "ble", {day: marks[day]})
         totals.merge(part)
         if on_progress:
             on_progress(done, len(wanted))

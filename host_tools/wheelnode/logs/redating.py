@@ -4,7 +4,7 @@ Between two losses of the time a node's clock runs on unbroken: an era. Each che
 far each era's time has been moved, so an earlier one is out by whatever was added after it.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -12,12 +12,28 @@ from wheelnode.logs.events import Begin, Checkpoint, Close, Counted, End, Event,
 from wheelnode.logs.files import Warn
 from wheelnode_fw.formats.totals import QUARTER_MS, Totals
 
+# Its id, how many microseconds it has been moved, and how often it was given a true date.
+Era = Sequence[int]
+
 
 class Eras:
-    """What the given checkpoints, oldest first, last say of each era."""
+    """The latest word on each era, from checkpoints, oldest first, and from what else was heard."""
 
-    def __init__(self, checkpoints: Iterable[Checkpoint] = ()) -> None:
-        self._latest = {era[0]: era for point in checkpoints for era in _eras(point)}
+    def __init__(self, checkpoints: Iterable[Checkpoint] = (), heard: Iterable[Era] = ()) -> None:
+        logged = [era for point in checkpoints for era in _eras(point)]
+        self._latest = {era[0]: era for era in sorted([*heard, *logged], key=lambda era: era[2])}
+
+    def latest(self) -> list[Era]:
+        return [list(self._latest[number]) for number in sorted(self._latest)]
+
+    def totals_now(self, totals: Totals, first_quarter: int, era: Era) -> Totals:
+        """Totals that a node gave in this era, moved just as it has moved its own since."""
+        now_us = self._latest.get(era[0], era)[1]
+        by_quarters = _nearest_quarter(now_us) - _nearest_quarter(era[1])
+        moved = Totals()
+        for quarter, row in totals.quarters.items():
+            moved.add(quarter + by_quarters * (quarter >= first_quarter), row)
+        return moved
 
     def any_dated(self) -> bool:
         return any(is_dated for _, _, is_dated in self._latest.values())
@@ -73,9 +89,13 @@ def _shifted(event: Event, by_us: int) -> Event:
     return Counted(_moved(event.totals, by_us)) if isinstance(event, Counted) else event
 
 
+def _nearest_quarter(duration_us: int) -> int:
+    return (duration_us // 1000 + QUARTER_MS // 2) // QUARTER_MS
+
+
 def _moved(totals: Totals, by_us: int) -> Totals:
     """Totals without their samples can move only by whole quarter-hours."""
-    moved, quarters = Totals(), round(by_us / 1000 / QUARTER_MS)
+    moved, quarters = Totals(), _nearest_quarter(by_us)
     moved.quarters = {quarter + quarters: row for quarter, row in totals.quarters.items()}
     return moved
 

@@ -127,7 +127,8 @@ class RemoteStudy:
             return int(self._post(route, source.read_bytes())["stored"])
 
     def _visit(self, status: Status, **parts: object) -> dict[str, Any]:
-        greeting = {name: status.get(name) for name in ("node", "settings", "firmware", "model")}
+        names = ("node", "settings", "firmware", "model", "dating")
+        greeting = {name: status.get(name) for name in names}
         body = json.dumps({"greeting": greeting, **parts}).encode()
         return self._post("days", body, _JSON)
 

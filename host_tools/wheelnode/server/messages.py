@@ -32,6 +32,9 @@ Value = Annotated[float, Field(ge=-1e6, le=1e6, allow_inf_nan=False)]
 TimeNs = Annotated[int, Field(ge=_YEAR_2000_S * 10**9, le=_YEAR_2096_S * 10**9)]
 TimeUs = Annotated[int, Field(ge=0, le=2**53)]
 Row = Annotated[list[Annotated[int, Field(ge=0, le=2**40)]], Field(min_length=2, max_length=255)]
+Whole = Annotated[int, Field(ge=-(2**53), le=2**53)]
+Eras = Annotated[list[tuple[Whole, Whole, Whole]], Field(min_length=1, max_length=8)]
+Dating = tuple[Whole, Eras]
 
 
 class _Reading(BaseModel):
@@ -113,6 +116,7 @@ class Greeting(BaseModel):
     settings: Settings
     firmware: Name | None = None
     model: Name | None = None
+    dating: Dating | None = Field(None, description="From the `status` that came with the days.")
 
 
 class Day(BaseModel):

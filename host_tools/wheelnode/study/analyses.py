@@ -16,6 +16,7 @@ import wheelnode
 from wheelnode.study.index import to_us
 from wheelnode.study.records import Placement
 from wheelnode.study.register import corrected_values
+from wheelnode.study.reports import heard_eras
 from wheelnode_fw.formats import log
 from wheelnode_fw.formats.totals import Totals
 
@@ -32,6 +33,7 @@ _WORTH_PROCESSES_BYTES = 20_000_000
 class Job:
     placement: Placement
     model: bytes | None
+    eras: list[list[int]]  # Those that the node is known to have re-dated, maybe after its logs.
 
     def files(self) -> list[Path]:
         return sorted(self.placement.folder.glob("[!.]*"))
@@ -59,12 +61,18 @@ class Job:
         from wheelnode_fw.core.pipeline import CORE_VERSION
 
         sizes = [(file.name, file.stat().st_size) for file in self.files()]
-        text = json.dumps([wheelnode.__version__, CORE_VERSION, self.options(), sizes])
+        text = json.dumps([wheelnode.__version__, CORE_VERSION, self.options(), sizes, self.eras])
         return hashlib.sha256(text.encode() + (self.model or b"")).hexdigest()
+
+    def read(self) -> "Recording":
+        from wheelnode.logs import read_logs
+
+        folder = self.placement.folder
+        return read_logs(folder, self.eras) if self.eras else wheelnode.read(folder)
 
     def analyze(self, recording: "Recording | None" = None) -> "Analysis":
         return wheelnode.analyze(
-            recording or self.placement.folder,
+            recording or self.read(),
             timezone=self.placement.timezone,
             model=self.model,
             **self.options(),
@@ -86,7 +94,7 @@ def _run(job: Job) -> Result:
 
     fingerprint = job.fingerprint()  # First, so that logs that grow meanwhile are done again.
     try:
-        recording = wheelnode.read(job.placement.folder)
+        recording = job.read()
         analysis = job.analyze(recording)
     except wheelnode.Error as error:
         return Result(job.placement.id, fingerprint, Totals().to_bytes(), {"error": str(error)}, {})
@@ -102,6 +110,7 @@ def _run(job: Job) -> Result:
     if isinstance(recording, LogRecording) and recording.first_checkpoint:
         facts["firmware"] = recording.first_checkpoint.setup["firmware"]
         facts["is_redated"] = recording.eras.any_moved()
+        facts["eras"] = recording.eras.latest()
         facts["labels"] = [asdict(label) for label in labels_of(recording)]
     tables = {}
     for name in TABLES:
@@ -118,7 +127,8 @@ def stale_jobs(db: sqlite3.Connection, placements: list[Placement]) -> list[Job]
 
 def job_for(db: sqlite3.Connection, placement: Placement) -> Job:
     row = db.execute("SELECT model FROM models WHERE mount = ?", [placement.mount]).fetchone()
-    return Job(placement, row["model"] if row else None)
+    moved = {tuple(era) for era in heard_eras(db, placement) if era[1] or era[2] > 1}
+    return Job(placement, row["model"] if row else None, [list(era) for era in sorted(moved)])
 
 
 def run_all(jobs: list[Job], processes: int | None) -> Iterator[Result]:

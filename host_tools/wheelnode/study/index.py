@@ -97,6 +97,7 @@ MIGRATIONS = [
         made_us INTEGER NOT NULL
     )
     """,
+    "ALTER TABLE reported_days ADD COLUMN dating TEXT",
 ]
 
 

@@ -4,12 +4,19 @@ import json
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from wheelnode.study.index import from_us, to_us
 from wheelnode.study.records import QUARTERS_A_DAY, UNASSIGNED, Loan, NodeState, Origin, Placement
 from wheelnode_fw.formats.totals import Totals
 
+if TYPE_CHECKING:
+    from wheelnode.logs.redating import Eras
+
+_OF_NODE = (
+    "FROM reported_days AS days JOIN placements ON id = placement "
+    "WHERE node = ? AND participant = ?"
+)
 _LOW_BATTERY_PERCENT = 20
 _LONGEST_SILENCE = timedelta(days=7)
 _LARGEST_CLOCK_ERROR_S = 300
@@ -23,19 +30,38 @@ def add_totals(
     for quarter, row in totals.quarters.items():
         days.setdefault(quarter // QUARTERS_A_DAY, Totals()).add(quarter, row)
     origin = [status.get("firmware"), status.get("model"), json.dumps(status["settings"])]
+    origin.append(json.dumps(status["dating"]) if status.get("dating") else None)
     return db.executemany(
-        "INSERT OR IGNORE INTO reported_days VALUES (?, ?, ?, ?, ?, ?, ?)",
+        "INSERT OR IGNORE INTO reported_days VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
         [[placement, day, link, part.to_bytes(), *origin] for day, part in days.items()],
     ).rowcount
 
 
-def reported(db: sqlite3.Connection, placement: int) -> Iterator[tuple[Origin, Totals]]:
-    """Every version of every day, oldest first."""
+def heard_eras(db: sqlite3.Connection, placement: Placement) -> list[list[int]]:
+    """All that the node has said of its clock's eras while it was this participant's."""
+    rows = db.execute(
+        f"SELECT DISTINCT dating {_OF_NODE} AND dating IS NOT NULL",
+        [placement.node, placement.participant],
+    )
+    return [era for (dating,) in rows for era in json.loads(dating)[1]]
+
+
+def reported(
+    db: sqlite3.Connection, placement: Placement, eras: "Eras"
+) -> Iterator[tuple[int, Origin, Totals]]:
+    """Every version of every day, oldest first, on the dates that the node would give it now.
+
+    Each comes with its placement, as a node keeps one set of totals for all of a person's mounts.
+    """
     for row in db.execute(
-        "SELECT * FROM reported_days WHERE placement = ? ORDER BY rowid", [placement]
+        f"SELECT days.* {_OF_NODE} ORDER BY days.rowid", [placement.node, placement.participant]
     ):
         origin = Origin(row["link"], row["firmware"], row["model"], json.loads(row["settings"]))
-        yield origin, Totals.from_bytes(row["totals"])
+        totals = Totals.from_bytes(row["totals"])
+        if row["dating"]:
+            first_quarter, its_eras = json.loads(row["dating"])
+            totals = eras.totals_now(totals, first_quarter, its_eras[-1])
+        yield row["placement"], origin, totals
 
 
 def add_contact(

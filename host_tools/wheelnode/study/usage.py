@@ -11,10 +11,11 @@ import pandas as pd
 
 from wheelnode.analysis.days import zone_named
 from wheelnode.collect.labels import Label
+from wheelnode.logs.redating import Eras
 from wheelnode.study.index import from_us
 from wheelnode.study.records import Origin, Placement, Usage
 from wheelnode.study.register import corrected_values
-from wheelnode.study.reports import reported
+from wheelnode.study.reports import heard_eras, reported
 from wheelnode_fw.formats import totals as fields
 from wheelnode_fw.formats.totals import Totals
 
@@ -39,11 +40,15 @@ def _spoiled(placement: Placement, origin: Origin) -> int:
 
 
 def _best_reported(
-    db: sqlite3.Connection, placement: Placement
+    db: sqlite3.Connection, placement: Placement, eras: Eras
 ) -> dict[int, tuple[Origin, list[int]]]:
     best: dict[int, tuple[Origin, list[int]]] = {}
-    for origin, totals in reported(db, placement.id):
+    first_told_by: dict[int, int] = {}
+    for teller, origin, totals in reported(db, placement, eras):
         for quarter, row in totals.quarters.items():
+            # A node that was moved to another mount still reports its old totals with the new.
+            if first_told_by.setdefault(quarter, teller) != teller or teller != placement.id:
+                continue
             held = best[quarter][1] if quarter in best else None
             # Of equal rows the first stands, as it came with the settings of its time.
             if held is None or (
@@ -54,7 +59,6 @@ def _best_reported(
 
 
 def _logged_on_another_mount(db: sqlite3.Connection, placement: Placement) -> set[int]:
-    """A node that was moved to another mount still reports its old totals along with the new."""
     others = db.execute(
         "SELECT totals FROM analyses JOIN placements ON id = placement "
         "WHERE node = ? AND participant = ? AND mount != ?",
@@ -96,7 +100,8 @@ def usage_of(db: sqlite3.Connection, placement: Placement) -> Usage:
     settings = facts.get("settings", {})
     from_log = Origin("log", facts.get("firmware"), settings.get("model"), placement.settings)
     unlogged_ms = dict(facts.get("node_only_ms", []))
-    from_node = _best_reported(db, placement)
+    eras = Eras(heard=[*heard_eras(db, placement), *facts.get("eras", [])])
+    from_node = _best_reported(db, placement, eras)
     elsewhere = _logged_on_another_mount(db, placement)
     if facts.get("is_redated"):
         elsewhere |= _logged_nearby(logged, {q: row for q, (_, row) in from_node.items()})
