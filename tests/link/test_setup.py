@@ -112,6 +112,26 @@ def test_a_new_participant_finds_nothing_of_the_last_and_nothing_unsynced_is_era
     assert old.read_bytes()[:12] not in card
 
 
+def test_a_code_in_other_letter_case_is_the_same_person(tmp_path):
+    with virtual_node(tmp_path, lying_still(), {"participant": "P01", "track_mm": 555}) as node:
+        sync_logs(node.port, tmp_path / "logs")
+        result = set_up_node(node.port, {"participant": "p01"}, set_clock=False)
+    assert (result.erased, result.status["settings"]["track_mm"]) == (False, 555)
+
+
+def test_logs_that_never_reached_the_server_stay_unsynced(tmp_path, monkeypatch):
+    def fail(*_):
+        raise NodeError("The server is down.")
+
+    monkeypatch.setenv("WHEELNODE_TOKEN", "token")
+    monkeypatch.setattr("wheelnode.server.client.RemoteStudy._post", fail)
+    with virtual_node(tmp_path, wave_recording(20), {"participant": "P01"}) as node:
+        node.play()
+        assert main(["sync", "--port", node.port, "--to", "http://localhost"]) == 1
+        with pytest.raises(NodeError, match="unsynced"):
+            set_up_node(node.port, {"participant": "P02"})
+
+
 def test_a_node_without_its_card_is_not_handed_on_unasked(tmp_path):
     with virtual_node(tmp_path, wave_recording(60), {"participant": "P01"}) as node:
         node.set_card(present=False)

@@ -107,6 +107,36 @@ def test_a_wrong_participant_is_mended_for_later_reports_too(study):
     assert quarters(study.usage("P01")[0]) == [20]
 
 
+def test_a_swap_is_mended_one_node_at_a_time(study, capsys):
+    study.add_totals(status("P02", node="bb02"), wheeling([40]), "ble")
+    assert run(study, "correct", "P01", "--really", "P02", "--reason", "swapped") == 0
+    back = ["P02", "--really", "P01", "--reason", "swapped"]
+    assert run(study, "correct", *back) == 1
+    assert "aa01, bb02; say which" in capsys.readouterr().err
+    assert run(study, "correct", *back, "--node", "bb02") == 0
+    assert [(p.participant, p.node) for p in study.placements()] == [
+        ("P01", "bb02"),
+        ("P02", "aa01"),
+    ]
+
+
+def test_days_pulled_from_one_mount_are_not_the_next_mounts_too(study):
+    study.add_totals(status(mount="frame"), wheeling(range(12)), "ble")
+    study.add_totals(status(), wheeling(range(14)), "ble")
+    assert [quarters(usage) for usage in study.usage()] == [[*range(8), 12, 13], [8, 9, 10, 11]]
+
+
+def test_a_correction_moves_only_the_reports_of_its_own_era(study):
+    def dated(moved_quarters, times):
+        eras = [[1, 0, 1], [2, moved_quarters * 900_000_000, times]]
+        return status() | {"dating": [FIRST_QUARTER + 20 + moved_quarters, eras]}
+
+    study.add_totals(dated(0, 1), wheeling([*range(8), 20]), "ble")
+    study.add_totals(dated(10, 3), wheeling([*range(8), 30, 31]), "ble")
+    study.add_totals(dated(50, 2), wheeling([*range(8), 70]), "ble")  # From a phone, and late.
+    assert quarters(study.usage()[0]) == [*range(8), 30, 31]
+
+
 def test_distance_counted_with_a_wrong_wheel_is_absent_and_not_rescaled(study):
     study.correct(study.placements()[0], "measured", wheel_diameter_m=0.66, timezone="Asia/Tokyo")
     study.add_totals(status(wheel_diameter_mm=660), wheeling([96]), "ble")

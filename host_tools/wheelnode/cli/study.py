@@ -148,8 +148,11 @@ def correct(
         chosen = [p for p in chosen if p.mount == "wheel"]
     if not chosen:
         raise SettingError(f"{participant} has no such node; `wheelnode study show` lists theirs.")
-    if side and len(chosen) > 1:
-        raise SettingError(f"{participant} has several nodes; say which with --node.")
+    # Halfway through mending a swap, a person has both their own node and the other's.
+    was_moved = any(fix.name == "participant" for p in chosen for fix in p.corrections)
+    nodes = sorted({placement.node for placement in chosen})
+    if len(nodes) > 1 and (side or (really and was_moved)):
+        raise SettingError(f"{participant} has nodes {', '.join(nodes)}; say which with --node.")
     for placement in chosen:
         opened.correct(
             placement,

@@ -16,7 +16,14 @@ from wheelnode.link.connection import Connection, Notify, ignore
 from wheelnode.link.copying import Progress
 from wheelnode.link.maintenance import check_same_node
 from wheelnode.link.status import read_status, troubles
-from wheelnode.link.sync import Destination, SyncResult, sync_over, take_snapshot, wipe_log
+from wheelnode.link.sync import (
+    Destination,
+    Snapshot,
+    SyncResult,
+    sync_over,
+    take_snapshot,
+    wipe_log,
+)
 from wheelnode.schedule import schedule_settings
 from wheelnode.study.records import check_code
 from wheelnode_fw.formats import link
@@ -52,6 +59,7 @@ def set_up_node(
     sync_to: Destination | None = None,
     on_synced: Callable[[SyncResult], object] = ignore,
     discard: bool = False,
+    hand_over: bool = False,
     days: float | None = None,
     battery_mah: float | None = None,
     set_clock: bool = True,
@@ -63,7 +71,7 @@ def set_up_node(
     A new `participant` erases the last one's logs, totals, settings and bonds. That is refused
     while logs are unsynced, unless they are first copied to `sync_to` or `discard` is set.
     `on_synced` gets that copy before anything is erased. With `days`, the result warns if battery
-    or card will not last so long.
+    or card will not last so long. With `hand_over` the participant is new, whatever their code.
     """
     if days is not None and not 0 < days < 10_000:
         raise SettingError("Give the plan's length in days, as a number above zero.")
@@ -72,11 +80,12 @@ def set_up_node(
         greeting = node.greet(notify)
         old = greeting["settings"]
         board = next((b for b in list_boards() if b.name == greeting["board"]), None)
-        is_handover = changes.get("participant", old["participant"]) != old["participant"]
+        code = changes.get("participant", old["participant"])
+        is_handover = hand_over or (code or "").casefold() != (old["participant"] or "").casefold()
         settings = _merge(old, changes, is_handover, board)
         battery_days = expected_days(board, settings, battery_mah) if board else None
         last_sync = None
-        if sync_to is not None:
+        if sync_to is not None and not (is_handover and _is_new(old, take_snapshot(node))):
             last_sync = sync_over(node, greeting, sync_to, on_progress, set_clock=set_clock)
             on_synced(last_sync)
         if is_handover:
@@ -126,6 +135,15 @@ def _merge(
     return settings
 
 
+def _is_new(settings: Mapping[str, Any], snapshot: Snapshot) -> bool:
+    return (
+        settings["participant"] is None
+        and settings["timezone"] is None
+        and sum(map(bool, snapshot.lengths.values())) <= 1
+        and snapshot.totals.sum()[MOVING_MS] <= _BENCH_MOVING_MS
+    )
+
+
 def _clear(
     node: Connection,
     greeting: dict[str, Any],
@@ -135,12 +153,7 @@ def _clear(
 ) -> None:
     old = greeting["settings"]
     snapshot = take_snapshot(node)
-    is_new = (
-        old["participant"] is None
-        and old["timezone"] is None
-        and len(snapshot.lengths) <= 1
-        and snapshot.totals.sum()[MOVING_MS] <= _BENCH_MOVING_MS
-    )
+    is_new = _is_new(old, snapshot)
     if not (discard or is_new):
         if greeting["card_fault"] not in (None, "full"):
             raise NodeError(
@@ -150,8 +163,8 @@ def _clear(
         if not (last_sync or snapshot.is_synced()):
             whose = f" of {old['participant']}" if old["participant"] else ""
             raise NodeError(
-                f"The node on {node.port} holds unsynced logs{whose}; give --out or --study to "
-                "copy them first, or --discard to lose them."
+                f"The node on {node.port} holds unsynced logs{whose}; copy them first with "
+                "`wheelnode sync`, or give --discard to lose them."
             )
     if not is_new:
         notify("Erasing the last participant's data, at about ten seconds for each log.")

@@ -18,7 +18,7 @@ from wheelnode_fw.formats.totals import Totals
 if TYPE_CHECKING:
     from wheelnode.analysis.result import Analysis
 
-# What a node says of itself: `node`, `settings`, and if known `firmware` and `model`.
+# What a node says of itself: `node`, `settings`, and if known `firmware`, `model` and `dating`.
 Status = Mapping[str, Any]
 
 
@@ -160,6 +160,11 @@ class Study:
         """Records when the participant gave up a node, or all of theirs, and names those."""
         with self.index.writing() as db:
             return register.take_back(db, register.known_participant(db, participant), at, node)
+
+    def release_code(self, node: str, code: str) -> None:
+        """What the node says under this code from now on is no longer corrected to someone else."""
+        with self.index.writing() as db:
+            register.release_code(db, node, code)
 
     def known_node(self, node: str) -> str:
         if all(placement.node != node for placement in self.placements()):

@@ -33,7 +33,13 @@ class Outcome:
 
 
 def waiting(study: Study, roster: Sequence[Entry]) -> list[Entry]:
-    done = {key_of(placement.settings) for placement in study.placements()}
+    keys = [entry.key for entry in roster]
+    done = set()
+    for placement in study.placements():
+        key = key_of(placement.settings)
+        if key not in keys and any(fix.name == "side" for fix in placement.corrections):
+            key = next((row for row in keys if row[:2] == key[:2]), key)
+        done.add(key)
     return [entry for entry in roster if entry.key not in done]
 
 
@@ -61,7 +67,7 @@ def _prepare(
 ) -> str:
     def backup() -> Path | None:
         # A maker's firmware may not be had again. One copy serves all boards of a kind.
-        copy = study.folder / f"old-flash-{options.board or 'board'}.bin"
+        copy = study.folder / f"old-flash-{Path(options.board or 'board').stem}.bin"
         return None if copy.exists() else copy
 
     def flash() -> tuple[str, dict[str, Any]]:
@@ -83,16 +89,20 @@ def _prepare(
         port, status = flash()
 
     # Data of someone who was erased, or is in another study, must not come into this one.
-    is_ours = study.placement_of(status) is not None
+    last = study.placement_of(status)
+    code = entry.settings["participant"]
     result = set_up_node(
         port,
         entry.settings,
-        sync_to=study.log_folder if is_ours else None,
+        sync_to=study.log_folder if last else None,
         on_synced=lambda synced: file_in_study(study, synced, notify),
         discard=options.discard,
+        # The code on the node may be another study's, or have been corrected to someone else.
+        hand_over=last is None or last.participant.casefold() != code.casefold(),
         days=options.days,
         notify=notify,
     )
+    study.release_code(node, code)
     study.add_contact(result.status, "serial", battery_percent=result.status["battery_percent"])
     for warning in result.warnings:
         notify(f"Node {node}: {warning}")

@@ -112,7 +112,11 @@ def issue(db: sqlite3.Connection, node: str, code: str, at: datetime) -> None:
     _refuse_overlap(loans(db), node, at, at + timedelta(microseconds=1))
     later = "SELECT min(issued_us) FROM loans WHERE node = ? AND issued_us > ?"
     db.execute(f"INSERT INTO loans VALUES (?, ?, ?, ({later}))", [node, code, at_us, node, at_us])
-    # A code that was once on this node by mistake is now meant, so its new data starts afresh.
+    release_code(db, node, code)
+
+
+def release_code(db: sqlite3.Connection, node: str, code: str) -> None:
+    """A code that was once on this node by mistake is now meant, so its new data starts afresh."""
     db.execute(
         "UPDATE placements SET code_on_node = NULL "
         "WHERE node = ?1 AND code_on_node = ?2 AND participant != ?2",
