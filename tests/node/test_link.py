@@ -120,8 +120,11 @@ def test_the_virtual_command_serves_a_recording_until_it_is_interrupted(tmp_path
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
-            totals = sync_logs(process.stdout.readline().strip(), tmp_path / "logs").totals
+            result = sync_logs(process.stdout.readline().strip(), tmp_path / "logs")
         finally:
             process.send_signal(signal.SIGINT)
     assert process.returncode == 0
-    assert totals.summary()["recorded_s"] == pytest.approx(10, abs=0.2)
+    assert result.totals.summary()["recorded_s"] == pytest.approx(10, abs=0.2)
+    # Further out, a sync would move the recording to another time.
+    assert abs(result.status["clock_ahead_s"]) < 450
+    assert main(list(map(str, arguments))) == 1  # The folder is used.

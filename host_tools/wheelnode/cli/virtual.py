@@ -1,9 +1,12 @@
 import contextlib
 import sys
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from wheelnode.errors import SettingError
 
 # Shorter than the service window, so that the node always listens.
 _BETWEEN_PRESSES_S = 60
@@ -11,7 +14,7 @@ _BETWEEN_PRESSES_S = 60
 
 def virtual(
     recording: Annotated[Path, typer.Argument(help="What the node's sensor feels.")],
-    folder: Annotated[Path, typer.Option(help="Where its card and flash images are kept.")],
+    folder: Annotated[Path, typer.Option(help="A new folder for its card and flash images.")],
     mount: Annotated[str, typer.Option(help="wheel, frame or wrist.")],
     wheel_diameter: Annotated[
         float | None, typer.Option(min=0.1, max=1.0, help="In metres.")
@@ -28,8 +31,15 @@ def virtual(
 
     diameter_mm = None if wheel_diameter is None else round(wheel_diameter * 1000)
     settings = {"mount": mount, "wheel_diameter_mm": diameter_mm}
+    if (folder / "flash.img").exists():
+        # It would count the same time again, and keep the data of a participant whom it forgot.
+        raise SettingError(f"{folder} holds another virtual node; give a new folder, or delete it.")
     signal = read(recording)
-    with VirtualNode(folder, signal, settings, board=board or DEFAULT_BOARD) as node:
+    # So that its clock is right, and setting it moves nothing.
+    played_s = 0 if live else max(float(chunk.time_s[-1]) for chunk in signal.chunks())
+    start = datetime.now(UTC) - timedelta(seconds=played_s)
+    board = board or DEFAULT_BOARD
+    with VirtualNode(folder, signal, settings, board=board, start_utc=start) as node:
         if not live:
             node.play()
         print(node.port, flush=True)
