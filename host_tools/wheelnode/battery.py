@@ -10,10 +10,11 @@ from wheelnode.errors import SettingError
 _DAY_S = 86_400
 # What is left by the stop at 3.4 V, a cell's age and its self-discharge.
 USABLE_SHARE = 0.85
-# The virtual node's computing takes no time, so it is assumed: instructions for each second of
-# movement and of still samples, and for each wake, run at 160 MHz with two cycles apiece.
-_MOVING_INSTRUCTIONS = 2_500_000
-_STILL_INSTRUCTIONS = 1_000_000
+# The virtual node's computing takes no time, so it is added. benchmarks/node.py counts the ARM
+# instructions for a second of movement and of still samples. Those for a wake are assumed, and so
+# is their pace: 160 MHz with two cycles apiece.
+_MOVING_INSTRUCTIONS = 6_200_000
+_STILL_INSTRUCTIONS = 2_200_000
 _WAKE_INSTRUCTIONS = 100_000
 _INSTRUCTIONS_A_SECOND = 80_000_000
 
@@ -101,7 +102,7 @@ def typical_usage(board: Board, settings: Mapping[str, Any]) -> Usage:
     pace = settings.get("rate_hz", 50) / 50
     busy_share = 0.01 if "select" in board.description.get("chips", {}).get("imu", {}) else 0.026
     busy_s = 3.5 * starts + 0.002 * up_s + busy_share * pace * sampling_s
-    listening_s = 0.02 * seated_s
+    listening_s = 0.002 * on_s + 0.0015 * seated_s
     return Usage(
         busy_s=busy_s,
         listening_s=listening_s,

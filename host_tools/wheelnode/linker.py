@@ -217,11 +217,9 @@ def _shorten_names(trees: list[ast.Module]) -> None:
             for name in map(_name, nodes)
             if stands_alone and name[:1] == "_" and name[:2] != "__" and spread[name] == 1
         }
-        # Crash records name functions, and `global` names by text.
-        kept = by_text | {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
-        kept |= {node.name for node in classes}
+        kept = by_text | {node.name for node in nodes if isinstance(node, ast.alias)}
         kept |= {name for node in nodes if isinstance(node, ast.Global) for name in node.names}
-        _rename(nodes, sorted(private - kept), "_", (ast.Name, ast.Attribute, ast.arg))
+        _rename(nodes, sorted(private - kept), "_", tuple(_NAME_FIELDS))
         for node in nodes:
             if isinstance(node, ast.FunctionDef):
                 _shorten_parameters(node, by_text)

@@ -74,16 +74,17 @@ def compile_tree(source: Path, target: Path, arch: str) -> None:
     for file in sorted(source.rglob("*.py")):
         text = file.read_text(encoding="utf-8")
         if f"from {_PACKAGE}" in text:
-            text = linker.link_script(text, _linked_firmware()[1])
+            text = linker.link_script(text, linked_firmware()[1])
         relative = file.relative_to(source)
-        _compile(text, source.name / relative, target / relative, arch)
+        _compile(text, (source.name / relative).as_posix(), target / relative, arch)
 
 
 def compile_firmware(target: Path, arch: str) -> None:
     """Makes `target`/wheelnode_fw, so that `target` can go on MicroPython's path or on a board."""
-    linked, _ = _linked_firmware()
+    linked, _ = linked_firmware()
     for module, (relative, _) in _firmware_sources().items():
-        _compile(linked[module], relative, target / relative, arch)
+        # Tracebacks name the module and not its file, as a node holds that name anyway.
+        _compile(linked[module], module, target / relative, arch)
 
 
 @cache
@@ -99,7 +100,8 @@ def _firmware_sources() -> dict[str, tuple[Path, str]]:
 
 
 @cache
-def _linked_firmware() -> tuple[dict[str, str], linker.Constants]:
+def linked_firmware() -> tuple[dict[str, str], linker.Constants]:
+    """The text of each module as it is compiled, and the constants that were taken out."""
     sources = {module: text for module, (_, text) in _firmware_sources().items()}
     # main.py goes to the node as it is, but what it uses has to stay.
     sources["main"] = firmware_main().read_text(encoding="utf-8")
@@ -171,8 +173,7 @@ def _compiler_version() -> str:
     return metadata.version("mpy-cross")
 
 
-def _compile(text: str, name_in_tracebacks: Path, place: Path, arch: str) -> None:
-    name = name_in_tracebacks.as_posix()
+def _compile(text: str, name: str, place: Path, arch: str) -> None:
     recipe = f"{_compiler_version()} {arch} {name}\n{text}"
     place.parent.mkdir(parents=True, exist_ok=True)
     place.with_suffix(".mpy").write_bytes(_cached(recipe, lambda: _mpy_cross(text, name, arch)))
@@ -182,7 +183,7 @@ def _mpy_cross(text: str, name: str, arch: str) -> bytes:
     import mpy_cross
 
     with tempfile.TemporaryDirectory() as folder:
-        file, output = Path(folder, Path(name).name), Path(folder, "output.mpy")
+        file, output = Path(folder, "source.py"), Path(folder, "output.mpy")
         file.write_text(text, encoding="utf-8")
         arguments = [f"-march={arch}", "-s", name, "-o", str(output), str(file)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}

@@ -23,11 +23,11 @@ def test_each_state_is_charged_its_own_current():
     assert days_on(1000, 1) == pytest.approx(850 / 24)
 
 
-def test_a_second_of_movement_costs_two_and_a_half_million_instructions():
+def test_a_second_of_movement_costs_its_counted_instructions():
     board = load_board(DEFAULT_BOARD)
     currents_ma = mean_currents_ma(board, usage(light_sleep_s=1, sampling_s=1, computing_s=1))
     assert currents_ma["computing"] == pytest.approx(
-        board.description["currents_ua"]["awake"] / 32e3
+        board.description["currents_ua"]["awake"] / 1000 * 6.2 / 80
     )
 
 

@@ -7,11 +7,14 @@ from binascii import crc32
 
 from wheelnode_fw.core.pipeline import CORE_VERSION, Core
 from wheelnode_fw.formats import log
-from wheelnode_fw.viper import micropython, ptr32
+from wheelnode_fw.viper import const, micropython, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from wheelnode_fw.core.settings import CoreSettings
+
+# The core's buffers need hold only a part of a batch, which saves 5 kB.
+_CORE_CAPACITY = const(64)
 
 
 @micropython.viper
@@ -25,7 +28,7 @@ def _fill(words: ptr32, count: int, value: int) -> int:
 class Counter:
     def __init__(self, model: bytearray, settings: "CoreSettings", capacity: int) -> None:
         self.model = model
-        self.core = Core(model, settings, capacity)
+        self.core = Core(model, settings, min(capacity, _CORE_CAPACITY))
         self.capacity = capacity
         # Only a core of the same kind can take over another's state.
         made_of = [CORE_VERSION, self.core.model.name, sorted(settings.as_dict().items())]

@@ -2,6 +2,7 @@
 
 import json
 
+import esp32
 from micropython import const
 
 from wheelnode_fw.formats import ble
@@ -18,10 +19,12 @@ if TYPE_CHECKING:
     from wheelnode_fw.node.peripheral import Peripheral
     from wheelnode_fw.node.serial_service import Handler
 
-# A short window comes with whichever wake follows each interval.
-_WINDOW_MS = const(2000)
-_WINDOW_INTERVAL_MS = const(600_000)
-_AFTER_WHEELING_MS = const(12_000)
+# A short window comes with whichever wake follows each interval. It holds 15 advertisements, as a
+# central has to hear one and then connect at a later one.
+_WINDOW_MS = const(1500)
+_WINDOW_INTERVAL_MS = const(900_000)
+_AFTER_WHEELING_MS = const(5000)
+_AFTER_WHEELING_INTERVAL_MS = const(3_600_000)
 # Time to come back in after a dropped connection, and to be heard from while connected.
 _AFTER_CENTRAL_MS = const(10_000)
 _PATIENCE_MS = const(30_000)
@@ -32,6 +35,14 @@ _MOST_BONDS = const(3)
 # The stack cannot wake the loop, which therefore looks in this often.
 _ADVERTISING_POLL_MS = const(200)
 _CONNECTED_POLL_MS = const(20)
+# NimBLE and its controller are reported to take 32 to 45 kB.
+_STACK_BYTES = const(48_000)
+
+
+def require_room() -> None:
+    """The stack needs memory that Python's heap has not taken, and without it the chip panics."""
+    if sum(region[1] for region in esp32.idf_heap_info(esp32.HEAP_DATA)) < _STACK_BYTES:
+        raise MemoryError("this board has too little memory for BLE, so use the cable")
 
 
 class Radio:
@@ -84,7 +95,8 @@ class Radio:
         if event in (events.STARTED, events.BUTTON):
             self._offer(self._wakefulness.awake_for_ms(), is_asked=True)
         elif event == events.WHEELING_ENDED and now_ms >= self._next_after_wheeling_ms:
-            self._next_after_wheeling_ms = now_ms + _WINDOW_INTERVAL_MS
+            self._next_after_wheeling_ms = now_ms + _AFTER_WHEELING_INTERVAL_MS
+            self._next_window_ms = now_ms + _WINDOW_INTERVAL_MS
             self._offer(_AFTER_WHEELING_MS)
 
     def _offer(self, duration_ms: int, is_asked: bool = False) -> None:
@@ -97,15 +109,20 @@ class Radio:
         self._wakefulness.call_in(0)
 
     def _switch_on(self) -> "Peripheral":
+        asked_ms = self._clock.uptime_ms()
         if not self._peripheral:
+            require_room()
             from wheelnode_fw.node.peripheral import Peripheral
 
             self._peripheral = Peripheral(
                 self._identity, self._handlers, self._bonds, self._battery
             )
         if not self._is_on:
+            require_room()  # Again, as loading that code may have made the heap grow.
             self._is_on = True
             self._peripheral.start()
+            # The stack's start must not eat into a short window.
+            self._until_ms += self._clock.uptime_ms() - asked_ms
         return self._peripheral
 
     def _switch_off(self) -> None:

@@ -11,6 +11,7 @@ from micropython import const
 
 from wheelnode_fw.core.lstm import Lstm
 from wheelnode_fw.formats import link
+from wheelnode_fw.node.radio import require_room
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -95,6 +96,7 @@ def _memory() -> "dict[str, Any]":
     radio = bluetooth.BLE()
     was_on = radio.active()
     if not was_on:
+        require_room()
         radio.active(True)
     try:
         gc.collect()

@@ -22,6 +22,8 @@ class Processor:
     In sleep it counts time on an RC oscillator, which runs `sleep_error_ppm` fast.
     """
 
+    HEAP_DATA = 4
+
     def __init__(self, wiring: object, sleep_error_ppm: int) -> None:
         self._wiring = wiring
         self._world = wiring.world
@@ -43,6 +45,10 @@ class Processor:
         machine.lightsleep, machine.deepsleep = self.lightsleep, self.deepsleep
         machine.wake_reason = lambda: self._wake_reason
         machine.RTC = lambda: self
+
+    def idf_heap_info(self, _capabilities: int) -> list:
+        """As on a board with PSRAM, whatever the board: size, free, largest gap and least free."""
+        return [(8 << 20,) * 4]
 
     def wake_on_ext0(self, pin: object, level: bool) -> None:
         self._wake_on(EXT0_WAKE, (pin,) if pin else (), level)
