@@ -32,6 +32,14 @@ accuracy: .venv/test.done
 	$(BIN)/pip install --quiet --editable '.[worklab]'
 	$(BIN)/python -m wheelnode_train.evaluation.accuracy $(DATA) docs/accuracy.md $(ACCURACY)
 
+# About an hour. See docs/performance.md.
+benchmark: .venv/test.done
+	.ci/build-arm-micropython
+	$(BIN)/pip install --quiet --editable '.[worklab]'
+	for name in kernel node host logs; do \
+		OMP_NUM_THREADS=1 $(BIN)/python benchmarks/$$name.py || exit; \
+	done
+
 clean:
 	rm -rf .venv .venv-train build
 

@@ -1,0 +1,120 @@
+"""What the whole firmware takes of a 32-bit processor while a chair is wheeled steadily."""
+
+import io
+import json
+import struct
+import tempfile
+from base64 import b64encode
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from support.micropython import run_arm
+from support.mpy_file import native_functions
+from wheelnode import simulation, toolchain
+from wheelnode.boards import DEFAULT_BOARD, load_board
+from wheelnode.install import check_settings, setup_files
+from wheelnode.models import shipped_model
+from wheelnode.resources import firmware_main
+from wheelnode_fw.formats import ble, link, slot
+from wheelnode_fw.formats.totals import Totals
+
+# Past the half minute for which a node stays awake after a start.
+LEAD_S = 32
+_DAY = struct.pack("<H", 20_563)  # That of the bare board's clock.
+_SETTINGS = {"side": "right", "wheel_diameter_mm": 610, "continuous": True}
+# What switches the radio on, and what a phone then asks for.
+_BY_RADIO = [(ble.PAIRING, b"\1"), (link.STATUS, b""), (ble.DAY, _DAY), (ble.LIVE, b"\0")]
+
+
+@dataclass(frozen=True)
+class Costs:
+    """The heap is without native code, which an ESP32 keeps elsewhere. The rest is for a second."""
+
+    heap_bytes: int
+    heap_with_ble_bytes: int
+    instructions: float
+    garbage_bytes: float
+    modules: list
+    totals: Totals
+    faults: dict
+    refused: dict
+    profile: dict
+
+
+def native_bytes(arch):
+    """By module."""
+    with tempfile.TemporaryDirectory() as name:
+        toolchain.compile_firmware(Path(name), arch)
+        return {
+            ".".join(file.relative_to(name).with_suffix("").parts): sum(
+                map(len, native_functions(file.read_bytes()))
+            )
+            for file in Path(name).rglob("*.mpy")
+        }
+
+
+def node_costs(mount, counted_s=0, heap_bytes=250_000, radio=True, moving=True, script="node_cost"):
+    """The firmware gets `heap_bytes` in one piece, for its native code as well.
+
+    Without `radio`, the board has too little other memory for BLE.
+    """
+    native = native_bytes("armv7m")
+    settings = check_settings({"mount": mount} | _SETTINGS)
+    files = setup_files(settings, shipped_model(mount))
+    files["board.json"] = json.dumps(load_board(DEFAULT_BOARD).description).encode()
+    # A new diameter makes a second core while the first still runs, which is the heap's peak.
+    change = json.dumps({"mount": mount, "wheel_diameter_mm": 600, "continuous": True}).encode()
+    configure = (link.CONFIGURE, struct.pack(link.SPAN, 0, len(change)) + change)
+    stages = [[(link.HELLO, b""), (link.SNAPSHOT, b""), configure], _BY_RADIO]
+    plan = {
+        "files": {f"/{name}": b64encode(content).decode() for name, content in files.items()},
+        "stages": [[_framed(*request) for request in stage] for stage in stages],
+        "main": firmware_main().read_text(),
+        "spare_bytes": 200_000 if radio else 30_000,
+        "lead_s": LEAD_S,
+        "counted_s": counted_s,
+    }
+    text = json.dumps(plan).encode()
+    fifo = _fifo(mount, LEAD_S + counted_s + 15, moving)
+    found = json.loads(run_arm(script, struct.pack("<II", heap_bytes, len(text)) + text + fifo))
+    heap = [
+        used - sum(native.get(module, 0) for module in modules)
+        for used, modules in zip(found["heap"], found["modules"], strict=True)
+    ]
+    replies = link.Deframer(link.MAX_REPLY_BYTES)
+    replies.push(bytes.fromhex(found["files"]["/console"]))
+    answers = [(kind, replies.pop()) for kind, _ in stages[0] + stages[1]]
+    refused = {kind: reply.payload for kind, reply in answers if reply.kind != kind | link.REPLY}
+    ledger, blob = _newest(found["files"], "ledger")
+    return Costs(
+        *heap,
+        found["instructions"] / (found["counted_s"] or 1),
+        found["garbage"] / (found["counted_s"] or 1),
+        found["modules"][1],
+        Totals.from_bytes(bytes(blob[ledger["state_bytes"] :])),
+        _newest(found["files"], "faults")[0]["faults"],
+        refused,
+        {name: count / found["counted_s"] for name, count in json.loads(found["profile"]).items()},
+    )
+
+
+def _framed(kind, payload):
+    return b64encode(b"".join(link.frame_parts(kind, 0, payload))).decode()
+
+
+def _fifo(mount, duration_s, moving):
+    """As an ISM330DHCX gives it: a tag and three counts, for the accelerometer and the gyro."""
+    plan = (simulation.steady if moving else simulation.parked)(1, duration_s=duration_s)
+    samples = simulation.simulate(plan, mount, 52).recording().samples
+    words = np.zeros((len(samples.time_s), 2), [("tag", "u1"), ("counts", "<i2", 3)])
+    words["tag"] = [2 << 3, 1 << 3]
+    words["counts"][:, 0] = np.round(samples.accel_g / 244e-6)
+    words["counts"][:, 1] = np.round(samples.gyro_dps / 0.07)
+    return words.tobytes()
+
+
+def _newest(files, name):
+    held = (bytes.fromhex(text) for path, text in files.items() if path.startswith(f"/{name}."))
+    return max((slot.read(io.BytesIO(each)) for each in held), key=lambda found: found[0])[1:]
