@@ -13,8 +13,10 @@ _BUSY_G2 = 0.002
 _BUSY_DPS = 15
 # Half a revolution spreads gravity by 0.6 g squared, and more by up to 1.
 _ROLLING_G2 = 0.5
-_ROLLING_DPS = 180 / _WINDOW_S
-_ROLLING_PAST_AN_ARM_DPS = 360 / _WINDOW_S
+# The turn in a window that shows rolling, and the share of busy windows that casts doubt. Both
+# are higher for a wrist, as a pushing arm in a spinning chair comes close.
+_ROLLING_DEG = {"wheel": 180, "frame": 180, "wrist": 360}
+_DOUBTFUL_SHARE = {"frame": 0.2, "wrist": 0.7}
 _FEWEST_WINDOWS = 3
 _ENOUGH_WINDOWS = 100
 
@@ -40,9 +42,7 @@ def _busy_windows(chunk: Samples) -> Iterator[tuple[float, float]]:
 def doubts_about_mount(recording: Recording, mount: str) -> list[str]:
     if mount == "wrist" and not recording.has_gyro:
         return []  # A pushing hand goes round too.
-    least_dps = recording.has_gyro * (
-        _ROLLING_PAST_AN_ARM_DPS if mount == "wrist" else _ROLLING_DPS
-    )
+    least_dps = _ROLLING_DEG[mount] / _WINDOW_S if recording.has_gyro else 0
     busy = rolling = 0
     for chunk in recording.chunks():
         for spread_g2, rate_dps in _busy_windows(chunk) if len(chunk.time_s) else ():
@@ -55,9 +55,7 @@ def doubts_about_mount(recording: Recording, mount: str) -> list[str]:
             "The sensor moved, but never went round as a rolling wheel does. If it was on the "
             "frame or the wrist, these figures are wrong; give that as the mount."
         ]
-    if mount != "wheel" and rolling >= max(
-        _FEWEST_WINDOWS, busy * (0.7 if mount == "wrist" else 0.2)
-    ):
+    if mount != "wheel" and rolling >= max(_FEWEST_WINDOWS, busy * _DOUBTFUL_SHARE[mount]):
         return [
             f"The sensor went round and round, which one on the {mount} does not. If it was on a "
             "wheel, these figures are wrong; give that as the mount."
