@@ -212,7 +212,8 @@ def inlined(schema, components):
     inner = {key: inlined(each, components) for key, each in schema.items()}
     if "properties" in inner:  # `spoiled` adds the odd names, at a fraction of the cost.
         inner["additionalProperties"] = False
-    return {key.replace("oneOf", "anyOf"): each for key, each in inner.items()}
+    older_names = {"oneOf": "anyOf", "prefixItems": "items"}
+    return {older_names.get(key, key): each for key, each in inner.items()}
 
 
 def requests_for(description, route, log):
@@ -246,15 +247,17 @@ def requests_for(description, route, log):
     ),
     st.sampled_from(MOUNTS),
     st.sampled_from([0, 900_000]),
+    st.sampled_from([0, 2**53, -(2**53)]),
 )
 def test_totals_that_no_node_would_count_do_not_break_the_report(
-    tmp_path_factory, values, mount, recorded_ms
+    tmp_path_factory, values, mount, recorded_ms, moved_us
 ):
     study = Study(tmp_path_factory.mktemp("odd"))
     rows = [[({1: recorded_ms} | each).get(field, 0) for field in range(51)] for each in values]
     days = [{"day": 20_520 + 20 * at, "quarters": [row] * 48} for at, row in enumerate(rows)]
-    visit = messages.Visit(greeting=status(mount=mount), days=days)
-    nodes.take_visit(study, holder_of(study, add_token(study)[1]), visit)
+    for era, sent in [((1, -moved_us, 1), days[:1]), ((1, moved_us, 2), days[1:])]:
+        visit = messages.Visit(greeting=status(mount=mount) | {"dating": (0, [era])}, days=sent)
+        nodes.take_visit(study, holder_of(study, add_token(study)[1]), visit)
     assert "P01" in results.report(study, "P01", "metric", None)
 
 

@@ -19,6 +19,7 @@ from wheelnode.ble.radio import require_node
 from wheelnode.link import sync_logs
 from wheelnode.server.tokens import add_token
 from wheelnode.simulation import simulate, steady
+from wheelnode.study.reports import heard_eras
 from wheelnode.virtual import VirtualNode
 from wheelnode.virtual.central import virtual_radio
 from wheelnode_fw.formats import ble
@@ -208,6 +209,8 @@ def test_a_day_pulled_offline_outlasts_a_reload_and_reaches_the_clinician(tmp_pa
 
     [usage] = server.study.usage("P01")
     assert usage.totals.summary() | {"recorded_s": 0} == counted | {"recorded_s": 0}
+    with server.study.index.reading() as db:
+        assert heard_eras(db, usage.placement)
     assert shown["Pushes"] == str(counted["pushes"]) != "0"
     assert float(shown["Distance"].split()[0]) == pytest.approx(counted["distance_m"], abs=0.5)
     assert "28 Mar" in report

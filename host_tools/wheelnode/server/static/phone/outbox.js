@@ -20,10 +20,13 @@ export function change(edit) {
 }
 
 function waiting(node) {
-  const days = Object.entries(node.days).filter(([, day]) => !day.isSent);
+  const unsent = Object.entries(node.days).filter(([, day]) => !day.isSent);
+  // Each day goes with the state of the clock that dated it, so that the study can move it later.
+  const dating = unsent[0]?.[1].dating;
+  const days = unsent.filter(([, day]) => String(day.dating) === String(dating));
   if (!days.length && !node.contact && !node.clocks.length) return null;
   return {
-    greeting: node.greeting,
+    greeting: { ...node.greeting, dating },
     contact: node.contact,
     clock_corrections: node.clocks,
     days: days.slice(0, DAYS_A_REQUEST).map(([day, { mark, quarters }]) => ({ day: +day, mark, quarters })),

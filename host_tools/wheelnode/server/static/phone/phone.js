@@ -39,12 +39,12 @@ async function pull() {
   });
 
   const marks = await link.dayMarks();
+  const status = await link.json("status");
   for (const [day, mark] of marks) {
     if (outbox.load().nodes[key].days[day]?.mark === mark) continue;
     const quarters = unpackDay(await link.packedDay(day));
-    keep((node) => (node.days[day] = { mark, quarters, isSent: false }));
+    keep((node) => (node.days[day] = { mark, quarters, dating: status.dating, isSent: false }));
   }
-  const status = await link.json("status");
   const [battery_percent, faults] = [status.battery_percent, faultsOf(greeting, status)];
   keep((node) => {
     for (const day of Object.keys(node.days)) {
