@@ -21,7 +21,7 @@ def wheel_angle_rad(accel_g: Floats) -> Floats:
     # The axle is where the reading varies least. The mean keeps it off a parked wheel's gravity.
     _, axes = np.linalg.eigh(np.cov(accel_g.T) + 0.01 * np.outer(mean_g, mean_g))
     across = ndimage.gaussian_filter1d(accel_g @ axes[:, 1:], _SMOOTHING_S * GRID_HZ, axis=0)
-    return np.unwrap(np.arctan2(across[:, 0], across[:, 1]))
+    return np.asarray(np.unwrap(np.arctan2(across[:, 0], across[:, 1])))
 
 
 def find(trial: Trial) -> Found:

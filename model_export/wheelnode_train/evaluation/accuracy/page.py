@@ -109,7 +109,7 @@ def accuracy_page(data: Path, split: Split = "test", left_out_models: Path | Non
     places = dict.fromkeys(run[0].trial.place for run in bench.runs)
     lost = list(losses([*compared, *simulated_compared]))
     source = (resources.files(__package__) / "accuracy.md.j2").read_text(encoding="utf-8")
-    template = jinja2.Template(
+    template: jinja2.Template = jinja2.Template(
         source, undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
     return template.render(
