@@ -51,6 +51,7 @@ def assert_nothing_lost(study, phone):
 def test_no_acknowledged_sample_is_lost_when_the_server_is_killed(tmp_path, count, stretch_s):
     with Server(tmp_path / "study") as server:
         with pushing(server, count) as phones:
+            begun = time.monotonic()
             for kills_left in (3, 2, 1, 0):
                 before = [len(phone.acknowledged) for phone in phones]
                 time.sleep(stretch_s)
@@ -58,23 +59,22 @@ def test_no_acknowledged_sample_is_lost_when_the_server_is_killed(tmp_path, coun
                 wait_until(lambda pairs=pairs: all(len(p.acknowledged) > n for p, n in pairs))
                 if kills_left:
                     server.stop(signal.SIGKILL)
+                    by_last_kill = sum(len(phone.acknowledged) for phone in phones)
                     server.__enter__()
-        stopped = time.monotonic()
+        waits_ms = 1000 * np.concatenate([phone.waits_s for phone in phones])
+        print(f"{len(waits_ms)} batches answered in {time.monotonic() - begun:.0f} s")
+        print(f"{sum(p.unanswered for p in phones)} unanswered; load {os.getloadavg()}")
+        print(f"Waits of {np.percentile(waits_ms, [50, 99]).round()} ms (median, 99%)")
+        print(f"{server.cpu_s:.0f} s of CPU for the first {by_last_kill} batches and three starts")
+        assert [text for phone in phones for text in phone.refusals] == []
+        for phone in phones:
+            assert_nothing_lost(server.study, phone)
+        print("Nothing was lost.")
         wait_until(lambda: not stale(server.study))  # Nothing but the server analyses.
-        lag_s = time.monotonic() - stopped
 
-    for phone in phones:
-        assert_nothing_lost(server.study, phone)
-        [usage] = server.study.usage(phone.code)
-        assert usage.totals.summary()["recorded_s"] > 0.8 * len(phone.acknowledged)
-    assert [text for phone in phones for text in phone.refusals] == []
+    recorded_s = [usage.totals.summary()["recorded_s"] for usage in server.study.usage()]
+    assert recorded_s == pytest.approx([len(phone.acknowledged) for phone in phones], abs=4)
     assert server.said().count("\n") == server.said().count("Nobody can sign in"), server.said()
-    waits_ms = 1000 * np.concatenate([phone.waits_s for phone in phones])
-    print(
-        f"{len(waits_ms)} batches acknowledged, {sum(p.unanswered for p in phones)} not; waits of "
-        f"{np.percentile(waits_ms, [50, 99]).round()} ms (median, 99%); {server.cpu_s:.0f} s of "
-        f"CPU; analysed {lag_s:.1f} s after the last; load {os.getloadavg()}"
-    )
 
 
 def test_it_serves_tls_and_writes_no_token_anywhere(tmp_path):

@@ -40,7 +40,7 @@ def _catch_up(study: Study, failed: set[tuple[int, str]]) -> Iterator[None]:
 def _work(folder: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to act on.
     if hasattr(os, "nice"):
-        os.nice(10)
+        os.nice(5)
     server, failed = parent_process(), set[tuple[int, str]]()
     assert server
     while server.is_alive():

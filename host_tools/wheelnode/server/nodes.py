@@ -10,7 +10,8 @@ from wheelnode.server.tokens import Holder
 from wheelnode.study import Study, reports
 from wheelnode.study.index import from_us
 from wheelnode.study.records import QUARTERS_A_DAY
-from wheelnode_fw.formats.totals import FIELDS, UNKNOWN_BITS, Totals
+from wheelnode_fw.formats import totals as fields
+from wheelnode_fw.formats.totals import Totals
 
 
 def take_visit(study: Study, holder: Holder, visit: Visit) -> Holdings:
@@ -24,13 +25,20 @@ def take_visit(study: Study, holder: Holder, visit: Visit) -> Holdings:
     return Holdings(marks=study.day_marks(status), log_bytes=sizes)
 
 
+def _known_part(row: list[int], mount: str) -> list[int]:
+    """Without a later release's fields and bits. A frame's distance is never a measured one."""
+    unknown = row[fields.UNKNOWN] % (1 << fields.UNKNOWN_BITS)
+    if mount == "frame" and row[fields.RECORDED_MS] and not unknown & fields.NO_DISTANCE:
+        unknown |= fields.ESTIMATED_DISTANCE
+    return [unknown, *row[1 : fields.FIELDS]]
+
+
 def _keep_visit(study: Study, holder: Holder, visit: Visit) -> None:
     status, totals = visit.greeting.model_dump(exclude_unset=True), Totals()
     for day in visit.days:
         for quarter, row in enumerate(day.quarters, day.day * QUARTERS_A_DAY):
             if row:
-                # A later release's fields are passed over, and so are its bits for them.
-                totals.add(quarter, [row[0] % (1 << UNKNOWN_BITS), *row[1:FIELDS]])
+                totals.add(quarter, _known_part(row, visit.greeting.settings.mount))
     with placed(study, holder, status) as (db, placement):
         reports.add_totals(db, placement, status, visit.link, totals)
         marks = [(placement, day.day, day.mark) for day in visit.days if day.mark is not None]
