@@ -131,6 +131,7 @@ def test_a_day_with_nothing_recorded_is_blank_and_not_zero(sensor):
         ({"mount": "frame"}, True, "distance_m", "frame"),
         ({"mount": "frame"}, False, "distance_m", "frame"),
         ({"mount": "frame"}, False, "estimated_distance_m", "gyroscope"),
+        ({"mount": "frame"}, False, "uphill_s", "gyroscope"),
         ({"mount": "wrist"}, True, "turns", "wrist"),
         (CHAIR, False, "turns", "gyroscope"),
         (CHAIR, True, "climb_m", "barometer"),
@@ -256,6 +257,11 @@ class TestCommand:
         options = [*self.OPTIONS, "--timezone", "Mars", "--out", str(csv.parent / "out")]
         assert main([command, str(csv), *options]) == 1
         assert "no time zone 'Mars'" in capsys.readouterr().err
+
+    @pytest.mark.parametrize("command", ["analyze", "export", "report"])
+    def test_a_place_that_cannot_be_written_is_named_with_a_way_out(self, csv, command, capsys):
+        assert main([command, str(csv), *self.OPTIONS, "--out", str(csv / "out.html")]) == 1
+        assert "is a file and not a folder; choose" in capsys.readouterr().err
 
     def test_help_loads_nothing_heavy(self):
         program = (

@@ -93,6 +93,8 @@ def _check_sensor(recording: Recording, run: Run) -> None:
         run.reasons |= dict.fromkeys([fields.NO_PUSHES, fields.NO_STYLE], reason)
     if rate_hz < 40:
         run.reasons[fields.NO_ROUGHNESS] = "vibration needs 40 samples a second"
+    if not recording.has_gyro and run.core.model.mount == "frame":
+        run.reasons[fields.NO_SLOPE] = "without a gyroscope, the pull in a turn passes for a slope"
     strength_g = np.median(np.linalg.norm(first.accel_g[:BATCH_SAMPLES], axis=1))
     if strength_g < _WEAKEST_GRAVITY_G and run.core.model.mount != "wrist":
         untold = [fields.NO_TURNS, fields.NO_MANOEUVRES, fields.NO_SLOPE, fields.NO_ROUGHNESS]
