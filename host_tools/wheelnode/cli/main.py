@@ -1,8 +1,10 @@
 """The `wheelnode` program: its commands, and how a failure reaches the user."""
 
+import gc
 import importlib
 import os
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -82,13 +84,23 @@ def main(arguments: list[str]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        place = f" {error.filename}" if error.filename else " a file or device"
-        return _fail(f"Cannot use{place}: {error.strerror or error}.", 1)
+        return _fail(_explained(error), 1)
     except typer.TyperException as error:
         if not arguments:
             print(error.format_message())
             return 0
         return _fail(error.format_message(), error.exit_code)
+
+
+def _explained(error: OSError) -> str:
+    reason = error.strerror or error
+    if not isinstance(error.filename, str | bytes | os.PathLike):
+        return f"Cannot use a file or device: {reason}."
+    path = Path(os.fsdecode(error.filename))
+    if isinstance(error, FileExistsError | NotADirectoryError):
+        for file in filter(Path.is_file, [path, *path.parents]):
+            return f"{file} is a file and not a folder; choose another place."
+    return f"Cannot use {path}: {reason}; check that place, or choose another."
 
 
 def _fail(message: str, status: int) -> int:
@@ -97,4 +109,6 @@ def _fail(message: str, status: int) -> int:
 
 
 def run() -> None:
-    sys.exit(main(sys.argv[1:]))
+    status = main(sys.argv[1:])
+    gc.freeze()  # Sweeping up numba and pandas on the way out takes a third of a second.
+    sys.exit(status)
