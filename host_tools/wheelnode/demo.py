@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -49,6 +50,11 @@ def _clear_logs(logs: Path) -> None:
     (logs / _MARK).write_text("The next demo into this folder replaces these logs.\n", "utf-8")
 
 
+def _compile_core(mount: str) -> None:
+    """The first analysis after installing takes about as long as the node's day."""
+    analyze(simulation.simulate(simulation.steady(1, duration_s=5), mount).recording(), mount)
+
+
 def run_demo(
     signal: Recording,
     settings: dict[str, Any],
@@ -61,10 +67,12 @@ def run_demo(
         node = VirtualNode(
             folder, signal, settings, board=board, start_utc=signal.start or _MORNING
         )
-        _clear_logs(logs)
         with node:
+            _clear_logs(logs)
             tell("Running the firmware on MicroPython, with a model of the sensor and a FAT card")
-            node.play()
+            with ThreadPoolExecutor(1) as meanwhile:
+                meanwhile.submit(_compile_core, settings["mount"])
+                node.play()
             tell("Syncing its logs over the serial port")
             synced = sync_logs(node.port, logs)
             tell("Pairing, and pulling its totals over BLE")

@@ -7,13 +7,16 @@ from typing import Annotated, Any
 
 import typer
 
+from wheelnode.cli.reading import with_reading_options
 from wheelnode.errors import NodeError, SettingError
+from wheelnode.readers import ReadOptions, read
 
 
 def _tell(step: str) -> None:
     print(f"{step}...", file=sys.stderr, flush=True)
 
 
+@with_reading_options
 def demo(
     replay: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A recording, in place of a simulated day.")
@@ -34,13 +37,14 @@ def demo(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the node's, the host's and the BLE summary.")
     ] = False,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Run a virtual node through a day, sync it, pull it and report."""
     from wheelnode.analysis.request import Request
     from wheelnode.boards import DEFAULT_BOARD, load_board
     from wheelnode.cli.summary import describe
     from wheelnode.demo import run_demo, simulated_day
-    from wheelnode.readers import read
 
     if replay and not mount:
         raise SettingError("Say where the sensor was: add --mount wheel, frame or wrist.")
@@ -48,7 +52,7 @@ def demo(
     load_board(board := board or DEFAULT_BOARD)
     settings: dict[str, Any] = {"mount": mount or "wheel", "participant": "demo", "timezone": "UTC"}
     if replay:
-        signal = read(replay)
+        signal = read(replay, **reading)
     else:
         _tell("Simulating a day in a manual wheelchair")
         signal, chair = simulated_day(settings["mount"])

@@ -18,7 +18,10 @@ _FILTER_FROM_RATIO = 1.5
 def write_signal(recording: Recording, path: Path, start_us: int, rate_hz: float) -> int:
     """Puts the first sample at `start_us` of virtual time, and returns the time of the last."""
     if not recording.has_gyro:
-        raise InputError(f"{recording.name} has no gyroscope, which a virtual node's sensor needs.")
+        raise InputError(
+            f"{recording.name} has no gyroscope, which a virtual node's sensor needs; "
+            "`wheelnode analyze` does without."
+        )
     low_pass = _LowPass(rate_hz)
     last_us = start_us
     with path.open("wb") as file:
