@@ -26,6 +26,7 @@ def test_a_missed_target_is_marked():
     assert str(Figure("", "moving", 0.98, at_least(0.97))) == "98.0% (≥ 97.0%)"
     assert str(Figure("", "moving", 0.96, at_least(0.97))) == "**96.0%, missed** (≥ 97.0%)"
     assert str(Figure("", "rise, m", 0.3, at_most(0.25))) == "**0.30, missed** (≤ 0.25)"
+    assert str(Figure("", "moving", 0.9699, at_least(0.97))).startswith("**just under 97.0%")
     assert not Figure("", "push error", np.nan, at_most(0.05)).is_met
 
 

@@ -53,5 +53,7 @@ class Figure:
         shown = self._shown(self.value)
         if self.target is None:
             return shown
+        if not self.is_met and shown == self._shown(self.target.bound):
+            shown = f"just {'under' if self.target.is_floor else 'over'} {shown}"
         target = f"({'≥' if self.target.is_floor else '≤'} {self._shown(self.target.bound)})"
         return f"{shown} {target}" if self.is_met else f"**{shown}, missed** {target}"
