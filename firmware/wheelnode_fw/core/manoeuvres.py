@@ -9,6 +9,7 @@ from wheelnode_fw.core.steps import (
     FIRST_FINAL,
     MANOEUVRE,
     MOVING,
+    MOVING_YAW,
     NEAR_MOVING,
     RECORDED,
     SLOWING_LOGIT,
@@ -32,7 +33,6 @@ TURN = const(4)
 SPOT_TURN = const(6)
 
 SPOT_RADIUS_MM = const(200)  # Well inside the wheels: the inner one runs backwards.
-_TURNING = const(480)  # 15 deg/s, the rate at which a turn counts as moving.
 _SPEED_CHANGE_MMPS = const(150)  # From the second before to the second after.
 _NEAR = const(4)
 _FAR = const(12)
@@ -71,7 +71,7 @@ def name_manoeuvres(steps: ptr32, count: int, knows_speed: int) -> None:
         if not steps[at + RECORDED] or not steps[at + MOVING]:
             continue
         yaw = mean_over(steps, at, YAW, -_NEAR, _NEAR)
-        if abs(yaw) < _TURNING:
+        if abs(yaw) < MOVING_YAW:
             manoeuvre = trend(steps, at) if knows_speed else _modelled_trend(steps, at)
         else:
             if knows_speed:

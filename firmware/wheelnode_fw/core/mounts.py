@@ -17,6 +17,7 @@ from wheelnode_fw.viper import ptr32
 class Measures:
     """`track` runs on new steps, then `find` and `count` on those that are finished."""
 
+    vote = 0  # In 16ths of a logit: what measured motion adds to the model's word on moving.
     earlier_quarters = 0  # How many a stage may count in at once, beyond those of its steps.
 
     def __init__(self, model: Model, settings: CoreSettings, sensing: Sensing) -> None:

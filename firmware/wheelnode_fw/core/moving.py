@@ -8,11 +8,17 @@ from wheelnode_fw.core.steps import (
     MODEL_LAG,
     MOVING,
     MOVING_LOGIT,
+    MOVING_MMPS,
+    MOVING_YAW,
     NEAR_MOVING,
+    NOTES,
     PUSH_LOGIT,
     RECORDED,
     RESTING,
+    ROLLS,
+    SPEED_MMPS,
     WIDTH,
+    YAW,
 )
 from wheelnode_fw.viper import const, micropython, ptr8, ptr32
 
@@ -20,8 +26,10 @@ _CERTAINLY_NOT = const(-128)
 _STEPS_TO_SEE_A_PUSH = const(4)
 # Logits in 16ths, summed over steps. Set on the training and validation splits.
 _MOST_A_STEP = const(32)
-_EVIDENCE_TO_START = const(160)
-_EVIDENCE_TO_STOP = const(64)
+_EVIDENCE_TO_START = const(224)
+_EVIDENCE_TO_STOP = const(128)
+
+_SHORTEST_PAUSE_STEPS = const(12)
 
 _MOVING = const(0)
 _EVIDENCE = const(1)
@@ -48,13 +56,34 @@ def note_outputs(steps: ptr32, count: int, outputs: ptr8, width: int, zero: int,
 
 
 @micropython.bytecode
-def decide_moving(state: ptr32, steps: ptr32, count: int) -> None:
-    """Changes its mind once enough evidence has built up, and dates that to where it began."""
+def note_rolling(steps: ptr32, count: int) -> None:
+    for step in range(HISTORY, HISTORY + count):
+        at = step * WIDTH
+        speed_mmps = abs(steps[at + SPEED_MMPS] + steps[at - WIDTH + SPEED_MMPS]) >> 1
+        yaw = abs(steps[at + YAW] + steps[at - WIDTH + YAW]) >> 1
+        if speed_mmps <= MOVING_MMPS and yaw <= MOVING_YAW:
+            continue
+        steps[at + NOTES] |= ROLLS
+        pause = 0
+        while pause < _SHORTEST_PAUSE_STEPS and not steps[at - (pause + 1) * WIDTH + NOTES] & ROLLS:
+            pause += 1
+        if pause < _SHORTEST_PAUSE_STEPS:
+            for back in range(1, min(pause, MODEL_LAG) + 1):
+                steps[at - back * WIDTH + NOTES] |= ROLLS
+
+
+@micropython.bytecode
+def decide_moving(state: ptr32, steps: ptr32, count: int, vote: int) -> None:
+    """Changes its mind once enough evidence has built up, and dates that to where it began.
+
+    Where the model is in doubt, the measured speed and yaw rate tip it, by `vote` either way.
+    """
     for step in range(HISTORY - MODEL_LAG, HISTORY - MODEL_LAG + count):
         at = step * WIDTH
         if not steps[at + RECORDED]:
             continue
-        against = -steps[at + MOVING_LOGIT] if state[_MOVING] else steps[at + MOVING_LOGIT]
+        logit = steps[at + MOVING_LOGIT] + (vote if steps[at + NOTES] & ROLLS else -vote)
+        against = -logit if state[_MOVING] else logit
         state[_EVIDENCE] = max(0, state[_EVIDENCE] + max(-_MOST_A_STEP, min(against, _MOST_A_STEP)))
         run = state[_STEPS_OF_EVIDENCE] + 1 if state[_EVIDENCE] else 0
         steps[at + MOVING] = state[_MOVING]

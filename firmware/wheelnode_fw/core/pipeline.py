@@ -141,7 +141,9 @@ class Core:
         moving.note_outputs(
             steps, count, self._outputs, self._lstm.outputs, model.output_zero, model.output_gain
         )
-        moving.decide_moving(self._moving, steps, count)
+        if self.measures.vote:
+            moving.note_rolling(steps, count)
+        moving.decide_moving(self._moving, steps, count, self.measures.vote)
         moving.widen_moving(steps, count)
         self.measures.find(count)
         self._make_room()

@@ -29,6 +29,9 @@ UNTOLD = const(8)  # Measures that this step cannot tell, as the bits of `format
 NOTES = const(9)
 FROM_GRAVITY = const(1)  # A note: the gyro was clipped.
 REMOUNTED = const(2)  # A note: the sensor no longer sits on the wheel as it did.
+ROLLS = const(4)  # A note: by speed or yaw rate, the chair moves, or pauses for under a second.
+MOVING_MMPS = const(100)
+MOVING_YAW = const(480)  # 15 deg/s.
 
 # The model's outputs, in 16ths, at MODEL_LAG. The later ones depend on the mount.
 MOVING_LOGIT = const(10)

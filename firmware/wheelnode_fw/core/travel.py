@@ -6,6 +6,7 @@ from wheelnode_fw.core.steps import (
     FROM_GRAVITY,
     MANOEUVRE,
     MOVING,
+    MOVING_MMPS,
     NEAR_MOVING,
     NOTES,
     QUARTER,
@@ -27,6 +28,7 @@ from wheelnode_fw.core.tally import fields_of
 from wheelnode_fw.formats import totals
 from wheelnode_fw.viper import const, micropython, ptr32
 
+_NOISE_MMPS = const(12)
 _TURN_RATE = const(160)  # 5 deg/s keeps a turn going.
 _SMALLEST_TURN_DDEG = const(100)  # The wobble of straight pushing stays below 10 degrees.
 _LONGEST_TURN_MS = const(300_000)  # Keeps the sums within their words.
@@ -45,6 +47,11 @@ def count_travel(steps: ptr32, count: int, ledger: ptr32, wheel_is_centre: int) 
         if steps[at + NOTES] & REMOUNTED:
             ledger[fields_of(ledger, steps[at + QUARTER]) + totals.REMOUNTS] += 1
         if not steps[at + NEAR_MOVING]:
+            # Like an encoder, the wheel's own travel takes in the rocking of a chair that stands.
+            rocking_mmps = abs(steps[at + WHEEL_MMPS])
+            if _NOISE_MMPS < rocking_mmps < 2 * MOVING_MMPS and not wheel_is_centre:
+                fields = fields_of(ledger, steps[at + QUARTER])
+                ledger[fields + totals.WHEEL_MM] += (rocking_mmps * STEP_MS + 500) // 1000
             continue
         fields = fields_of(ledger, steps[at + QUARTER])
         travel_mm = steps[at + TRAVEL_MM]

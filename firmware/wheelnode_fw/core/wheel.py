@@ -51,7 +51,8 @@ FORWARD = const(5)  # Travel in the axle's direction less travel against it.
 _ON_RIGHT = const(6)  # Spin and yaw rise together on the right wheel, and not on the left.
 _CLIP_LEVEL = const(7)
 _SETTLED_AXLE = const(8)
-LEARNED_WORDS = const(11)
+_DIRECTION = const(11)  # 1 if forward is the axle's direction, -1 if not, 0 until that is known.
+LEARNED_WORDS = const(12)
 
 _UNIT_AXLE = const(0)  # In 8192ths.
 _MEAN_SPIN = const(3)
@@ -104,7 +105,7 @@ def _steer_axle(learned: ptr32, state: ptr32, spin: int, x: int, y: int, z: int)
     if agreement == 0 or agreement >> 13 >= _SAME_AXLE:
         return 0
     learned[FORWARD] = max(-SETTLED, min(learned[FORWARD], SETTLED)) >> 2
-    learned[_ON_RIGHT] = 0
+    learned[_ON_RIGHT] = learned[_DIRECTION] = 0
     return REMOUNTED
 
 
@@ -215,9 +216,13 @@ def _enter_speeds(
     if abs(state[_MEAN_YAW]) > _SLOWEST_TO_LEARN:
         together //= 8  # Speeding up on a steady curve looks like the outer wheel on either one.
     learned[_ON_RIGHT] = max(-_MOST_SIDE, min(learned[_ON_RIGHT] + together, _MOST_SIDE))
-    direction = 1 if learned[FORWARD] >= 0 else -1
+    # Once forward is chosen, it takes some metres the other way to change it.
+    doubt = 3 * _REVOLUTION if learned[_DIRECTION] else _REVOLUTION // 2
+    if abs(learned[FORWARD]) > doubt:
+        learned[_DIRECTION] = 1 if learned[FORWARD] > 0 else -1
+    direction = learned[_DIRECTION] or 1
     # The user's word counts for more as forward grows certain. Cambered wheels lean inwards.
-    told = direction * chair[SIDE] * max(abs(learned[FORWARD]) - 2 * _REVOLUTION, _TOLD_SIDE)
+    told = direction * chair[SIDE] * max(direction * learned[FORWARD] - 2 * _REVOLUTION, _TOLD_SIDE)
     side = 1 if learned[_ON_RIGHT] + told - (learned[CAMBER] >> 1) >= 0 else -1
 
     centre = spin - side * yaw * chair[TRACK_MM] // chair[DIAMETER_MM]

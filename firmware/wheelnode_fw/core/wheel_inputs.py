@@ -1,13 +1,20 @@
 """Shows the model what the wheel's physics found, in place of two inputs that say little there."""
 
 from wheelnode_fw.core.features import FEATURES, SIGNED, squash
-from wheelnode_fw.core.steps import HISTORY, RECORDED, RESTING, SPEED_MMPS, WIDTH, YAW
+from wheelnode_fw.core.steps import (
+    HISTORY,
+    MOVING_MMPS,
+    MOVING_YAW,
+    RECORDED,
+    RESTING,
+    SPEED_MMPS,
+    WIDTH,
+    YAW,
+)
 from wheelnode_fw.viper import const, micropython, ptr8, ptr32
 
 _GAIN_INPUT = const(13)
 _PACE_INPUT = const(14)
-_MOVING_MMPS = const(100)
-_MOVING_YAW = const(480)  # 15 deg/s.
 
 
 @micropython.bytecode
@@ -19,7 +26,7 @@ def describe_wheel(steps: ptr32, count: int, inputs: ptr8) -> None:
             continue
         speed_mmps = abs(steps[at + SPEED_MMPS])
         # Fine near the line between still and moving, where the other inputs are coarse.
-        pace = max(speed_mmps * 64 // _MOVING_MMPS, abs(steps[at + YAW]) * 64 // _MOVING_YAW)
+        pace = max(speed_mmps * 64 // MOVING_MMPS, abs(steps[at + YAW]) * 64 // MOVING_YAW)
         inputs[to + _PACE_INPUT] = SIGNED - 64 + min(pace, 128)
         before = at - 3 * WIDTH
         gain_mmps = speed_mmps - abs(steps[before + SPEED_MMPS]) if steps[before + RECORDED] else 0
