@@ -209,7 +209,7 @@ def yaw_figures(scored: Sequence[Scored]) -> Figures:
     ]
     columns = np.concatenate(pairs, axis=1) if pairs else np.empty((3, 0))
     true, found, moving = columns[:, ~np.isnan(columns).any(axis=0)]
-    if not np.any(true):
+    if not np.any(true * moving):
         return {}
     return {
         "yaw RMS error": float(np.sqrt(np.mean((found - true) ** 2) / np.mean(true**2))),

@@ -26,7 +26,7 @@ _CERTAINLY_NOT = const(-128)
 _STEPS_TO_SEE_A_PUSH = const(4)
 # Logits in 16ths, summed over steps. Set on the training and validation splits.
 _MOST_A_STEP = const(32)
-_EVIDENCE_TO_START = const(224)
+_EVIDENCE_TO_START = const(320)
 _EVIDENCE_TO_STOP = const(128)
 
 _SHORTEST_PAUSE_STEPS = const(12)
