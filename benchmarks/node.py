@@ -15,7 +15,7 @@ from wheelnode import toolchain
 from wheelnode_fw.formats.model import MOUNTS
 
 COUNTED_S = 10
-PROFILE = Path(__file__).with_name("node_scripts") / "node_profile.py"
+PROFILE = "node_profile"
 # Bytecode has no pointers, so a buffer whose items are of another kind has to be viewed anew.
 _VIEW = """
 import array as _array, uctypes as _uctypes
@@ -53,17 +53,16 @@ def as_bytecode(mount: str) -> Costs:
 
 def main() -> None:
     print(f"Xtensa native code: {sum(native_bytes('xtensawin').values()) / 1000:.1f} kB\n")
-    print("| Mount | Heap, kB | With BLE | Moving, M/s | As bytecode | Still | Garbage, kB/s |")
-    print("|---|---|---|---|---|---|---|")
+    print("| Mount | Heap, kB | With BLE | Moving, M/s | Still, M/s | Garbage, kB/s |")
+    print("|---|---|---|---|---|---|")
+    counted = {}
     for mount in MOUNTS:
-        moving, plain = node_costs(mount, COUNTED_S), as_bytecode(mount)
-        if plain.totals != moving.totals:
-            sys.exit("The baseline's totals differ from the firmware's.")
-        still = node_costs(mount, COUNTED_S, moving=False)
+        held, still = node_costs(mount), node_costs(mount, COUNTED_S, moving=False)
+        moving = counted[mount] = node_costs(mount, COUNTED_S)
         print(
-            f"| {mount} | {moving.heap_bytes / 1e3:.0f} | {moving.heap_with_ble_bytes / 1e3:.0f} "
-            f"| {moving.instructions / 1e6:.1f} | {plain.instructions / 1e6:.1f} "
-            f"| {still.instructions / 1e6:.1f} | {moving.garbage_bytes / 1e3:.1f} |",
+            f"| {mount} | {held.heap_bytes / 1e3:.0f} | {held.heap_with_ble_bytes / 1e3:.0f} "
+            f"| {moving.instructions / 1e6:.1f} | {still.instructions / 1e6:.1f} "
+            f"| {moving.garbage_bytes / 1e3:.1f} |",
             flush=True,
         )
     print("\nThe costliest stages, in millions of instructions a second of movement:")
@@ -71,6 +70,12 @@ def main() -> None:
         profile = node_costs(mount, COUNTED_S, script=PROFILE).profile
         top = sorted(profile, key=profile.get, reverse=True)[:8]
         print(f"- {mount}:", ", ".join(f"{name} {profile[name] / 1e6:.2f}" for name in top))
+    print("\nThe same source as bytecode, in millions a second of movement:", flush=True)
+    for mount in MOUNTS:
+        plain = as_bytecode(mount)
+        if plain.totals != counted[mount].totals:
+            sys.exit("The baseline's totals differ from the firmware's.")
+        print(f"- {mount}: {plain.instructions / 1e6:.1f}", flush=True)
 
 
 if __name__ == "__main__":

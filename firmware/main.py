@@ -6,7 +6,7 @@ import micropython
 
 # Before the slow imports, during which a byte 3 on the line would stop the start.
 micropython.kbd_intr(-1)
-# Left to pile up, the imports' garbage scatters the code, and no gap is wide enough for a buffer.
+# Left to pile up, garbage scatters what lives on, and then no gap is wide enough for a buffer.
 gc.threshold(8192)
 
 from wheelnode_fw.node import watchdog  # noqa: E402
@@ -16,7 +16,6 @@ try:
     from wheelnode_fw.node.boot import boot
 
     loop = boot()
-    gc.threshold(-1)
     loop.run()
 except Exception as error:
     from wheelnode_fw.node.crash import restart_after

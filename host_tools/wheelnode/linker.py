@@ -70,6 +70,8 @@ def _find_constants(name: str, trees: Mapping[str, ast.Module], constants: Const
     inliner = _Inliner(trees[name], own, constants)
     for node in trees[name].body:
         if isinstance(node, ast.Assign) and (target := _assigned(node)):
+            if target in own:
+                raise SyntaxError(f"the constant {target} is assigned on line {node.lineno}")
             match node.value:
                 case ast.Call(func=ast.Name(id="const"), args=[expression]):
                     code = ast.unparse(inliner.visit(expression))
@@ -202,7 +204,7 @@ def _shorten_names(trees: list[ast.Module]) -> None:
     """Each module draws on the same few short names, which MicroPython then holds only once."""
     nodes_of = [list(ast.walk(tree)) for tree in trees]
     spread = Counter(name for nodes in nodes_of for name in {_name(node) for node in nodes})
-    by_text = {
+    by_text: set[object] = {
         node.arg if isinstance(node, ast.keyword) else node.value
         for node in itertools.chain(*nodes_of)
         if isinstance(node, ast.keyword | ast.Constant)
@@ -232,7 +234,7 @@ def _shorten_parameters(function: ast.FunctionDef, by_text: set[object]) -> None
     binders = [node for node in inside if isinstance(node, scopes)]
     if any(isinstance(node, ast.FunctionDef | ast.Lambda | ast.ClassDef) for node in binders):
         return
-    taken = by_text | {"self"} | {getattr(node, "asname", None) or node.name for node in binders}
+    taken = by_text | {"self"} | {getattr(node, "name", "") for node in binders}
     parameters = function.args.args
     names = [each.arg for each in parameters if each.arg not in taken]
     _rename([*parameters, *inside], names, "_p", (ast.Name, ast.arg))

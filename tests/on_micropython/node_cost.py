@@ -54,12 +54,14 @@ def main(source, sink, before_count=None):
         exec(plan["main"], scope)
     except Pause:
         pass
-    run(plan["lead_s"])
     if plan["counted_s"]:
         # A collection would be charged for this machine's megabyte, so there must be none.
+        gc.threshold(-1)
         full = _used()
         ballast.clear()
         before -= full - _used()
+    run(plan["lead_s"])
+    if plan["counted_s"]:
         profile = before_count() if before_count else {}
         used, started_ms = _used(), board.now_ms
         found["instructions"] = instructions.count(run, plan["counted_s"])

@@ -206,26 +206,30 @@ class Recorder:
         Raises ValueError or OSError, and then nothing has changed. `identity["settings"]` is
         changed in place. What read a setting once, as the sampler does its rate, needs a restart.
         """
-        current, old = self._identity["settings"], self.counter
+        current, in_use = self._identity["settings"], self.counter.core.settings
         settings = node_settings.complete(current if settings is None else settings)
-        scales = old.core.settings.ug_per_count, old.core.settings.udps_per_count
+        model = self.counter.model if model is None else model
         try:
-            chosen = node_settings.core_settings(settings, *scales)
-            new = Counter(old.model if model is None else model, chosen, old.capacity)
+            chosen = node_settings.core_settings(
+                settings, in_use.ug_per_count, in_use.udps_per_count
+            )
+            trial = Counter(model, chosen, 0)
         except (TypeError, OverflowError):
             raise ValueError("a setting has a value of the wrong kind")
-        if new.core.model.mount != settings["mount"]:
-            raise ValueError("the model is for the " + new.core.model.mount)
-        if new.kind != old.kind:
+        if trial.core.model.mount != settings["mount"]:
+            raise ValueError("the model is for the " + trial.core.model.mount)
+        is_new = trial.kind != self.counter.kind
+        del trial  # A small heap has no room for a second core and a checkpoint at once.
+        if is_new:
             self.close()
         self.settle()
-        Slots(slot.SETUP).replace(settings, new.model)
+        Slots(slot.SETUP).replace(settings, model)
         if any(settings[name] != current[name] for name in ("participant", "mount")):
             self._store.open_file(anew=True)  # A study files each log under one of each.
         current.clear()
         current.update(settings)
-        if new.kind != old.kind:
-            self.counter = new
+        if is_new:
+            self.counter = Counter(model, chosen, self.counter.capacity)
         self.checkpoint()
 
     def redate(self, first_quarter: int, by_quarters: int) -> None:

@@ -96,7 +96,10 @@ class VirtualBoard:
                 sys, print_exception=print_exception, stdin=self._console, stdout=self._console
             ),
             "micropython": Overlay(micropython, kbd_intr=self._console.kbd_intr),
-            "gc": Overlay(gc, mem_alloc=lambda: gc.mem_alloc() - own_bytes),
+            # The board's own garbage would make a threshold collect all the time.
+            "gc": Overlay(
+                gc, mem_alloc=lambda: gc.mem_alloc() - own_bytes, threshold=lambda _: None
+            ),
         }
 
     def run(self) -> None:
