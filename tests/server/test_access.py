@@ -1,5 +1,6 @@
 """Who reaches what, the limits, and requests made up from the OpenAPI description."""
 
+import csv
 import io
 import json
 import re
@@ -238,10 +239,23 @@ def requests_for(description, route, log):
     return st.tuples(codes, st.fixed_dictionaries({}, optional=query), bodies)
 
 
+ODD_TOTALS = [1, 900_000, 600_977_313_420, 2**40]
+
+
+def test_a_huge_count_beside_a_missing_day_is_exported_exactly(study, tmp_path):
+    row = [0] + [600_977_313_420] * 47
+    days = [{"day": 20_520, "quarters": [row] * 7}, {"day": 20_523, "quarters": [[0, 1]]}]
+    visit = messages.Visit(greeting=status(), days=days)
+    nodes.take_visit(study, holder_of(study, add_token(study)[1]), visit)
+    with zipfile.ZipFile(results.write_archive(study, "P01", tmp_path)) as archive:
+        rows = csv.DictReader(archive.read("days.csv").decode().splitlines())
+    assert [row["pushes"] for row in rows] == ["4206841193940", "", "", "0"]
+
+
 @settings(max_examples=20, phases=[Phase.generate])
 @given(
     st.lists(
-        st.dictionaries(st.integers(0, 50), st.sampled_from([1, 900_000, 2**40]), max_size=12),
+        st.dictionaries(st.integers(0, 50), st.sampled_from(ODD_TOTALS), max_size=12),
         min_size=1,
         max_size=3,
     ),
@@ -249,7 +263,7 @@ def requests_for(description, route, log):
     st.sampled_from([0, 900_000]),
     st.sampled_from([0, 2**53, -(2**53)]),
 )
-def test_totals_that_no_node_would_count_do_not_break_the_report(
+def test_totals_that_no_node_would_count_break_no_report_or_export(
     tmp_path_factory, values, mount, recorded_ms, moved_us
 ):
     study = Study(tmp_path_factory.mktemp("odd"))
@@ -259,6 +273,7 @@ def test_totals_that_no_node_would_count_do_not_break_the_report(
         visit = messages.Visit(greeting=status(mount=mount) | {"dating": (0, [era])}, days=sent)
         nodes.take_visit(study, holder_of(study, add_token(study)[1]), visit)
     assert "P01" in results.report(study, "P01", "metric", None)
+    assert zipfile.is_zipfile(results.write_archive(study, "P01", tmp_path_factory.mktemp("out")))
 
 
 @pytest.mark.parametrize("route", ROUTES)

@@ -18,7 +18,8 @@ _FORMULA = r"^([\t\r\n]|\s*[-=+@])"
 def _array(rows: pd.DataFrame, field: pa.Field, is_csv: bool) -> pa.Array:
     if field.name not in rows or rows[field.name].isna().all():
         return pa.nulls(len(rows), field.type)
-    values = pa.array(rows[field.name], from_pandas=True).cast(field.type)
+    is_exact = field.type != pa.float64()  # A measure may lose digits past 2**53; a count may not.
+    values = pa.array(rows[field.name], from_pandas=True).cast(field.type, safe=is_exact)
     if is_csv and field.type == pa.string():
         # A spreadsheet would run such a cell, in quotes or not.
         return compute.replace_substring_regex(values, _FORMULA, r"'\1")

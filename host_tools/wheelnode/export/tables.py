@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wheelnode.analysis.days import QUARTER_S, hour_table
+from wheelnode.export.dictionary import TABLES
 from wheelnode.history.periods import NOT_ADDITIVE, RESTS_ON, Period, periods_of
 from wheelnode.history.person import History, Part
 from wheelnode.history.valid_days import Day
@@ -62,11 +63,13 @@ def _hours(history: History) -> pd.DataFrame:
 
 def each_rows(history: History, name: str, take: Callable[[pd.DataFrame], object]) -> None:
     """Calls `take` with the rows of any table but `samples`, a piece at a time."""
+    # A count with blanks is held as a float, which rounding can move off its whole number.
+    counts = [column.name for column in TABLES[name].columns if column.unit == "count"]
 
     def give(rows: pd.DataFrame | None, **columns: int) -> None:
         if rows is not None and len(rows):
             undated = [] if history.is_dated else [c for c in _DATED_COLUMNS if c in rows]
-            floats = rows.select_dtypes("float").columns
+            floats = rows.select_dtypes("float").columns.difference(counts)
             rows = rows.round(dict.fromkeys(floats, 6)).drop(columns=undated)
             node = " ".join(history.nodes) or None
             take(rows.assign(participant=history.name, mount=history.mount, node=node, **columns))
