@@ -221,6 +221,12 @@ def _shorten_names(trees: list[ast.Module]) -> None:
         }
         kept = by_text | {node.name for node in nodes if isinstance(node, ast.alias)}
         kept |= {name for node in nodes if isinstance(node, ast.Global) for name in node.names}
+        # Any object but `self` may be the interpreter's, whose names are not ours to change.
+        kept |= {
+            node.attr
+            for node in nodes
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self"
+        }
         _rename(nodes, sorted(private - kept), "_", tuple(_NAME_FIELDS))
         for node in nodes:
             if isinstance(node, ast.FunctionDef):

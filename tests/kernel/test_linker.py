@@ -84,6 +84,20 @@ def test_a_double_assignment_gets_no_brackets_which_would_make_micropython_alloc
     assert "other = _p0 - 1, 0\n" in link(PROGRAM)[0]["toy.work"]
 
 
+def test_private_names_of_what_the_program_did_not_make_stay():
+    source = """
+import collections, sys
+from os import _exit as leave
+_Pair = collections.namedtuple("_Pair", "a b")
+_pair = _Pair(1, 2)
+found = _pair._asdict(), sys._getframe().f_code.co_name, leave.__name__
+"""
+    scope = {}
+    exec(link({"main": source})[0]["main"], scope)
+    assert scope["found"] == ({"a": 1, "b": 2}, "<module>", "_exit")
+    assert "_pair" not in scope
+
+
 def test_a_script_gets_the_values_of_constants():
     script = link_script("from toy.sizes import ROWS\nprint(ROWS)", link(PROGRAM)[1])
     assert ast.unparse(ast.parse(script)) == "print(3)"
