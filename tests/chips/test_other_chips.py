@@ -115,7 +115,11 @@ def with_pressure(pressure_of):
 
 
 def test_the_barometers_arithmetic_gives_what_boschs_own_does(bench):
-    program = "see(driver._compensate(8_500_000, 6_600_000)); see(driver.centidegrees)"
+    program = """
+        chip._fifo.append((0x94 | 8_500_000 << 8 | 6_600_000 << 32).to_bytes(7, "little"))
+        see(driver.read_dpa())
+        see(driver.centidegrees)
+    """
     assert bench("bmp390", program) == [1_035_797, 2488]
 
 

@@ -4,6 +4,7 @@ import os
 import random
 import resource
 import time
+from itertools import pairwise
 
 import pytest
 import serial
@@ -81,6 +82,7 @@ def disk_with_room_for(size):
 
 def test_a_full_or_forgetful_disk_loses_nothing(tmp_path, monkeypatch):
     with node_with_two_logs(tmp_path) as node:
+        before = sync_logs(node.port, tmp_path / "before", is_kept=False)
         with disk_with_room_for(10_000), pytest.raises(InputError, match="make room"):
             sync_logs(node.port, tmp_path / "logs", free=True)
         with monkeypatch.context() as patch, pytest.raises(InputError, match="does not read back"):
@@ -89,9 +91,12 @@ def test_a_full_or_forgetful_disk_loses_nothing(tmp_path, monkeypatch):
         with pytest.raises(NodeError, match="unsynced"):
             set_up_node(node.port, {"participant": "P02"})
         resumed = sync_logs(node.port, tmp_path / "logs")
-        whole = sync_logs(node.port, tmp_path / "whole")
-    assert len(resumed.files) == 2
-    assert [f.read_bytes() for f in resumed.files] == [f.read_bytes() for f in whole.files]
+        after = sync_logs(node.port, tmp_path / "after")
+    closed, growing = zip(*(each.files for each in (before, resumed, after)), strict=True)
+    assert len({file.read_bytes() for file in closed}) == 1
+    # The node logs on while it is synced.
+    for earlier, later in pairwise(growing):
+        assert later.read_bytes().startswith(earlier.read_bytes())
 
 
 def test_a_card_gives_the_written_part_of_its_logs_whatever_the_case_of_their_names(tmp_path):

@@ -152,13 +152,13 @@ def new_model(card, flash, plan):
 
 def spoilt_slot(card, flash, _plan):
     node = Node(card, flash, MIDNIGHT_S)
-    for index in (0, 1):
-        node.recorder.configure(node.settings | {"participant": f"Q{index}"})
+    for index, zone in enumerate(("Europe/Oslo", "Asia/Tokyo")):
+        node.recorder.configure(node.settings | {"timezone": zone})
         with open(f"/setup.{index}", "r+b") as file:
             file.seek(40)
             file.write(b"?")
         node = node.restart()
-        assert node.settings["participant"] == f"Q{index}"
+        assert node.settings["timezone"] == zone
     node.run(5)
     return node
 

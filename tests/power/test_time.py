@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import wheelnode
-from support.days import joined, overlap_s, set_clock, spans_s, synced, true_time
+from support.days import clock_ahead_s, joined, overlap_s, set_clock, spans_s, synced
 from wheelnode.analysis.days import totals_by_day
 from wheelnode.errors import NodeError
 from wheelnode.logs import Note
@@ -58,8 +58,8 @@ def test_a_power_cut_keeps_the_date(tmp_path, board):
         node.play(100)
         node.cut_power()
         node.play()
-        result, logs = synced(node, tmp_path)
-    assert result.status["utc_us"] / 1e6 == pytest.approx(true_time(node).timestamp(), abs=1)
+        assert abs(clock_ahead_s(node)) < 0.6  # The chip tells whole seconds.
+        _, logs = synced(node, tmp_path)
     assert np.diff(bout_starts_s(logs)) == pytest.approx(200 + bout().samples.time_s[-1], abs=1)
     assert logs.warnings == []
 
@@ -158,8 +158,7 @@ def test_a_small_correction_breaks_no_run_and_outlasts_a_power_cut(tmp_path):
         assert overlap_s(spans_s(node, logs)[0], 5, 195) == pytest.approx(190, abs=0.1)
         node.cut_power()
         node.play(250)
-        status = synced(node, tmp_path)[0].status
-    assert status["utc_us"] / 1e6 == pytest.approx(true_time(node).timestamp(), abs=1.1)
+        assert abs(clock_ahead_s(node)) < 1.1  # Half a second in writing the chip, half in reading.
 
 
 def test_a_clock_chip_that_jumps_is_overruled(tmp_path):
@@ -170,8 +169,7 @@ def test_a_clock_chip_that_jumps_is_overruled(tmp_path):
         node.play(100)
         node.cut_power()
         node.play()
-        status = synced(node, tmp_path)[0].status
-    assert status["utc_us"] / 1e6 == pytest.approx(true_time(node).timestamp(), abs=1.5)
+        assert abs(clock_ahead_s(node)) < 1.1
 
 
 def test_a_time_counted_from_the_wrong_epoch_is_refused(tmp_path):

@@ -94,7 +94,7 @@ def test_a_new_model_takes_over_at_a_checkpoint_and_bad_ones_change_nothing(tmp_
 def test_the_settings_outlive_damage_to_either_slot(tmp_path):
     _, logs, _ = run_and_read("spoilt_slot", tmp_path)
     *_, last = (event for event in logs.replay() if isinstance(event, Checkpoint))
-    assert last.setup["settings"]["participant"] == "Q1"
+    assert last.setup["settings"]["timezone"] == "Asia/Tokyo"
 
 
 def test_an_erased_node_has_nothing_of_the_last_participant(tmp_path):

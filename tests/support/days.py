@@ -66,6 +66,12 @@ def true_time(node):
     return node.start_utc + timedelta(seconds=node.time_s)
 
 
+def clock_ahead_s(node):
+    """For a node whose `play` has just returned, as a sync would take some of its time."""
+    with Connection(node.port) as connection:
+        return connection.request_json(link.HELLO)["utc_us"] / 1e6 - true_time(node).timestamp()
+
+
 def spans_s(node, logs):
     """The stretches with samples, and those counted as still, in seconds of the recording."""
     sampled, still, now_s = [], [], None
