@@ -65,7 +65,7 @@ def list_boards() -> list[Board]:
 
 def load_board(name: str) -> Board:
     """A board that ships with wheelnode, or the TOML file of one's own."""
-    if name.endswith(".toml"):
+    if name.lower().endswith(".toml"):
         return _read(Path(name))
     boards = {board.name: board for board in list_boards()}
     if name not in boards:

@@ -66,6 +66,25 @@ def test_dates_are_read_in_any_spelling_across_midnight(tmp_path, spelling):
     assert (recording.start, recording.warnings) == (START, [])
 
 
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d %H:%M:%S.%f", "%d %b %Y %I:%M:%S.%f %p"])
+@pytest.mark.parametrize("separator", ["\t", ";", "|"])
+def test_spaces_in_dates_names_and_remarks_part_no_cells(tmp_path, spelling, separator):
+    table = AXES.rename(columns={f"a{x}_g": f"Acc {x} (g)" for x in "xyz"}).assign(remark="lap 2")
+    table.insert(0, "Time stamp", moments().dt.strftime(spelling))
+    table.to_csv(tmp_path / "ride.txt", sep=separator, index=False)
+    recording = read(tmp_path / "ride.txt")
+    assert_same(recording, WHEEL)
+    assert recording.start == START
+
+
+def test_a_time_with_thousands_points_is_no_date(tmp_path):
+    table = AXES.assign(time=[f"{UNIX_S * 1000 + ms:,}".replace(",", ".") for ms in MS])
+    table.to_csv(tmp_path / "ride.csv", sep=";", decimal=",", index=False)
+    recording = read(tmp_path / "ride.csv")
+    assert_same(recording, WHEEL)
+    assert recording.start == START.replace(tzinfo=UTC)
+
+
 def test_date_and_time_may_stand_apart_or_as_a_spreadsheets_serial(tmp_path):
     apart = {"Date": moments().dt.strftime("%d/%m/%Y"), "Time": moments().dt.strftime("%T.%f")}
     serial = {"Time": (moments() - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)}

@@ -28,6 +28,7 @@ _MAX_RATE_HZ = 10_000
 _COUNTER_PERIODS = [2.0**bits / per for bits in (16, 24, 30, 31, 32) for per in (1, 1e3, 1e6)]
 _CLOCK_CHANGE_S = 1500
 _DURATION = re.compile(r"(?:(\d+):)?(\d+):(\d\d)(?:[.,:](\d+))?(?:\s*([ap])m)?", re.I)
+_STAMP = re.compile(r".*\d(:\d\d|[-/.]\w+[-/.]\d| \w+ \d{4}).*")
 _SECONDS_APART = r"^(.*?\d:\d\d):(\d\d)(?:[.,:_](\d+))?(.*)$"
 
 
@@ -190,9 +191,8 @@ def is_stamped(column: "pd.Series[str]") -> bool:
     """Whether the column holds dates or clock times, as opposed to numbers."""
     if column.dtype.kind in "fiuM":
         return column.dtype.kind == "M"
-    return _mostly(
-        column.dropna().astype(str), re.compile(r".*\d(:\d\d|[-/.]\w+[-/.]\d| \w+ \d{4}).*")
-    )
+    text = column.dropna().astype(str)
+    return _mostly(text, _STAMP) and not all(map(cells.is_number, text.iloc[:50]))
 
 
 def find_clocks(

@@ -75,7 +75,7 @@ def _text_table(
     lines = list(islice(io.StringIO(next(blocks(), "")[:_HEAD_CHARS]), _HEAD_LINES))
     if not "".join(lines).strip():
         raise NoSamplesError(f"{name} is empty; export the recording again.")
-    separator = max(separators, key=lambda mark: _numeric_score(_split(lines[-30:], mark)))
+    separator = _separator(lines[-30:], separators)
     rows = _split(lines, separator)
     start = _first_data_row(rows)
     if start is None:
@@ -98,6 +98,17 @@ def _text_table(
             _frames, name, blocks, start, separator, width, decimal, separators != _WORKBOOK
         ),
     )
+
+
+def _separator(lines: list[str], separators: str) -> str:
+    best = max(separators, key=lambda mark: _numeric_score(_split(lines, mark)))
+    if best != _SPACES:
+        return best
+    # Spaces part all that tabs do, and also the words of a date or a remark.
+    rows = _split(lines, "\t")
+    others = [cell.split() for row in rows for cell in row if not cells.is_number(cell)]
+    is_mixed = any(len(words) > 1 and all(map(cells.is_number, words)) for words in others)
+    return "\t" if _numeric_score(rows) > 2 * len(rows) and not is_mixed else best
 
 
 def _aligned(header: list[list[str]], body: list[list[str]], width: int) -> list[list[str]]:
