@@ -18,6 +18,8 @@ import numba
 import platformdirs
 from llvmlite import ir
 from numba import types
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import NativeValue, intrinsic, models, overload, register_model, unbox
 
 
@@ -114,6 +116,15 @@ def _cache_folder(file: str) -> str:
     return str(platformdirs.user_cache_path("wheelnode") / "numba" / digest.hexdigest()[:16])
 
 
+class _Cache(FunctionCache):
+    """Loads without first setting up numba's compiler, which takes longer than most analyses."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 class _Compiled:
     """A viper function, compiled on first use. Python and other viper functions can call it."""
 
@@ -146,7 +157,7 @@ class _Compiled:
         try:
             # With nowhere to write, each run compiles afresh.
             with contextlib.suppress(RuntimeError):
-                dispatcher.enable_caching()
+                dispatcher._cache = _Cache(self._function)
         finally:
             numba.config.CACHE_DIR = users_folder
         return dispatcher.compile(self._parameters)

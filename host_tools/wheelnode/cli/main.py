@@ -109,6 +109,7 @@ def _fail(message: str, status: int) -> int:
 
 
 def run() -> None:
+    gc.set_threshold(100_000)  # Imports make many objects and no garbage.
     status = main(sys.argv[1:])
     gc.freeze()  # Sweeping up numba and pandas on the way out takes a third of a second.
     sys.exit(status)
