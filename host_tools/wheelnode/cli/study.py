@@ -36,11 +36,15 @@ def _warn(line: str) -> None:
 
 
 def _moment(text: str | None, opened: "Study", participant: str) -> "datetime":
-    from datetime import UTC, datetime
+    from datetime import datetime
+    from zoneinfo import ZoneInfo
 
     from wheelnode.study.roster import moment_for
 
-    return datetime.now(UTC) if text is None else moment_for(opened, participant, text)
+    if text is not None:
+        return moment_for(opened, participant, text)
+    zones = [placement.timezone for placement in opened.placements(participant)]
+    return datetime.now(ZoneInfo(zones[-1] if zones else "UTC"))
 
 
 @study.command()
@@ -106,7 +110,8 @@ def show(
             print(f"  had {loan.node} from {loan.issued:%Y-%m-%d %H:%M} {end}")
     for state in states:
         if state.attention:
-            print(f"Node {state.node} ({state.participant}): {'; '.join(state.attention)}.")
+            notes = "; ".join(note.rstrip(".") for note in state.attention)
+            print(f"Node {state.node} ({state.participant}): {notes}.")
 
 
 @study.command()

@@ -23,10 +23,15 @@ def virtual(
     live: Annotated[
         bool, typer.Option("--live", help="Play in real time, instead of all at once.")
     ] = False,
+    days: Annotated[
+        int | None,
+        typer.Option(min=1, max=366, help="Wait for Enter, then play it once on each of N days."),
+    ] = None,
 ) -> None:
     """Run a virtual node and print its serial port, for other commands to talk to."""
     from wheelnode.boards import DEFAULT_BOARD
     from wheelnode.readers import read
+    from wheelnode.simulation.daily import DAY_S, as_whole_day
     from wheelnode.virtual import VirtualNode
 
     diameter_mm = None if wheel_diameter is None else round(wheel_diameter * 1000)
@@ -34,17 +39,26 @@ def virtual(
     if (folder / "flash.img").exists():
         # It would count the same time again, and keep the data of a participant whom it forgot.
         raise SettingError(f"{folder} holds another virtual node; give a new folder, or delete it.")
-    signal = read(recording)
+    if live and days:
+        raise SettingError("Days are not played in real time; leave out --live or --days.")
+    signal = as_whole_day(read(recording)) if days else read(recording)
     # So that its clock is right, and setting it moves nothing.
-    played_s = 0 if live else max(float(chunk.time_s[-1]) for chunk in signal.chunks())
+    played_s = 0 if live or days else max(float(chunk.time_s[-1]) for chunk in signal.chunks())
     start = datetime.now(UTC) - timedelta(seconds=played_s)
     board = board or DEFAULT_BOARD
-    with VirtualNode(folder, signal, settings, board=board, start_utc=start) as node:
-        if not live:
+    with VirtualNode(
+        folder, signal, settings, board=board, start_utc=start, repeat_s=days and DAY_S
+    ) as node:
+        if not (live or days):
             node.play()
         print(node.port, flush=True)
         print("The node is running; Ctrl-C switches it off.", file=sys.stderr)
         with contextlib.suppress(KeyboardInterrupt):
+            if days:
+                print("Set it up, then press Enter here.", file=sys.stderr)
+                sys.stdin.readline()
+                node.play(days * DAY_S)
+                print(f"Its clock is now {days} days ahead; give --keep-clock.", file=sys.stderr)
             while True:
                 node.press_button()
                 node.play(node.time_s + _BETWEEN_PRESSES_S, speed=1)
