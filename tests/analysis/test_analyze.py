@@ -1,6 +1,7 @@
 """What `analyze` promises about its results, whatever the model says."""
 
 import json
+import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -15,8 +16,9 @@ import wheelnode
 from support.core_runs import recording_of
 from wheelnode import simulation
 from wheelnode.analysis import events, result
-from wheelnode.cli.main import main
+from wheelnode.cli.main import expanded, main
 from wheelnode.recording import Recording, Samples
+from wheelnode.study import Study
 
 CHAIR = {"mount": "wheel", "wheel_diameter_m": 0.6, "track_m": 0.56}
 TABLES = ["days", "hours", "bouts", "pushes", "turns", "stretches", "epochs"]
@@ -262,6 +264,19 @@ class TestCommand:
     def test_a_place_that_cannot_be_written_is_named_with_a_way_out(self, csv, command, capsys):
         assert main([command, str(csv), *self.OPTIONS, "--out", str(csv / "out.html")]) == 1
         assert "is a file and not a folder; choose" in capsys.readouterr().err
+
+    def test_a_pattern_names_its_files_where_the_shell_leaves_it(self, tmp_path, monkeypatch):
+        monkeypatch.chdir(tmp_path)
+        for name in ("b.csv", "a.csv", "c.txt"):
+            (tmp_path / name).touch()
+        assert expanded(["analyze", "*.csv", "*.cwa"]) == ["analyze", "a.csv", "b.csv", "*.cwa"]
+
+    def test_a_name_that_the_output_cannot_encode_is_escaped(self, tmp_path):
+        Study(tmp_path).add_participant("Ж1")
+        program = "from wheelnode.cli.main import run; run()"
+        command = [sys.executable, "-c", program, "study", "show", tmp_path]
+        printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+        assert printed.strip() == rb"\u04161"
 
     def test_help_loads_nothing_heavy(self):
         program = (

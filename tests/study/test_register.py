@@ -193,26 +193,21 @@ def test_erasure_reaches_the_roster_and_diary_and_names_what_it_cannot_check(stu
     ]
 
 
-def test_a_migration_keeps_the_data_and_its_table_is_erased_too(study, monkeypatch):
-    tokens = "CREATE TABLE tokens (participant TEXT REFERENCES participants ON DELETE CASCADE)"
-    monkeypatch.setattr(index, "MIGRATIONS", [*index.MIGRATIONS, tokens])
-    later = Study(study.folder)
-    assert quarters(later.usage()[0]) == list(range(8))
-    with later.index.writing() as db:
-        db.execute("INSERT INTO tokens VALUES ('P01')")
-    later.erase("P01")
-    assert b"P01" not in later.index.path.read_bytes()
-    monkeypatch.undo()
+def test_a_later_releases_study_is_refused_and_left_as_it_is(study):
+    with study.index.writing() as db:
+        db.execute(f"PRAGMA user_version = {index.STUDY_VERSION + 1}")
+    before = contents(study.folder)
     with pytest.raises(InputError, match="later release"):
         Study(study.folder)
-
-
-def test_a_migration_that_fails_leaves_the_index_as_it_was(study, monkeypatch):
-    before = contents(study.folder)
-    monkeypatch.setattr(index, "MIGRATIONS", [*index.MIGRATIONS, "DROP TABLE loans; NONSENSE"])
-    with pytest.raises(InputError):
-        Study(study.folder)
     assert contents(study.folder) == before
+
+
+def test_a_study_whose_making_was_cut_short_is_made_by_the_next_command(tmp_path, monkeypatch):
+    monkeypatch.setattr(index, "_TABLES", index._TABLES + "; NONSENSE")
+    with pytest.raises(InputError):
+        Study(tmp_path)
+    monkeypatch.undo()
+    assert Study(tmp_path).add_participant("P01") == "P01"
 
 
 def test_a_file_that_is_no_index_is_named_and_left_alone(tmp_path):

@@ -2,8 +2,10 @@
 
 import gc
 import importlib
+import io
 import os
 import sys
+from glob import glob
 from pathlib import Path
 from typing import Annotated
 
@@ -108,8 +110,18 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
+def expanded(arguments: list[str]) -> list[str]:
+    """With the files that each pattern matches, since Windows' shells leave that to the program."""
+    matches = {each: sorted(glob(each)) for each in arguments if "*" in each}  # noqa: PTH207
+    return [name for each in arguments for name in matches.get(each) or [each]]
+
+
 def run() -> None:
     gc.set_threshold(100_000)  # Imports make many objects and no garbage.
-    status = main(sys.argv[1:])
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A pipe on Windows has a code page that lacks most letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = sys.argv[1:]
+    status = main(expanded(arguments) if os.name == "nt" else arguments)
     gc.freeze()  # Sweeping up numba and pandas on the way out takes a third of a second.
     sys.exit(status)

@@ -23,7 +23,7 @@ def serve(
         from wheelnode.server.app import make_app
     except ModuleNotFoundError as error:
         raise ToolError(
-            f"The server needs {error.name}; run `pip install 'wheelnode[server]'`."
+            f"The server needs {error.name}; in the checkout, run: pip install '.[server]'"
         ) from error
     from wheelnode.server.analyst import analysing
     from wheelnode.server.client import LOOPBACK

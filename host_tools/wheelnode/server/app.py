@@ -1,6 +1,7 @@
 """The routes. `guard` has checked the token before any of them runs."""
 
 import logging
+import mimetypes
 import shutil
 import sqlite3
 from collections.abc import Callable
@@ -199,5 +200,6 @@ def make_app(study: Study) -> FastAPI:
     app.include_router(api)
     app.post("/sign-out", status_code=204, include_in_schema=False)(_sign_out)
     app.get("/phone/experimental.json", include_in_schema=False)(results.experimental_measures)
+    mimetypes.add_type("text/javascript", ".js")  # Windows may say text, which no browser runs.
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
     return app

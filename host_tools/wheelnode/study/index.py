@@ -1,4 +1,4 @@
-"""The study's SQLite file: its tables, its versions and its transactions."""
+"""The study's SQLite file: its tables, its version and its transactions."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -9,16 +9,15 @@ from pathlib import Path
 from wheelnode.errors import InputError
 
 INDEX_NAME = "study.sqlite"
+STUDY_VERSION = 1
 
 _APPLICATION_ID = int.from_bytes(b"WNST")
 _WAIT_FOR_OTHERS_S = 60
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
-# Version N is what the first N of these make. Append; never edit one that was released.
-# Whatever is about a person must hang from `participants` by ON DELETE CASCADE: erasure relies on
-# it. Times are microseconds of UTC.
-MIGRATIONS = [
-    """
+# Whatever is about a person must hang from `participants` by ON DELETE CASCADE, and their files
+# must lie in a placement's folder: erasure relies on both. Times are microseconds of UTC.
+_TABLES = """
     CREATE TABLE participants (code TEXT PRIMARY KEY COLLATE NOCASE);
     CREATE TABLE loans (
         node TEXT NOT NULL,
@@ -51,6 +50,7 @@ MIGRATIONS = [
         firmware TEXT,
         model TEXT,
         settings TEXT NOT NULL,
+        dating TEXT,
         UNIQUE (placement, utc_day, link, totals)
     );
     CREATE TABLE day_marks (
@@ -85,9 +85,7 @@ MIGRATIONS = [
         name TEXT NOT NULL,
         parquet BLOB NOT NULL,
         PRIMARY KEY (placement, name)
-    )
-    """,
-    """
+    );
     CREATE TABLE access_tokens (
         id INTEGER PRIMARY KEY AUTOINCREMENT,
         hash BLOB NOT NULL UNIQUE,
@@ -96,9 +94,7 @@ MIGRATIONS = [
         label TEXT NOT NULL,
         made_us INTEGER NOT NULL
     )
-    """,
-    "ALTER TABLE reported_days ADD COLUMN dating TEXT",
-]
+"""
 
 
 def to_us(moment: datetime) -> int:
@@ -115,9 +111,9 @@ class Index:
     def __init__(self, path: Path) -> None:
         self.path = path
         with self.reading() as db:
-            is_current = self._version(db) == len(MIGRATIONS)
-        if not is_current:
-            self._migrate()
+            is_new = not self._version(db)
+        if is_new:
+            self._make_tables()
 
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
@@ -162,15 +158,16 @@ class Index:
         is_ours = db.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
         if not is_ours and db.execute("SELECT 1 FROM sqlite_master").fetchone():
             raise InputError(f"{self.path} belongs to another program; choose another folder.")
-        if version > len(MIGRATIONS):
+        if version > STUDY_VERSION:
             raise InputError(f"{self.path} was made by a later release; upgrade wheelnode.")
         return version
 
-    def _migrate(self) -> None:
+    def _make_tables(self) -> None:
         with self.writing() as db:
-            for script in MIGRATIONS[self._version(db) :]:
-                # `executescript` would commit, and so leave half a migration after a crash.
-                for statement in script.split(";"):
-                    db.execute(statement)
+            if self._version(db):
+                return  # Another command got there first.
+            # `executescript` would commit, and so leave half of the tables after a crash.
+            for statement in _TABLES.split(";"):
+                db.execute(statement)
             db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-            db.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
+            db.execute(f"PRAGMA user_version = {STUDY_VERSION}")
