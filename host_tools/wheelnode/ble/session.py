@@ -11,7 +11,7 @@ from zlib import crc32
 
 from bleak import BleakClient
 from bleak.backends.device import BLEDevice
-from bleak.exc import BleakError, BleakGATTProtocolError, BleakGATTProtocolErrorCode
+from bleak.exc import BleakDBusError, BleakError, BleakGATTProtocolError, BleakGATTProtocolErrorCode
 
 from wheelnode.ble.radio import Radio
 from wheelnode.errors import NodeError
@@ -31,6 +31,12 @@ _LINK_ERRORS = (BleakError, OSError, EOFError)
 
 class NotPairedError(NodeError):
     """The node has no bond with this computer."""
+
+
+def _says_not_paired(error: Exception) -> bool:
+    if isinstance(error, BleakDBusError):  # BlueZ hides the code, and bleak passes on its words.
+        return error.dbus_error_details == "Not paired"
+    return isinstance(error, BleakGATTProtocolError) and error.code in _NOT_PAIRED
 
 
 def unseal(sealed: bytes) -> tuple[int, bytes] | None:
@@ -79,7 +85,7 @@ class Session:
                 reply = await self._exchange(kind, payload)
             except _LINK_ERRORS as error:
                 await self._disconnect()
-                if isinstance(error, BleakGATTProtocolError) and error.code in _NOT_PAIRED:
+                if _says_not_paired(error):
                     raise NotPairedError(
                         f"{self.name} is not paired with this computer; plug it in and run "
                         "`wheelnode pair`."
