@@ -53,14 +53,17 @@ def as_bytecode(mount: str) -> Costs:
 
 def main() -> None:
     print(f"Xtensa native code: {sum(native_bytes('xtensawin').values()) / 1000:.1f} kB\n")
-    print("| Mount | Heap, kB | With BLE | Moving, M/s | Still, M/s | Garbage, kB/s |")
-    print("|---|---|---|---|---|---|")
+    heaps = "Heap, kB | With BLE | From ROMFS | With BLE"
+    print(f"| Mount | {heaps} | Moving, M/s | Still, M/s | Garbage, kB/s |")
+    print("|---|---|---|---|---|---|---|---|")
     counted = {}
     for mount in MOUNTS:
         held, still = node_costs(mount), node_costs(mount, COUNTED_S, moving=False)
+        in_rom = node_costs(mount, in_rom=True)
         moving = counted[mount] = node_costs(mount, COUNTED_S)
         print(
             f"| {mount} | {held.heap_bytes / 1e3:.0f} | {held.heap_with_ble_bytes / 1e3:.0f} "
+            f"| {in_rom.heap_bytes / 1e3:.0f} | {in_rom.heap_with_ble_bytes / 1e3:.0f} "
             f"| {moving.instructions / 1e6:.1f} | {still.instructions / 1e6:.1f} "
             f"| {moving.garbage_bytes / 1e3:.1f} |",
             flush=True,

@@ -12,7 +12,7 @@ from wheelnode.boards import Board
 from wheelnode.errors import SettingError
 from wheelnode.models import shipped_model
 from wheelnode.resources import firmware_main
-from wheelnode.toolchain import compile_firmware
+from wheelnode.toolchain import compile_packed
 from wheelnode_fw.formats import link, node_settings, slot
 from wheelnode_fw.formats.model import MOUNTS, Model
 
@@ -56,7 +56,7 @@ def write_flash_files(
 def write_firmware_files(folder: Path, board: Board, model: bytes, arch: str) -> None:
     """All but the node's own state. Each mount gets a spare model, `model` or else the shipped."""
     folder.mkdir(parents=True, exist_ok=True)
-    compile_firmware(folder, arch)
+    compile_packed(folder, arch)
     shutil.copyfile(firmware_main(), folder / "main.py")
     shutil.copyfile(KERNEL_VECTORS, folder / link.KERNEL_VECTORS.lstrip("/"))
     (folder / "board.json").write_text(json.dumps(board.description))

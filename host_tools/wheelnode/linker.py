@@ -16,7 +16,7 @@ Constants = dict[str, dict[str, int | str | bytes]]
 """By module, then by name."""
 
 # The interpreter itself calls these, on a block device.
-_CALLED_FROM_C = frozenset(("readblocks", "writeblocks", "ioctl"))
+CALLED_FROM_C = frozenset(("readblocks", "writeblocks", "ioctl"))
 
 
 def link(sources: Mapping[str, str]) -> tuple[dict[str, str], Constants]:
@@ -31,14 +31,14 @@ def link(sources: Mapping[str, str]) -> tuple[dict[str, str], Constants]:
     while _drop_unmentioned(list(trees.values())):
         pass
     _shorten_names(list(trees.values()))
-    return {name: _on_their_lines(tree) for name, tree in trees.items()}, constants
+    return {name: on_their_lines(tree) for name, tree in trees.items()}, constants
 
 
 def link_script(source: str, constants: Constants) -> str:
     """Gives a script the values of the constants that it imports from a linked program."""
     tree = ast.parse(source)
     _Inliner(tree, {}, constants).visit(tree)
-    return _on_their_lines(tree)
+    return on_their_lines(tree)
 
 
 def _imports(tree: ast.AST) -> Iterator[tuple[str, str, str]]:
@@ -172,7 +172,7 @@ def _is_built_in(decorator: ast.expr) -> bool:
 def _drop_unmentioned(trees: list[ast.Module]) -> bool:
     """One pass, which tells whether it dropped anything."""
     mentions = [_mentions(tree) for tree in trees]
-    anywhere = _CALLED_FROM_C.union(*(others for _, others in mentions))
+    anywhere = CALLED_FROM_C.union(*(others for _, others in mentions))
     dropped = False
     for tree, (own, _) in zip(trees, mentions, strict=True):
         for block in list(_blocks(tree)):
@@ -225,7 +225,7 @@ def _shorten_names(trees: list[ast.Module]) -> None:
         kept |= {
             node.attr
             for node in nodes
-            if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self"
+            if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") != "self"
         }
         _rename(nodes, sorted(private - kept), "_", tuple(_NAME_FIELDS))
         for node in nodes:
@@ -267,7 +267,7 @@ def _rename(nodes: list[ast.AST], names: list[str], prefix: str, kinds: tuple[ty
             setattr(node, _NAME_FIELDS[type(node)], short[_name(node)])
 
 
-def _on_their_lines(tree: ast.Module) -> str:
+def on_their_lines(tree: ast.Module) -> str:
     """Source in which each statement stands on the line where it began."""
     for node in ast.walk(tree):
         if node is not tree and getattr(node, "body", None) == []:

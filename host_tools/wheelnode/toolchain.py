@@ -19,9 +19,10 @@ from pathlib import Path
 import platformdirs
 
 import wheelnode_fw
-from wheelnode import linker
+from wheelnode import linker, packer
 from wheelnode.errors import ToolError
 from wheelnode.resources import firmware_main
+from wheelnode_fw.formats.origins import ORIGINS
 
 MICROPYTHON_VERSION = "1.29"
 _PACKAGE = wheelnode_fw.__name__
@@ -85,6 +86,21 @@ def compile_firmware(target: Path, arch: str) -> None:
     for module, (relative, _) in _firmware_sources().items():
         # Tracebacks name the module and not its file, as a node holds that name anyway.
         _compile(linked[module], module, target / relative, arch)
+
+
+def compile_packed(target: Path, arch: str) -> None:
+    """The same as a node holds it: in a few modules, of whose names only `main.py`'s are left."""
+    linked, _ = linked_firmware()
+    recipe = repr((sys.version, Path(packer.__file__).read_bytes(), linked))
+    try:
+        packed = _cached(recipe, lambda: marshal.dumps(packer.pack(linked)[:2]))
+    except SyntaxError as error:
+        raise ToolError(f"The firmware cannot be packed: {error}.") from error
+    texts, origins = marshal.loads(packed)
+    for module, text in texts.items():
+        _compile(text, module, target / module.replace(".", "/"), arch)
+    lines = (" ".join(map(str, origin)) + "\n" for origin in origins)
+    (target / ORIGINS.lstrip("/")).write_bytes("".join(lines).encode())
 
 
 @cache

@@ -8,7 +8,7 @@ import struct
 
 import pytest
 from bleak import BleakClient, BleakScanner
-from bleak.exc import BleakError
+from bleak.exc import BleakDBusError, BleakError
 from bleak.uuids import normalize_uuid_16
 
 from support.nodes import START, virtual_node, wave_recording
@@ -18,7 +18,7 @@ from wheelnode.ble.radio import find_node, require_node
 from wheelnode.ble.session import NotPairedError
 from wheelnode.errors import NodeError
 from wheelnode.link import Connection, sync_logs
-from wheelnode.virtual.central import virtual_radio
+from wheelnode.virtual.central import BumbleClient, virtual_radio
 from wheelnode_fw.formats import ble, link
 
 OWNER = "F0:00:00:00:00:01"
@@ -270,3 +270,22 @@ def test_malformed_requests_never_stop_the_logging(tmp_path):
         assert not {"crash", "radio"} & set(pulled.status["faults"])
         assert pulled.totals.summary()["recorded_s"] == pytest.approx(90, abs=0.3)
         assert pulled.totals == sync_logs(node.port, tmp_path / "logs").totals
+
+
+def test_a_radio_whose_start_brings_the_processor_down_is_left_off_and_recording_goes_on(own_node):
+    own_node.set_chip("radio", "panics", True)
+    own_node.cut_power()
+    own_node.play(100)
+    result = sync_logs(own_node.port, folder_of(own_node) / "logs")
+    assert own_node.usage["boots"] == 3
+    assert "restarted when its radio came on" in result.status["faults"]["radio"][2]
+    assert result.totals.summary()["recorded_s"] > 80
+
+
+def test_a_stranger_on_linux_is_told_to_pair(node):
+    class Bluez(BumbleClient):
+        async def read_gatt_char(self, *_, **__):
+            raise BleakDBusError("org.bluez.Error.NotPermitted", ["Not paired"])
+
+    with pytest.raises(NotPairedError, match="wheelnode pair"):
+        pull(node, backend=Bluez)

@@ -41,6 +41,17 @@ class Stream(io.IOBase):
         return 0
 
 
+class Module(Stream):
+    """Read as from a board's flash: with no copy of the whole, and no garbage between its parts."""
+
+    def readinto(self, buffer):
+        count = min(len(buffer), len(self.memory) - self.position)
+        for at in range(count):
+            buffer[at] = self.memory[self.position + at]
+        self.position += count
+        return count
+
+
 class Files:
     """Just enough of a file system to import from. `index` has a line `path start end` a file."""
 
@@ -60,14 +71,16 @@ class Files:
     def open(self, path, mode):
         at = self.index.index("\n" + path + " ")
         _, start, end = self.index[at : self.index.index("\n", at + 1)].split()
-        # Reading a Stream leaves garbage, which would scatter the module over the heap.
-        return io.BytesIO(self.memory[int(start) : int(end)])
+        return Module(self.memory[int(start) : int(end)])
 
 
-def boot(script, index_start, input_start, output_start):
+def boot(script, rom_start, index_start, input_start, output_start):
     memory = memoryview(uctypes.bytearray_at(_SHARED_ADDRESS, _SHARED_BYTES))
     vfs.mount(Files(memory, str(memory[index_start:input_start], "ascii")), "/lib")
     sys.path[:] = ["/lib"]
+    if rom_start < index_start:
+        vfs.mount(vfs.VfsRom(memory[rom_start:index_start]), "/rom")
+        sys.path.insert(0, "/rom")
     sink = Stream(memory[output_start:])
     try:
         __import__(script).main(Stream(memory[input_start:output_start]), sink)

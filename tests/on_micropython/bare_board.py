@@ -13,13 +13,19 @@ from sys import print_exception
 _SAMPLE_US = 19_200
 _SAMPLE_BYTES = 14
 _FILE_BYTES = 12_000
+_VOLUME_BYTES = 4200  # The ESP32 port allows for sectors of 4096 bytes.
 _SLOTS = [f"/{name}.{slot}" for name in ("setup", "ledger", "faults", "bonds") for slot in (0, 1)]
 _FLASH_FILES = _SLOTS + ["/board.json", "/card.journal", "/clock.json", "/console"]
+_FLASH_FILES += ["/models/wheel.wnm", "/models/frame.wnm"]
 _IMU, _MAGNETOMETER, _GAUGE, _CLOCK, _BAROMETER = 5, 27, 0x36, 0x68, 0x77
 _AIR_FRAMES = b"\x94\0\0\0\0\0\0" * 12
 
 
 class Pause(BaseException):
+    pass
+
+
+class Restart(BaseException):
     pass
 
 
@@ -42,8 +48,9 @@ class File(io.IOBase):
     def close(self):
         pass
 
-    def seek(self, at):
-        return at
+    def seek(self, at, whence=0):
+        self.at = self.held[1] if whence else at
+        return self.at
 
     def read(self, count):
         data = bytearray(count)
@@ -75,7 +82,7 @@ class Board:
     def __init__(self, fifo, spare_bytes):
         self.fifo, self.taken, self.spare_bytes = fifo, 0, spare_bytes
         self.now_ms = self.until_ms = self.started_ms = self.selected = 0
-        self.address = None
+        self.address = self.volume = None
         self.typed = io.BytesIO()
         self.waiting = 0
         self.files = {name: [memoryview(bytearray(_FILE_BYTES)), None] for name in _FLASH_FILES}
@@ -129,7 +136,7 @@ class Board:
         return [(0, self.spare_bytes)]
 
     def reset(self):
-        raise RuntimeError("the firmware restarted")
+        raise Restart
 
     def time(self):
         return 830_000_000
@@ -196,6 +203,9 @@ class Board:
             # JSON is read bytewise, which from a File would leave garbage that a board does not.
             return io.BytesIO(held[0][: held[1]])
         return File(held, mode)
+
+    def VfsFat(self, _):  # noqa: N802
+        self.volume = bytearray(_VOLUME_BYTES)
 
     def statvfs(self, _):
         return 4096, 4096, 9999, 9999

@@ -8,7 +8,7 @@ import sys
 from binascii import a2b_base64
 
 import instructions
-from bare_board import Board, Pause
+from bare_board import Board, Pause, Restart
 
 
 def _used():
@@ -28,19 +28,23 @@ def _fill(ballast):
 
 
 def main(source, sink, before_count=None):
-    heap_bytes, plan_bytes = struct.unpack("<II", source.read(8))
+    plan_bytes, first, second, third = struct.unpack("<4I", source.read(16))
     gc.collect()
-    room, ballast = io.BytesIO(heap_bytes), [None] * 4000
+    # Every other one stays, to keep the heap's areas apart.
+    areas = [io.BytesIO(size) for size in (first, 2048, second, 2048, third)]
+    ballast = [None] * 4000
     plan = json.loads(source.read(plan_bytes))
     board = Board(source.memory[source.position :], plan["spare_bytes"])
     for name in plan["files"]:
         board.open(name, "wb").write(a2b_base64(plan["files"][name]))
     stages = [[a2b_base64(request) for request in stage] for stage in plan["stages"]]
+    last = stages.pop()
     found = {"instructions": 0, "garbage": 0, "counted_s": 0, "profile": "{}"}
     found["heap"], found["modules"] = [0] * len(stages), [0] * len(stages)
     scope = {}
     _fill(ballast)
-    room.close()  # Frees at once, where a stale pointer could outlast a collection.
+    for area in areas[::2]:
+        area.close()  # Frees at once, where a stale pointer could outlast a collection.
     before = _used()
 
     def run(duration_s):
@@ -74,6 +78,13 @@ def main(source, sink, before_count=None):
             run(1)
         found["heap"][at] = _used() - before
         found["modules"][at] = tuple(sys.modules)
+    run(12)  # The live view lapses.
+    for request in last:
+        board.typed, board.waiting = io.BytesIO(request), len(request)
+        try:
+            run(2)
+        except Restart:
+            pass
     ballast.clear()
     files = {name: held for name, held in board.files.items() if held[1] is not None}
     found["files"] = {name: bytes(data[:size]).hex() for name, (data, size) in files.items()}

@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 
 from wheelnode import toolchain
+from wheelnode.flashing.rom import rom_image
 
 ROOT = Path(__file__).resolve().parents[2]
 SCRIPTS = ROOT / "tests" / "on_micropython"
@@ -45,8 +46,11 @@ def run_unix(script, data=b"", timeout_s=300, heap="2M"):
         return (folder / "output").read_bytes()
 
 
-def run_arm(script, data=b"", timeout_s=300):
-    """The script's output on a Cortex-M3 with 1 MB of heap. Data in and out share 16 MB."""
+def run_arm(script, data=b"", timeout_s=300, packed=False, in_rom=False):
+    """The script's output on a Cortex-M3 with 1 MB of heap. Data in and out share 16 MB.
+
+    `packed` is the firmware as a node holds it. With `in_rom` its bytecode runs where it lies.
+    """
     if not shutil.which("qemu-system-arm"):
         pytest.skip("qemu-system-arm is not installed")
     if not ARM_FIRMWARE.exists():
@@ -54,13 +58,15 @@ def run_arm(script, data=b"", timeout_s=300):
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        script = _compile(folder, "armv7m", script)
+        script = _compile(folder, "armv7m", script, packed)
         loader = (SCRIPTS / "arm_boot.py").read_bytes()
         image, index = bytearray(loader), "\n"
         for file in sorted(folder.rglob("*.mpy")):
             start = len(image)
             image += file.read_bytes()
             index += f"/{file.relative_to(folder).as_posix()} {start} {len(image)}\n"
+        rom_start = len(image)
+        image += rom_image(folder) if in_rom else b""
         index_start, input_start = len(image), len(image) + len(index)
         image += index.encode() + data
         if len(image) > _SHARED_BYTES:
@@ -69,7 +75,7 @@ def run_arm(script, data=b"", timeout_s=300):
 
         program = (
             f"import uctypes; exec(uctypes.bytes_at({_SHARED_ADDRESS}, {len(loader)})); "
-            f"boot({script!r}, {index_start}, {input_start}, {len(image)})\r"
+            f"boot({script!r}, {rom_start}, {index_start}, {input_start}, {len(image)})\r"
         )
         command = [
             *("qemu-system-arm", "-machine", "mps2-an385,memory-backend=shared", "-object"),
@@ -89,8 +95,8 @@ def run_arm(script, data=b"", timeout_s=300):
 RUNNERS = {"unix": run_unix, "arm": run_arm}
 
 
-def _compile(folder, arch, script):
-    toolchain.compile_firmware(folder, arch)
+def _compile(folder, arch, script, packed=False):
+    (toolchain.compile_packed if packed else toolchain.compile_firmware)(folder, arch)
     toolchain.compile_tree(SCRIPTS, folder, arch)
     if isinstance(script, Path):
         toolchain.compile_tree(script.parent, folder, arch)

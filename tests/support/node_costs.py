@@ -23,6 +23,13 @@ from wheelnode_fw.formats.totals import Totals
 # Past the half minute for which a node stays awake after a start.
 LEAD_S = 32
 _DAY = struct.pack("<H", 20_563)  # That of the bare board's clock.
+_SCRIPT = "node_cost"
+# The heap starts at this size and doubles. The third area is whatever is left.
+_AREA_BYTES = 56 * 1024
+# Boards report a largest free block of 110,592 bytes, from which the second area comes too.
+STOCK_THIRD_BYTES = 110_592 - _AREA_BYTES
+# Of an area; the rest is the collector's tables.
+_USABLE = 125 / 128
 _SETTINGS = {"side": "right", "wheel_diameter_mm": 610, "continuous": True}
 # What switches the radio on, and what a phone then asks for.
 _BY_RADIO = [(ble.PAIRING, b"\1"), (link.STATUS, b""), (ble.DAY, _DAY), (ble.LIVE, b"\0")]
@@ -39,14 +46,15 @@ class Costs:
     modules: list
     totals: Totals
     faults: dict
+    last_mount: str
     refused: dict
     profile: dict
 
 
 def native_bytes(arch):
-    """By module."""
+    """By module, as a node holds them."""
     with tempfile.TemporaryDirectory() as name:
-        toolchain.compile_firmware(Path(name), arch)
+        toolchain.compile_packed(Path(name), arch)
         return {
             ".".join(file.relative_to(name).with_suffix("").parts): sum(
                 map(len, native_functions(file.read_bytes()))
@@ -55,19 +63,23 @@ def native_bytes(arch):
         }
 
 
-def node_costs(mount, counted_s=0, heap_bytes=250_000, radio=True, moving=True, script="node_cost"):
-    """The firmware gets `heap_bytes` in one piece, for its native code as well.
+def node_costs(
+    mount, counted_s=0, third_bytes=200_000, radio=True, moving=True, in_rom=False, script=_SCRIPT
+):
+    """The heap is in three areas, as an ESP32's is, and gets room for the native code on top.
 
-    Without `radio`, the board has too little other memory for BLE.
+    Without `radio`, the board has too little other memory for BLE. With `in_rom`, the firmware is
+    in a ROMFS. Another `script` finds the firmware's modules as they are written, and not packed.
     """
     native = native_bytes("armv7m")
     settings = check_settings({"mount": mount} | _SETTINGS)
     files = setup_files(settings, shipped_model(mount))
     files["board.json"] = json.dumps(load_board(DEFAULT_BOARD).description).encode()
-    # A new diameter makes a second core while the first still runs, which is the heap's peak.
-    change = json.dumps({"mount": mount, "wheel_diameter_mm": 600, "continuous": True}).encode()
-    configure = (link.CONFIGURE, struct.pack(link.SPAN, 0, len(change)) + change)
-    stages = [[(link.HELLO, b""), (link.SNAPSHOT, b""), configure], _BY_RADIO]
+    # Another mount needs a second model while the first still runs: the heap's peak.
+    other = "frame" if mount == "wheel" else "wheel"
+    files[link.SPARE_MODEL.format(other)[1:]] = shipped_model(other)
+    by_cable = [(link.HELLO, b""), (link.SNAPSHOT, b"")]
+    stages = [by_cable, _BY_RADIO, [_configure(other)]]
     plan = {
         "files": {f"/{name}": b64encode(content).decode() for name, content in files.items()},
         "stages": [[_framed(*request) for request in stage] for stage in stages],
@@ -77,15 +89,20 @@ def node_costs(mount, counted_s=0, heap_bytes=250_000, radio=True, moving=True, 
         "counted_s": counted_s,
     }
     text = json.dumps(plan).encode()
-    fifo = _fifo(mount, LEAD_S + counted_s + 15, moving)
-    found = json.loads(run_arm(script, struct.pack("<II", heap_bytes, len(text)) + text + fifo))
+    fifo = _fifo(mount, LEAD_S + counted_s + 30, moving)
+    areas = [int(size * _USABLE) for size in (_AREA_BYTES, _AREA_BYTES, third_bytes)]
+    areas[0] += sum(native.values())
+    sizes = struct.pack("<4I", len(text), *areas)
+    found = json.loads(
+        run_arm(script, sizes + text + fifo, packed=script == _SCRIPT, in_rom=in_rom)
+    )
     heap = [
         used - sum(native.get(module, 0) for module in modules)
         for used, modules in zip(found["heap"], found["modules"], strict=True)
     ]
     replies = link.Deframer(link.MAX_REPLY_BYTES)
     replies.push(bytes.fromhex(found["files"]["/console"]))
-    answers = [(kind, replies.pop()) for kind, _ in stages[0] + stages[1]]
+    answers = [(kind, replies.pop()) for stage in stages for kind, _ in stage]
     refused = {kind: reply.payload for kind, reply in answers if reply.kind != kind | link.REPLY}
     ledger, blob = _newest(found["files"], "ledger")
     return Costs(
@@ -95,9 +112,15 @@ def node_costs(mount, counted_s=0, heap_bytes=250_000, radio=True, moving=True, 
         found["modules"][1],
         Totals.from_bytes(bytes(blob[ledger["state_bytes"] :])),
         _newest(found["files"], "faults")[0]["faults"],
+        _newest(found["files"], "setup")[0]["mount"],
         refused,
         {name: count / found["counted_s"] for name, count in json.loads(found["profile"]).items()},
     )
+
+
+def _configure(mount):
+    change = json.dumps({"mount": mount, "wheel_diameter_mm": 600, "continuous": True}).encode()
+    return link.CONFIGURE, struct.pack(link.SPAN, 0, len(change)) + change
 
 
 def _framed(kind, payload):

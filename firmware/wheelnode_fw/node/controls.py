@@ -90,7 +90,7 @@ class Controls:
         self._timekeeper.set(struct.unpack(link.CLOCK_CHANGE, request)[0])
         return b""
 
-    def _configure(self, request: bytes) -> bytes:
+    def _configure(self, request: bytes) -> "Reply":
         """Settings are longer than a request, so they come in pieces."""
         offset, length = struct.unpack_from(link.SPAN, request)
         if offset > len(self._draft) or length > _LONGEST_SETTINGS_BYTES:
@@ -101,8 +101,11 @@ class Controls:
             model = None
             if settings["mount"] != self._recorder.counter.core.model.mount:
                 with open(link.SPARE_MODEL.format(settings["mount"]), "rb") as file:
-                    model = bytearray(file.read())
-            self._recorder.configure(settings, model)
+                    model = bytearray(file.seek(0, 2))
+                    file.seek(0)
+                    file.readinto(model)
+            if not self._recorder.configure(settings, model):
+                return b"", self._restart
         return b""
 
     def _stop_logging(self) -> None:

@@ -25,14 +25,18 @@ def _fill(words: ptr32, count: int, value: int) -> int:
     return 0
 
 
+def kind_of(model_name: str, settings: "CoreSettings") -> int:
+    """Only a core of the same kind can take over another's state."""
+    made_of = [CORE_VERSION, model_name, sorted(settings.as_dict().items())]
+    return int(crc32(json.dumps(made_of).encode()))
+
+
 class Counter:
     def __init__(self, model: bytearray, settings: "CoreSettings", capacity: int) -> None:
         self.model = model
         self.core = Core(model, settings, min(capacity, _CORE_CAPACITY))
         self.capacity = capacity
-        # Only a core of the same kind can take over another's state.
-        made_of = [CORE_VERSION, self.core.model.name, sorted(settings.as_dict().items())]
-        self.kind = crc32(json.dumps(made_of).encode())
+        self.kind = kind_of(self.core.model.name, settings)
         self.is_running = False
         self.is_fresh = True  # No checkpoint holds its state yet.
         self.has_news = False  # It was given something since the last checkpoint.

@@ -3,6 +3,7 @@
 import json
 
 import esp32
+import machine
 from micropython import const
 
 from wheelnode_fw.formats import ble
@@ -37,12 +38,18 @@ _ADVERTISING_POLL_MS = const(200)
 _CONNECTED_POLL_MS = const(20)
 # NimBLE and its controller are reported to take 32 to 45 kB.
 _STACK_BYTES = const(48_000)
+# In the memory that outlasts a restart, for as long as the stack is starting.
+_STARTING = b"radio"
 
 
-def require_room() -> None:
+def has_room() -> bool:
     """The stack needs memory that Python's heap has not taken, and without it the chip panics."""
-    if sum(region[1] for region in esp32.idf_heap_info(esp32.HEAP_DATA)) < _STACK_BYTES:
-        raise MemoryError("this board has too little memory for BLE, so use the cable")
+    return sum(region[1] for region in esp32.idf_heap_info(esp32.HEAP_DATA)) >= _STACK_BYTES
+
+
+def _require_room() -> None:
+    if not has_room():
+        raise MemoryError("too little memory for BLE; use the cable, or a MicroPython with ROMFS")
 
 
 class Radio:
@@ -68,6 +75,10 @@ class Radio:
         self._is_on = False
         self._until_ms = self._pairing_until_ms = self._patience_until_ms = 0
         self._next_window_ms = self._next_after_wheeling_ms = 0
+        # A panic or a brown-out would otherwise come again at every start, and end all recording.
+        self._has_failed = machine.RTC().memory() == _STARTING
+        if self._has_failed:
+            machine.RTC().memory(b"")
         handlers[ble.PAIRING] = self._pairing
         handlers[ble.REVOKE] = self._revoke
         wakefulness.listeners.append(self._hear)
@@ -110,17 +121,23 @@ class Radio:
 
     def _switch_on(self) -> "Peripheral":
         asked_ms = self._clock.uptime_ms()
+        if self._has_failed:
+            raise OSError("the processor restarted when its radio came on; use the cable")
         if not self._peripheral:
-            require_room()
+            _require_room()
             from wheelnode_fw.node.peripheral import Peripheral
 
             self._peripheral = Peripheral(
                 self._identity, self._handlers, self._bonds, self._battery
             )
         if not self._is_on:
-            require_room()  # Again, as loading that code may have made the heap grow.
+            _require_room()  # Again, as loading that code may have made the heap grow.
             self._is_on = True
-            self._peripheral.start()
+            machine.RTC().memory(_STARTING)
+            try:
+                self._peripheral.start()
+            finally:
+                machine.RTC().memory(b"")
             # The stack's start must not eat into a short window.
             self._until_ms += self._clock.uptime_ms() - asked_ms
         return self._peripheral

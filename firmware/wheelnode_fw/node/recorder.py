@@ -12,10 +12,11 @@ from micropython import const
 from wheelnode_fw.core.pipeline import CORE_VERSION
 from wheelnode_fw.formats import log, node_settings, slot
 from wheelnode_fw.formats.log_writer import LogWriter
+from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.totals import Totals
 from wheelnode_fw.node import watchdog
 from wheelnode_fw.node.catch_up import catch_up
-from wheelnode_fw.node.counter import Counter
+from wheelnode_fw.node.counter import Counter, kind_of
 from wheelnode_fw.node.faults import Faults
 from wheelnode_fw.node.log_store import RESERVE_SECTORS
 from wheelnode_fw.node.slots import Slots
@@ -200,8 +201,10 @@ class Recorder:
 
     def configure(
         self, settings: "dict[str, Any] | None" = None, model: "bytearray | None" = None
-    ) -> None:
+    ) -> bool:
         """Saves a whole set of settings, a model or both, and goes on with them.
+
+        False if they take effect only at a restart, as the heap has no room for a second core.
 
         Raises ValueError or OSError, and then nothing has changed. `identity["settings"]` is
         changed in place. What read a setting once, as the sampler does its rate, needs a restart.
@@ -213,24 +216,28 @@ class Recorder:
             chosen = node_settings.core_settings(
                 settings, in_use.ug_per_count, in_use.udps_per_count
             )
-            trial = Counter(model, chosen, 0)
         except (TypeError, OverflowError):
             raise ValueError("a setting has a value of the wrong kind")
-        if trial.core.model.mount != settings["mount"]:
-            raise ValueError("the model is for the " + trial.core.model.mount)
-        is_new = trial.kind != self.counter.kind
-        del trial  # A small heap has no room for a second core and a checkpoint at once.
+        checked = Model(model)
+        if checked.mount != settings["mount"]:
+            raise ValueError("the model is for the " + checked.mount)
+        is_new = kind_of(checked.name, chosen) != self.counter.kind
         if is_new:
             self.close()
         self.settle()
+        try:
+            counter = Counter(model, chosen, self.counter.capacity) if is_new else self.counter
+        except MemoryError:
+            Slots(slot.SETUP).replace(settings, model)
+            return False
         Slots(slot.SETUP).replace(settings, model)
         if any(settings[name] != current[name] for name in ("participant", "mount")):
             self._store.open_file(anew=True)  # A study files each log under one of each.
         current.clear()
         current.update(settings)
-        if is_new:
-            self.counter = Counter(model, chosen, self.counter.capacity)
+        self.counter = counter
         self.checkpoint()
+        return True
 
     def redate(self, first_quarter: int, by_quarters: int) -> None:
         """Moves the totals from a quarter on, as the clock was corrected. Raises OSError."""

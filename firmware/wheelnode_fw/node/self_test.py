@@ -7,11 +7,12 @@ import sys
 import time
 from binascii import crc32
 
+import esp32
 from micropython import const
 
 from wheelnode_fw.core.lstm import Lstm
 from wheelnode_fw.formats import link
-from wheelnode_fw.node.radio import require_room
+from wheelnode_fw.node.radio import has_room
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -95,12 +96,18 @@ def _memory() -> "dict[str, Any]":
 
     radio = bluetooth.BLE()
     was_on = radio.active()
-    if not was_on:
-        require_room()
+    with_ble = was_on or has_room()
+    if with_ble and not was_on:
         radio.active(True)
     try:
         gc.collect()
-        return {"free_bytes": gc.mem_free(), "used_bytes": gc.mem_alloc()}
+        return {
+            "free_bytes": gc.mem_free(),
+            "used_bytes": gc.mem_alloc(),
+            "with_ble": with_ble,
+            "data_regions": esp32.idf_heap_info(esp32.HEAP_DATA),
+            "code_regions": esp32.idf_heap_info(esp32.HEAP_EXEC),
+        }
     finally:
-        if not was_on:
+        if with_ble and not was_on:
             radio.active(False)

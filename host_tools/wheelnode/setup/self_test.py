@@ -24,8 +24,8 @@ _RATE_TOLERANCE = 0.03
 # Ten times what the log needs at 100 Hz. A longer write than the second could overrun the sensor.
 _CARD_BYTES_A_S = 10_000
 _SLOWEST_WRITE_US = 500_000
-# Room for a reply, a checkpoint and a day's totals.
-_FREE_BYTES = 30_000
+# With this much to spare, the firmware's checkpoints found room on 32 bits (benchmarks/node.py).
+_FREE_BYTES = 25_000
 _HIGHEST_LOAD = 0.5
 # Of the settings, only these go into a report, which may be posted in public.
 _IMPERSONAL = ("mount", "rate_hz", "continuous")
@@ -132,7 +132,8 @@ def _kernel(found: dict[str, Any]) -> _Verdict:
 
 def _memory(found: dict[str, Any]) -> _Verdict:
     free_bytes = found["free_bytes"]
-    return free_bytes >= _FREE_BYTES, f"{free_bytes / 1000:.0f} kB free with BLE on"
+    radio = "with BLE on" if found["with_ble"] else "and no room for BLE, so it needs the cable"
+    return free_bytes >= _FREE_BYTES, f"{free_bytes / 1000:.0f} kB free {radio}"
 
 
 def _clock(found: dict[str, Any]) -> _Verdict:

@@ -19,6 +19,7 @@ from wheelnode.recording import Recording
 from wheelnode.toolchain import compile_tree, host_arch, micropython_path
 from wheelnode.virtual.card import SMALLEST_MB, format_card
 from wheelnode.virtual.signal import write_signal
+from wheelnode_fw.formats.origins import ORIGINS, in_source
 
 # While the node runs, this file in its folder names the radio's socket, whose path must be short.
 RADIO_FILE = "radio.txt"
@@ -41,7 +42,8 @@ class VirtualNode:
 
     `folder` keeps `card.img` and `flash.img`, and a later node on the same folder takes them over.
     The recording's first sample falls at `start_utc`. `chips` gives options to the chip models by
-    role, or None to leave one off the board. In a gap of the recording the sensor is silent.
+    role, or None to leave one off the board; the role `processor` has no model to leave off.
+    In a gap of the recording the sensor is silent.
     Both of the node's clocks start `clock_error_s` ahead, and in sleep the processor's runs
     `sleep_error_ppm` fast. With `repeat_s` the recording, which must be 10 s longer than that,
     starts again and again.
@@ -190,6 +192,7 @@ class VirtualNode:
 
             model = shipped_model(self._settings["mount"])
         write_flash_files(scratch / "install", self._board, self._settings, model, host_arch())
+        self._origins = (scratch / "install" / ORIGINS[1:]).read_text().splitlines()
         compile_tree(Path(__file__).parent / "board", scratch / "board", host_arch())
         signal = scratch / "signal.bin"
         self._end_us = write_signal(self._recording, signal, _LEAD_US, self._settings["rate_hz"])
@@ -232,8 +235,9 @@ class VirtualNode:
                 self.usage["total_us"] = self._now_us
                 self.pulses_s = [(at_us - _LEAD_US) / 1e6 for at_us in state["pulses_us"]]
                 return
-            said.append(line.strip())
-        raise NodeError(f"The virtual node stopped: {' '.join(said[-6:]) or 'it was killed'}.")
+            said.append(line)
+        trace = " ".join(in_source("".join(said[-6:]), self._origins).split())
+        raise NodeError(f"The virtual node stopped: {trace or 'it was killed'}.")
 
     def _switch_off(self) -> None:
         """With no warning to the firmware, as when a battery is pulled."""

@@ -15,6 +15,7 @@ from stand_in_bluetooth import Bluetooth
 from stand_in_console import Console, Select
 from stand_in_power import Processor
 from stand_in_repl import Repl
+from stand_in_rom import Rom
 from stand_in_time import Time
 from stand_in_watchdog import HARD_RESET, PWRON_RESET, Restart, crash, print_exception
 from world import PowerCut, World
@@ -71,10 +72,13 @@ class VirtualBoard:
         self._install(plan["install"])
         world.now_us = 0
         world.rtc_offset_us = world.own_offset_us = plan["rtc_us"]
-        self._processor = Processor(self._wiring, plan["sleep_error_ppm"])
+        options = plan["chips"].get("processor", {})
+        self._rom = Rom() if options.pop("romfs", False) else None
+        self._processor = Processor(self._wiring, plan["sleep_error_ppm"], **options)
         self._processor.lend(stand_in_machine)
         self._radio = Bluetooth(world, Air(world, plan["radio"]), stand_in_machine.unique_id())
-        world.orders["set_chip"] = lambda role, name, value: setattr(self._chips[role], name, value)
+        parts = self._chips | {"radio": self._radio}
+        world.orders["set_chip"] = lambda role, name, value: setattr(parts[role], name, value)
         world.orders["reset_chip"] = lambda role: self._chips[role].power_on()
         world.orders["cut_power"] = self._cut_power
         world.orders["crash"] = crash
@@ -101,6 +105,8 @@ class VirtualBoard:
                 gc, mem_alloc=lambda: gc.mem_alloc() - own_bytes, threshold=lambda _: None
             ),
         }
+        if self._rom:
+            self._stand_ins["vfs"] = Overlay(vfs, rom_ioctl=self._rom.rom_ioctl)
 
     def run(self) -> None:
         while True:
@@ -154,6 +160,7 @@ class VirtualBoard:
         self._console.write(_BOOT_TEXT)
         world.spend(_BOOT_US)
         vfs.mount(vfs.VfsLfs2(self._flash, mtime=False), "/")
+        sys.path[:] = ["", "/rom"] if self._rom and self._rom.mount() else [""]
         try:
             if "main.py" in os.listdir("/"):
                 with open("/main.py") as file:

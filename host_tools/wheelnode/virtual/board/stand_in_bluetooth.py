@@ -7,6 +7,8 @@ import errno
 import json
 import os
 
+from stand_in_watchdog import HARD_RESET, Restart
+
 _CONNECT, _DISCONNECT, _WRITE, _READ_REQUEST, _MTU = 1, 2, 3, 4, 21
 _ENCRYPTION, _GET_SECRET, _SET_SECRET, _PASSKEY = 28, 29, 30, 31
 _OUR_KEYS, _PEER_KEYS, _OUR_IDENTITY = 1, 2, 10
@@ -56,6 +58,7 @@ class Bluetooth:
     UUID = UUID
 
     def __init__(self, world: object, air: object, unique_id: bytes) -> None:
+        self.panics = False
         self._world = world
         self._air = air
         # The bridge gives it out as a static random address, which starts with two ones.
@@ -83,6 +86,8 @@ class Bluetooth:
             self._stop()
             if link:
                 self._raise(_DISCONNECT, link.handle, 1, link.address)
+        if wanted and self.panics:
+            raise Restart(self._world, HARD_RESET)
         if wanted:
             self._on_since_us = self._world.now_us
             self._world.spend(_START_US)

@@ -20,11 +20,13 @@ class Processor:
     """Stands for the `esp32` module and for `machine.RTC`, and lends `machine` its sleeps.
 
     In sleep it counts time on an RC oscillator, which runs `sleep_error_ppm` fast.
+    `spare_bytes` is the memory that Python's heap has not taken.
     """
 
-    HEAP_DATA = 4
+    HEAP_EXEC, HEAP_DATA = 1, 4
 
-    def __init__(self, wiring: object, sleep_error_ppm: int) -> None:
+    def __init__(self, wiring: object, sleep_error_ppm: int, spare_bytes: int = 8 << 20) -> None:
+        self._spare_bytes = spare_bytes
         self._wiring = wiring
         self._world = wiring.world
         self._sleep_error_ppm = sleep_error_ppm
@@ -47,8 +49,8 @@ class Processor:
         machine.RTC = lambda: self
 
     def idf_heap_info(self, _capabilities: int) -> list:
-        """As on a board with PSRAM, whatever the board: size, free, largest gap and least free."""
-        return [(8 << 20,) * 4]
+        """Size, free, largest gap and least free."""
+        return [(self._spare_bytes,) * 4]
 
     def wake_on_ext0(self, pin: object, level: bool) -> None:
         self._wake_on(EXT0_WAKE, (pin,) if pin else (), level)
@@ -74,7 +76,8 @@ class Processor:
             return self._memory
         if len(data) > _MEMORY_BYTES:
             raise ValueError("buffer too long")
-        self._memory = bytes(data)
+        if self._world.powered:
+            self._memory = bytes(data)
         return None
 
     def datetime(self, date: tuple) -> None:
