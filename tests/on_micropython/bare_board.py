@@ -222,7 +222,7 @@ class Board:
 class Pin:
     IN, OUT = 1, 3
 
-    def __init__(self, number, mode=0, value=0):
+    def __init__(self, number, mode=0, value=0, hold=False):
         self.number = number
 
     def value(self, level=None):

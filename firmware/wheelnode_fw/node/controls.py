@@ -126,6 +126,10 @@ class Controls:
         def leave_to_prompt() -> None:
             self._recorder.fault("maintenance")
             self._stop_logging()
+            try:
+                self._store.close()  # Or a soft reset would, with no journal.
+            except OSError:
+                pass
             self._console.set_baud(link.START_BAUD)
             # Of all timers only the watchdog outlasts the soft reset with which mpremote begins.
             watchdog.start(duration_s * 1000)

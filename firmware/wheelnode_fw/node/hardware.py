@@ -16,6 +16,11 @@ def _output(pin: int, level: int) -> machine.Pin:
     return machine.Pin(pin, machine.Pin.OUT, value=level)
 
 
+def _hold(pin: int, level: int) -> None:
+    """An ESP32-S3 lets go of every other pin even in light sleep."""
+    machine.Pin(pin, machine.Pin.OUT, value=level, hold=True)
+
+
 def _open_bus(bus: "dict[str, Any]") -> "Any":  # noqa: ANN401
     pin = machine.Pin
     if bus["kind"] == "i2c":
@@ -84,7 +89,7 @@ class Hardware:
         indicator = self._board.get("indicator")
         if not indicator:
             return
-        _output(indicator["pin"], indicator["level"] if on else 1 - indicator["level"])
+        _hold(indicator["pin"], indicator["level"] if on else 1 - indicator["level"])
         gauge = self.chip("gauge") if "rail" in indicator else None
         if gauge:
             try:
@@ -95,7 +100,7 @@ class Hardware:
     def _rest_pins(self) -> None:
         for level, name in enumerate(("low", "high")):
             for pin in self._board.get("rest_pins", {}).get(name, ()):
-                _output(pin, level)
+                _hold(pin, level)
 
     def open_card(self) -> machine.SDCard:
         """A fresh block device each time, since a card that was pulled must be set up again."""

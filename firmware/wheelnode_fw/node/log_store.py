@@ -84,7 +84,7 @@ class LogStore:
         if anew:
             self._name = None
         try:
-            self._close()
+            self.close()
             if self.fault or not self._mounted:
                 self._mount()
             self.fault = "failing"
@@ -97,6 +97,13 @@ class LogStore:
             return False
         self.fault = None
         return True
+
+    def close(self) -> None:
+        """Raises OSError. A later `open_file`, or the next start, goes on in the same log."""
+        file, self._file = self._file, None
+        if file:
+            with self._card:
+                file.close()
 
     def write(self, sector: memoryview) -> None:
         if self._file is not None:
@@ -181,7 +188,7 @@ class LogStore:
         """Wipes every log, and tells whether the card let it."""
         self._name, self._retry_at_ms = None, 0
         try:
-            self._close()
+            self.close()
             self._mount()
             while names := self.names_after("", 16):
                 for name in names:
@@ -195,12 +202,6 @@ class LogStore:
         if not log.parse_file_name(name):
             raise ValueError("not the name of a log")
         return _FOLDER + "/" + name
-
-    def _close(self) -> None:
-        file, self._file = self._file, None
-        if file:
-            with self._card:
-                file.close()
 
     def _mount(self) -> None:
         if self._mounted:

@@ -66,6 +66,7 @@ def make_folders(path):
 """
 # What another firmware left where the files belong is no littlefs, and MicroPython will not use it.
 _FORMAT_IF_FOREIGN = """
+import vfs
 if not any(point == "/" and isinstance(fs, vfs.VfsLfs2) for fs, point in vfs.mount()):
     from flashbdev import bdev
     for fs, point in vfs.mount():
@@ -94,13 +95,11 @@ class Prompt:
 
     def prepare(self) -> int:
         """Gives the size in bytes of the board's ROMFS partition, or 0 if it has none."""
-        self._transport.exec(_HELPERS + _FORMAT_IF_FOREIGN)
-        rom_bytes: int = self._eval("rom.ioctl(4, 0) * rom.ioctl(5, 0) if rom else 0")
-        if rom_bytes:
-            # The interpreter's names point into the partition, until it has forgotten the firmware.
-            self._transport.enter_raw_repl(soft_reset=True)
-            self._transport.exec(_HELPERS)
-        return rom_bytes
+        self._transport.exec(_FORMAT_IF_FOREIGN)
+        # Until then the old firmware fills a small heap, and its names point into the partition.
+        self._transport.enter_raw_repl(soft_reset=True)
+        self._transport.exec(_HELPERS)
+        return int(self._eval("rom.ioctl(4, 0) * rom.ioctl(5, 0) if rom else 0"))
 
     def read(self, path: str) -> bytes:
         """Empty if there is no such file."""

@@ -195,8 +195,10 @@ class Connection:
                 f"The board on {self.port} runs MicroPython but not the node's firmware; run "
                 "`wheelnode flash`, or reset it if it was left in maintenance."
             )
+        # Native USB is widely reported not to come back after a light sleep.
+        anew = " and plug it in anew" if ports.has_native_usb(self.port) else ""
         return SilenceError(
-            f"No node answers on {self.port}; press its BOOT button to wake it, or run "
+            f"No node answers on {self.port}; press its BOOT button to wake it{anew}, or run "
             "`wheelnode flash` if it has no firmware yet."
         )
 

@@ -67,8 +67,8 @@ def only_port(given: str | None) -> str:
 
 def no_board() -> NodeError:
     return NodeError(
-        "No board is attached; use a USB cable that carries data and press the node's BOOT button "
-        "to wake it, or name its port with --port."
+        "No board is attached; press the node's BOOT button to wake it and then plug it in, with a "
+        "USB cable that carries data, or name its port with --port."
     )
 
 

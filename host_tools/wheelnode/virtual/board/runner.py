@@ -169,7 +169,7 @@ class VirtualBoard:
                 return
         except KeyboardInterrupt:
             pass
-        Repl(self._console).run()
+        Repl(self._console, "wheelnode_fw" in sys.modules).run()
         raise Restart(world, HARD_RESET)
 
     def _cut_power(self, after_writes: int | None, torn: bool) -> None:

@@ -26,8 +26,15 @@ class Wiring:
 
     def reset(self) -> None:
         self.levels = {}
+        self.held = set()
         self.spi_buses = []
         self._lit_us = None
+
+    def check_sleep(self) -> None:
+        """Outputs that are not held float: in any sleep on an ESP32-S3, and else in deep sleep."""
+        for pins in self.board.get("rest_pins", {}).values():
+            if not self.held.issuperset(pins):
+                raise RuntimeError("a pin that must rest at its level floats in sleep")
 
     def chips_on(self, wires: dict, key: str) -> tuple:
         """The description of the bus on these pins, and its chips by select pin or address."""
@@ -103,16 +110,20 @@ class Pin:
     IN = 1
     OUT = 3
 
-    def __init__(self, id: int, mode: int = -1, *, value: int | None = None) -> None:
+    def __init__(self, id: int, mode: int = -1, *, value: int = 0, hold: bool = False) -> None:
         self.id = id
-        if mode == Pin.OUT:
+        if hold:
+            wiring.held.discard(id)
+        if mode == Pin.OUT and id not in wiring.held:
             wiring.levels[id] = 0
-            self.value(value or 0)
+            self.value(value)
+        if hold:
+            wiring.held.add(id)
 
     def value(self, level: int | None = None) -> int | None:
         if level is None:
             return wiring.level(self.id)
-        if self.id in wiring.levels:
+        if self.id in wiring.levels and self.id not in wiring.held:
             wiring.drive(self.id, level)
         return None
 

@@ -61,11 +61,13 @@ class Processor:
         self._wake_on(EXT1_WAKE, pins, level)
 
     def lightsleep(self, duration_ms: int) -> None:
+        self._wiring.check_sleep()
         self._world.spend(_LIGHT_SLEEP_US)
         self._world.usage["light_sleeps"] += 1
         self._sleep(duration_ms, "light_sleep_us")
 
     def deepsleep(self, duration_ms: int) -> None:
+        self._wiring.check_sleep()
         self._wiring.reset()
         self._world.watchdog = None
         self._sleep(duration_ms, "deep_sleep_us")
