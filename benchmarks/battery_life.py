@@ -18,6 +18,8 @@ from wheelnode.boards import load_board
 from wheelnode.recording import Recording
 from wheelnode.virtual import VirtualNode
 
+# The node listens until then for having been switched on and paired, which is no daily cost.
+PAIRED_S = 200
 # Board, mount, and the seed of its day.
 CASES = [
     ("sparkfun-datalogger-9dof", "wheel", 1),
@@ -33,12 +35,17 @@ def run(
         folder = Path(name)
         with VirtualNode(folder, recording, settings, board=board, card_mb=256) as node:
             pair(node)
+            node.play(PAIRED_S, wake=False)
+            pairing_us = node.usage["listening_us"]
             node.play(until_s)
             result, logs = synced(node, folder)
         summary, sampling_s = result.totals.summary(), sampled_s(logs)
     # An arm is seldom at rest, so on a wrist the model is taken to run throughout.
     computing_s = sampling_s if settings["mount"] == "wrist" else summary["moving_s"]
-    return summary, Usage.counted(node.usage, sampling_s, computing_s)
+    usage = dict(node.usage)
+    usage["listening_us"] -= pairing_us
+    usage["light_sleep_us"] += pairing_us
+    return summary, Usage.counted(usage, sampling_s, computing_s)
 
 
 def main() -> None:

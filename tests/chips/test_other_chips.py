@@ -99,7 +99,7 @@ def test_the_watch_turns_its_audio_off_and_feeds_its_motor_only_while_it_buzzes(
             def writeto_mem(self, _, register, data): bench.write_from(register, data)
         sys.modules["machine"] = Machine()
         from wheelnode_fw.node.hardware import Hardware
-        hardware = Hardware({load_board("waveshare-s3-watch").description})
+        hardware = Hardware({load_board("waveshare-s3-watch").description}, bench.sleep_ms)
         for on in (None, True, False):
             hardware.chip("gauge") if on is None else hardware.indicate(on)
             see([chip.rail_is_on(name) for name in ("aldo1", "aldo2", "aldo3")])

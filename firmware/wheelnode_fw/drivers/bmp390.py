@@ -1,8 +1,9 @@
 """Bosch's BMP390 barometer, or the BMP388 or BMP384, read through its FIFO on I2C."""
 
 import struct
+from array import array
 
-from micropython import const
+from wheelnode_fw.viper import const, micropython, ptr8, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,6 +33,26 @@ _BURST_BYTES = const(16 * _FRAME_BYTES)
 _SETUP = bytes((_OSR, 0x0C, _ODR, 4, _FIFO_CONFIG_2, 0, _FIFO_CONFIG_1, 0x19))
 
 
+@micropython.viper
+def _add_frames(frames: ptr8, length: int, sums: ptr32) -> int:
+    """Leaves the count and the sums of raw temperature and pressure. Gives the bytes used."""
+    at = count = temperatures = pressures = 0
+    while at < length:
+        if frames[at] != _FULL_FRAME:
+            at += 2  # A mark of a change in the set-up or of an error.
+        elif at + _FRAME_BYTES > length:
+            break  # The chip sends a frame again if it was read only in part.
+        else:
+            temperatures += frames[at + 1] | frames[at + 2] << 8 | frames[at + 3] << 16
+            pressures += frames[at + 4] | frames[at + 5] << 8 | frames[at + 6] << 16
+            count += 1
+            at += _FRAME_BYTES
+    sums[0] = count
+    sums[1] = temperatures
+    sums[2] = pressures
+    return at
+
+
 class Driver:
     centidegrees = 0
 
@@ -39,6 +60,7 @@ class Driver:
         self._registers = registers
         self._sleep_ms = sleep_ms
         self._burst = memoryview(bytearray(_BURST_BYTES))
+        self._sums = array("i", bytes(12))
         if registers.read(_CHIP_ID) not in (0x50, 0x60):
             raise OSError("not a BMP390")
         registers.read_into(_CALIBRATION, self._burst[:21])
@@ -54,7 +76,7 @@ class Driver:
         self._registers.write(_PWR_CTRL, 0)
 
     def read_dpa(self) -> int | None:
-        burst = self._burst
+        burst, sums = self._burst, self._sums
         self._registers.read_into(_FIFO_LENGTH, burst[:2])
         left = burst[0] | burst[1] << 8 & 0x100
         if not left and self._registers.read(_PWR_CTRL) != _CONTINUOUS:
@@ -63,19 +85,10 @@ class Driver:
         while left > 1:
             length = min(left, _BURST_BYTES)
             self._registers.read_into(_FIFO_DATA, burst[:length])
-            at = 0
-            while at < length:
-                if burst[at] != _FULL_FRAME:
-                    # A mark of a change in the set-up or of an error.
-                    at += 2
-                elif at + _FRAME_BYTES > length:
-                    # The chip sends a frame again if it was read only in part.
-                    break
-                else:
-                    temperatures += burst[at + 1] | burst[at + 2] << 8 | burst[at + 3] << 16
-                    pressures += burst[at + 4] | burst[at + 5] << 8 | burst[at + 6] << 16
-                    count += 1
-                    at += _FRAME_BYTES
+            at = _add_frames(burst, length, sums)
+            count += sums[0]
+            temperatures += sums[1]
+            pressures += sums[2]
             left -= at or left
         if not count:
             return None

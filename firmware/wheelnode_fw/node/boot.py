@@ -36,9 +36,9 @@ def boot() -> Loop:
     settings = node_settings.complete(saved)
 
     clock = Clock()
-    hardware = Hardware(board)
     wakefulness = Wakefulness(clock)
     sleeper = Sleeper(board, wakefulness, console.wait)
+    hardware = Hardware(board, sleeper.pause)
     battery = Battery(hardware.chip("gauge"), was_flat(sleeper))
     stay_down_if_flat(battery, sleeper)
     timekeeper = Timekeeper(clock, hardware.chip("clock"))
@@ -75,7 +75,9 @@ def boot() -> Loop:
 
     if "indicator" in board:
         is_led = board["indicator"]["kind"] == "led"
-        indicator = Indicator(hardware.indicate, is_led, clock, wakefulness, pulses_wanted)
+        indicator = Indicator(
+            hardware.indicate, sleeper.pause, is_led, clock, wakefulness, pulses_wanted
+        )
         services.append(indicator.poll)
     batch_tasks = [timekeeper.tend, duty.step, recorder.tend]
     if settings["mount"] == "wrist":

@@ -9,6 +9,7 @@ from wheelnode_fw.drivers.registers import I2cRegisters, Registers, SpiRegisters
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
 
@@ -39,8 +40,9 @@ def _open_bus(bus: "dict[str, Any]") -> "Any":  # noqa: ANN401
 class Hardware:
     """The rail of the card and the plug-in chips is switched on only once one of them is wanted."""
 
-    def __init__(self, board: "dict[str, Any]") -> None:
+    def __init__(self, board: "dict[str, Any]", pause: "Callable[[int], None]") -> None:
         self._board = board
+        self._pause = pause
         self._card: machine.SDCard | None = None
         self._drivers: dict[str, Any] = {}
         self._rail_is_on = False
@@ -82,7 +84,7 @@ class Hardware:
             self._rail_is_on = on
             _output(power["enable"], int(on))
             if on:
-                time.sleep_ms(power["settle_ms"])
+                self._pause(power["settle_ms"])
 
     def indicate(self, on: bool) -> None:
         """Switches the LED, or the vibration motor with its rail."""

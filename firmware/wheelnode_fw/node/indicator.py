@@ -1,7 +1,5 @@
 """Tells the wearer how the node is: one pulse if well, two if low on charge, three in trouble."""
 
-import time
-
 from micropython import const
 
 from wheelnode_fw.node.wakefulness import BUTTON, STARTED, WHEELING_ENDED
@@ -26,12 +24,14 @@ class Indicator:
     def __init__(
         self,
         switch: "Callable[[bool], None]",
+        pause: "Callable[[int], None]",
         is_led: bool,
         clock: "Clock",
         wakefulness: "Wakefulness",
         pulses_wanted: "Callable[[], int]",
     ) -> None:
         self._switch = switch
+        self._pause = pause
         self._is_led = is_led
         self._clock = clock
         self._wakefulness = wakefulness
@@ -49,7 +49,7 @@ class Indicator:
                 self._start()
         if self._pulses_left and now_ms >= self._next_pulse_ms:
             self._switch(True)
-            time.sleep_ms(_BLINK_MS if self._is_led else _BUZZ_MS)
+            self._pause(_BLINK_MS if self._is_led else _BUZZ_MS)
             self._switch(False)
             self._pulses_left -= 1
             self._next_pulse_ms = self._clock.uptime_ms() + _BETWEEN_MS

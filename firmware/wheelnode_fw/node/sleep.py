@@ -1,5 +1,7 @@
 """The processor's ways of waiting, and the two pins that end a wait. Every sleep has a timer."""
 
+import time
+
 import esp32
 import machine
 from micropython import const
@@ -51,11 +53,13 @@ class Sleeper:
             causes = {machine.EXT0_WAKE: BUTTON, machine.EXT1_WAKE: MOVED}
             self.cause = causes.get(machine.wake_reason(), HEARTBEAT)
             self.memory = machine.RTC().memory() or b""
+        # Until the loop runs, nothing else says that such a start keeps the node awake.
+        self._is_attended = self.cause in (STARTED, BUTTON)
 
     def wait(self, duration_ms: int, for_motion: bool) -> bool:
         """Listens if the node is to be awake, or else sleeps lightly. True if there was motion."""
         was_pressed = self._is_pressed
-        woke_by_button = False
+        woke_by_button = self._is_attended = False
         awake_ms = self._wakefulness.awake_for_ms()
         if awake_ms or not duration_ms:
             self._listen(min(duration_ms, awake_ms, _POLL_MS))
@@ -70,6 +74,15 @@ class Sleeper:
         if woke_by_button or (self._is_pressed and not was_pressed):
             self._wakefulness.tell(BUTTON)
         return for_motion and self.motion.is_active()
+
+    def pause(self, duration_ms: int) -> None:
+        """Lets this time pass, in light sleep unless somebody may be on the cable or the air."""
+        if self._is_attended or self._wakefulness.awake_for_ms():
+            time.sleep_ms(duration_ms)
+        else:
+            esp32.wake_on_ext0(None, False)
+            esp32.wake_on_ext1((), False)
+            machine.lightsleep(duration_ms)
 
     def sleep_deeply(self, duration_ms: int, for_motion: bool, memory: bytes) -> None:
         """Ends the program, which starts again at the wake."""
