@@ -47,6 +47,15 @@ def test_a_missing_day_is_neither_zero_nor_still(tmp_path):
     assert "No movement was recorded on Mon 2 Mar; another chair may have been used." in text
 
 
+def test_the_still_night_before_a_return_casts_no_doubt_and_adds_no_caveat(tmp_path):
+    no_slope = NOT_AT_A_WHEEL | fields.NO_SLOPE
+    days = [day(0, unknown=no_slope), day(1, unknown=no_slope), day(2, range(7), pushes=0)]
+    text = page_of(tmp_path, days)
+    assert "No (under 10 h recorded; no movement)" in text
+    assert "another chair" not in text
+    assert "slopes" not in text.partition("Experimental")[2]
+
+
 def test_each_hour_is_drawn_in_its_place_when_the_clocks_change(tmp_path):
     study = add_days(tmp_path, [day(27, [0, 1]), day(28, [0])], timezone="Europe/London")
     grid = hour_grid(periods_of(histories_of(study)[0])[0])

@@ -69,8 +69,10 @@ def history_of(
     choices, model = choices or Choices(), analysis._run.core.model
     if len({each.participant.casefold() for each in choices.diary} - {""}) > 1:
         raise SettingError("The diary names several participants; give one of this person alone.")
+    code = recording.settings.get("participant") if isinstance(recording, LogRecording) else None
+    name = str(code or recording.name)
     return History(
-        name=recording.name.encode(errors="replace").decode(),  # A file's name may be no Unicode.
+        name=name.encode(errors="replace").decode(),  # A file's name may be no Unicode.
         mount=model.mount,
         totals=analysis._run.totals,
         zone=analysis._zone,

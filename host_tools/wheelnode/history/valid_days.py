@@ -105,8 +105,12 @@ class Day:
         return bool(self.usable_s) and not self.summary["moving_s"]
 
     @property
+    def is_long_enough(self) -> bool:
+        return not self._shortfall()
+
+    @property
     def is_valid(self) -> bool:
-        return not self._shortfall() and not (self.is_still and self.rule.needs_movement)
+        return self.is_long_enough and not (self.is_still and self.rule.needs_movement)
 
     @property
     def note(self) -> str:

@@ -10,6 +10,7 @@ from wheelnode.report.measures import Measure
 from wheelnode.report.words import Units
 
 _MOST_PERIODS_SHOWN = 12
+_SHOWN_BY_DAY = ("moving_s", "pushes", "worn_s")
 _WAYS = {
     "hands": "By both hands",
     "one-arm": "By one arm",
@@ -106,10 +107,12 @@ def method(period: Period, units: Units) -> dict[str, str]:
     facts["Typical"] = "The median: half were more, and half less."
     core = f", signal core {settings['core_version']}" if "core_version" in settings else ""
     facts["Model"] = f"{settings['model']}{core}"
+    # Other measures have a section only if they are known for the whole period.
+    shown = [n for n in period.told if n in _SHOWN_BY_DAY or period.totals.get(n, 0) is not None]
     topics = [
         topic
         for name, topic in _EXPERIMENTAL_TOPICS.items()
-        if period.is_experimental(name) and name in period.told
+        if period.is_experimental(name) and name in shown
     ]
     facts["Experimental"] = (
         f"Tested on simulated movement only, and so less sure: {'; '.join(topics)}."

@@ -49,7 +49,7 @@ def plain_words(period: Period, measures: dict[str, Measure]) -> list[Text]:
     if len(valid) > 1:
         most = max(valid, key=lambda day: day.summary["moving_s"])
         name, time = words.day_name(most.date, history.is_dated), most.summary["moving_s"]
-        busiest = f"It moved most on {name}, for {words.duration(time)}."
+        busiest = f"The chair moved most on {name}, for {words.duration(time)}."
         said.append(Text(busiest, period.is_experimental("moving_s")))
     return said
 
@@ -65,7 +65,8 @@ def basis(period: Period) -> list[str]:
         kind = "Averages use" if valid > 1 else "These figures come from"
         said = [f"{kind} {words.counted(valid, 'valid day')} of {days}."]
     said.append("A bout is one spell of moving.")
-    still = [day for day in period.days if day.is_still]
+    # The night before a node comes back is still too, and tells of no other chair.
+    still = [day for day in period.days if day.is_still and day.is_long_enough]
     if still and (valid or days > 1):
         names = ", ".join(words.day_name(day.date, history.is_dated) for day in still)
         doubt = "; another chair may have been used" * (history.mount != "wrist")

@@ -46,7 +46,8 @@ def attention(states: Sequence[NodeState], histories: Sequence[History]) -> Sect
     rows = []
     for state in states:
         if faults := state.attention + _data_faults(state, histories):
-            rows.append([state.node, state.participant, "; ".join(faults)])
+            why = "; ".join(fault.rstrip(".").replace("`", "") for fault in faults)
+            rows.append([state.node, state.participant, why])
     if not rows:
         return Section("Nodes that need attention", [Text("None, as last heard.")])
     table = Table("What to check", ["Node", "Participant", "Why"], rows)
