@@ -1,5 +1,6 @@
 """Labels, and how they are kept in a node's log."""
 
+import contextlib
 import json
 import re
 from dataclasses import dataclass
@@ -76,6 +77,8 @@ def labels_of(recording: "LogRecording") -> list[Label]:
     """The labelled spans and named trials in a node's logs, in order of time."""
     from wheelnode.logs import Feed, Note
 
+    if not any(_has_label(file.path.read_bytes()) for file in recording.files):
+        return []
     origin_us, notes = None, []
     for event in recording.replay():
         if isinstance(event, Feed) and origin_us is None:
@@ -88,6 +91,18 @@ def labels_of(recording: "LogRecording") -> list[Label]:
     if None in labels and warning not in recording.warnings:
         recording.warnings.append(warning)
     return sorted(filter(None, labels))
+
+
+def _has_label(content: bytes) -> bool:
+    """Most logs have none, and decoding a week of them to find that out takes seconds."""
+    # A record's kind, a length that fits a sector, and a time before the year 6536.
+    for found in re.finditer(rb"(?s)%c(?=.[\0\1].{7}[\0\1])" % log.LABEL, content):
+        start = found.start() - found.start() % log.SECTOR_BYTES
+        sector = memoryview(content)[start : start + log.SECTOR_BYTES]
+        with contextlib.suppress(ValueError):
+            if log.identify(sector) and any(kind == log.LABEL for kind, *_ in log.records(sector)):
+                return True
+    return False
 
 
 def _decode(note: "Note", origin_us: int) -> Label | None:
