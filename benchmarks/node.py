@@ -30,7 +30,7 @@ def _view(buffer, is_words):
 
 
 def without_viper(text: str) -> str:
-    if "micropython.viper" not in text:
+    if "@micropython.viper" not in text and "@promoted" not in text:
         return text
     tree = ast.parse(text)
     for node in ast.walk(tree):

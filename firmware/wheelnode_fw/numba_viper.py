@@ -170,8 +170,8 @@ def viper(function: Callable[..., Any]) -> _Compiled:
     return _Compiled(function)
 
 
-# Logic that runs only a few times a second stays bytecode on the node, to spare executable RAM.
-bytecode = viper
+# These differ only on the node, where executable RAM is scarce.
+bytecode = promoted = viper
 
 
 def const(value: int) -> int:

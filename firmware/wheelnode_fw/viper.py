@@ -11,8 +11,13 @@ if sys.implementation.name == "micropython":
 
     # The compiler knows these by their spelling; the names only have to be importable.
     ptr8 = ptr16 = ptr32 = None
+
+    def promoted(function):  # noqa: ANN001, ANN201
+        """Plain Python, which the build turns into viper: see `wheelnode/promotion.py`."""
+        return function
+
 else:
     from wheelnode_fw import numba_viper as micropython
-    from wheelnode_fw.numba_viper import const, ptr8, ptr16, ptr32
+    from wheelnode_fw.numba_viper import const, promoted, ptr8, ptr16, ptr32
 
-__all__ = ["const", "micropython", "ptr8", "ptr16", "ptr32"]
+__all__ = ["const", "micropython", "promoted", "ptr8", "ptr16", "ptr32"]

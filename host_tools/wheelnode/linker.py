@@ -135,7 +135,7 @@ class _Stripper(ast.NodeTransformer):
         return node
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        if "micropython.viper" not in map(ast.unparse, node.decorator_list):
+        if not {"micropython.viper", "promoted"} & {*map(ast.unparse, node.decorator_list)}:
             node.returns = None
             for part in ast.walk(node.args):
                 if isinstance(part, ast.arg):
@@ -166,7 +166,7 @@ def _mentions(tree: ast.AST) -> tuple[set[str], set[str]]:
 
 
 def _is_built_in(decorator: ast.expr) -> bool:
-    return ast.unparse(decorator).startswith("micropython.")
+    return ast.unparse(decorator).startswith(("micropython.", "promoted"))
 
 
 def _drop_unmentioned(trees: list[ast.Module]) -> bool:

@@ -19,7 +19,7 @@ from pathlib import Path
 import platformdirs
 
 import wheelnode_fw
-from wheelnode import linker, packer
+from wheelnode import linker, packer, promotion
 from wheelnode.errors import ToolError
 from wheelnode.resources import firmware_main
 from wheelnode_fw.formats.origins import ORIGINS
@@ -190,7 +190,8 @@ def _compiler_version() -> str:
 
 
 def _compile(text: str, name: str, place: Path, arch: str) -> None:
-    recipe = f"{_compiler_version()} {arch} {name}\n{text}"
+    rewriter = Path(promotion.__file__).read_text(encoding="utf-8")
+    recipe = f"{_compiler_version()} {arch} {name}\n{text}\n{rewriter}"
     place.parent.mkdir(parents=True, exist_ok=True)
     place.with_suffix(".mpy").write_bytes(_cached(recipe, lambda: _mpy_cross(text, name, arch)))
 
@@ -200,7 +201,7 @@ def _mpy_cross(text: str, name: str, arch: str) -> bytes:
 
     with tempfile.TemporaryDirectory() as folder:
         file, output = Path(folder, "source.py"), Path(folder, "output.mpy")
-        file.write_text(text, encoding="utf-8")
+        file.write_text(promotion.promote(text, arch == "x64"), encoding="utf-8")
         arguments = [f"-march={arch}", "-s", name, "-o", str(output), str(file)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         process = mpy_cross.run(*arguments, **pipes, text=True)

@@ -17,7 +17,7 @@ from wheelnode_fw.core.motion import (
     VIBRATION,
 )
 from wheelnode_fw.core.steps import HISTORY, JERK_MGPS, RECORDED, RESTING, VIBRATION_MG2, WIDTH
-from wheelnode_fw.viper import const, micropython, ptr8, ptr32
+from wheelnode_fw.viper import const, micropython, promoted, ptr8, ptr32
 
 FEATURE_VERSION = const(1)
 FEATURES = const(16)
@@ -68,7 +68,7 @@ _SIZE = const(64)  # The byte for nothing, in a feature that is never negative.
 SIGNED = const(128)
 
 
-@micropython.bytecode
+@promoted
 def _describe_against_gravity(motion: ptr32, at: int, inputs: ptr8, to: int) -> None:
     up_x, up_y, up_z = motion[at + GRAVITY], motion[at + GRAVITY + 1], motion[at + GRAVITY + 2]
     x = motion[at + ACCEL] - up_x
@@ -107,7 +107,7 @@ def _describe_against_gravity(motion: ptr32, at: int, inputs: ptr8, to: int) -> 
     inputs[to + 8] = squash(_along(x, y, z, go_x, go_y, go_z), 6, SIGNED)
 
 
-@micropython.bytecode
+@promoted
 def describe(
     state: ptr32, motion: ptr32, steps: ptr32, count: int, has_gyro: int, inputs: ptr8
 ) -> int:
@@ -154,7 +154,7 @@ def describe(
     return described
 
 
-@micropython.bytecode
+@promoted
 def keep_last(state: ptr32, inputs: ptr8, described: int) -> None:
     if described:
         for feature in range(FEATURES):

@@ -9,7 +9,7 @@ from wheelnode_fw.core.integers import clear, length
 from wheelnode_fw.core.motion import ACCEL, GRAVITY, GYRO, MOTION_WIDTH, VELOCITY
 from wheelnode_fw.core.steps import ELEVATION, HISTORY, RECORDED, RESTING, UNTOLD, WIDTH, YAW
 from wheelnode_fw.formats.totals import NO_MANOEUVRES, NO_ROUGHNESS, NO_SLOPE, NO_TURNS
-from wheelnode_fw.viper import const, micropython, ptr8, ptr32
+from wheelnode_fw.viper import const, micropython, promoted, ptr8, ptr32
 
 _WEAKEST_GRAVITY = const(2048)
 _STRAIGHT = const(640)  # 20 deg/s.
@@ -52,13 +52,13 @@ _VELOCITY_INPUT = const(12)
 _TURN_SPEED_INPUT = const(13)
 
 
-@micropython.bytecode
+@promoted
 def _dot(first: ptr32, at: int, second: ptr32, to: int) -> int:
     total = first[at] * second[to] + first[at + 1] * second[to + 1]
     return (total + first[at + 2] * second[to + 2] + 2048) >> 12
 
 
-@micropython.bytecode
+@promoted
 def _move_to_centre(learned: ptr32, state: ptr32, yaw: int, change: int) -> None:
     """Takes off what the sensor feels only because it sits away from the middle of the axle."""
     eighth = max(-512, min((change + 4) >> 3, 512))
@@ -79,7 +79,7 @@ def _move_to_centre(learned: ptr32, state: ptr32, yaw: int, change: int) -> None
         state[_PULL + axis] = max(-4096, min(pull, 4096))
 
 
-@micropython.bytecode
+@promoted
 def _learn_axis(learned: ptr32, state: ptr32) -> None:
     """Adds this step to the sums, and takes one step of power iteration on them."""
     spread = learned[_SPREAD] + learned[_SPREAD + 4] + learned[_SPREAD + 8]

@@ -1,6 +1,6 @@
 """Four frames become one row of motion: what the sensor did in a step of 80 ms.
 
-Rows hold signed values, so viper code may write them but only bytecode may read them.
+Rows hold signed values, which hand-written viper may write but not read.
 """
 
 from wheelnode_fw.core.integers import length

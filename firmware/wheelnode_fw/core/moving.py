@@ -20,7 +20,7 @@ from wheelnode_fw.core.steps import (
     WIDTH,
     YAW,
 )
-from wheelnode_fw.viper import const, micropython, ptr8, ptr32
+from wheelnode_fw.viper import const, promoted, ptr8, ptr32
 
 _CERTAINLY_NOT = const(-128)
 _STEPS_TO_SEE_A_PUSH = const(4)
@@ -37,7 +37,7 @@ _STEPS_OF_EVIDENCE = const(2)
 STATE_WORDS = const(3)
 
 
-@micropython.bytecode
+@promoted
 def note_outputs(steps: ptr32, count: int, outputs: ptr8, width: int, zero: int, gain: int) -> None:
     """Enters each row of outputs at the step that it judges. `gain` is from a count to 4096ths."""
     source = 0
@@ -55,7 +55,7 @@ def note_outputs(steps: ptr32, count: int, outputs: ptr8, width: int, zero: int,
             steps[judged + PUSH_LOGIT] = _CERTAINLY_NOT  # The samples ended; none is made up.
 
 
-@micropython.bytecode
+@promoted
 def note_rolling(steps: ptr32, count: int) -> None:
     for step in range(HISTORY, HISTORY + count):
         at = step * WIDTH
@@ -72,7 +72,7 @@ def note_rolling(steps: ptr32, count: int) -> None:
                 steps[at - back * WIDTH + NOTES] |= ROLLS
 
 
-@micropython.bytecode
+@promoted
 def decide_moving(state: ptr32, steps: ptr32, count: int, vote: int) -> None:
     """Changes its mind once enough evidence has built up, and dates that to where it began.
 
@@ -95,7 +95,7 @@ def decide_moving(state: ptr32, steps: ptr32, count: int, vote: int) -> None:
         state[_STEPS_OF_EVIDENCE] = min(run, BACKDATING + 1)
 
 
-@micropython.bytecode
+@promoted
 def widen_moving(steps: ptr32, count: int) -> None:
     near = LOOK_AHEAD * WIDTH
     for step in range(count):

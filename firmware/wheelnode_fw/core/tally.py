@@ -25,11 +25,11 @@ from wheelnode_fw.formats.totals import (
     STOPS,
     UNKNOWN,
 )
-from wheelnode_fw.viper import const, micropython, ptr32
+from wheelnode_fw.viper import const, micropython, promoted, ptr32
 
 # The ledger holds what was counted and not yet taken: the number of rows, then the rows.
 # Each is its quarter's number, then the fields of `formats.totals`.
-LEDGER_ROW = FIELDS + 1
+LEDGER_ROW = const(FIELDS + 1)
 _LONGEST_MS = const(1 << 29)
 _PARKED_MS = const(60_000)  # Beyond a pause, which is all the stillness that a gap stands for.
 
@@ -44,7 +44,7 @@ _BOUT_QUARTER = const(7)
 STATE_WORDS = const(8)
 
 
-@micropython.bytecode
+@promoted
 def fields_of(ledger: ptr32, quarter: int) -> int:
     """Where a quarter's fields are in the ledger. The caller sees to it that there is room."""
     for row in range(ledger[0] - 1, -1, -1):

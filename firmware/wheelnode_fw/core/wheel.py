@@ -22,7 +22,7 @@ from wheelnode_fw.core.steps import (
     YAW,
 )
 from wheelnode_fw.formats.totals import NO_MANOEUVRES, NO_SLOPE, NO_TURNS
-from wheelnode_fw.viper import const, micropython, ptr32
+from wheelnode_fw.viper import const, micropython, promoted, ptr32
 
 _REVOLUTION = const(144_000)  # Spin, summed over steps.
 _SLOWEST_TO_LEARN = const(480)  # 15 deg/s.
@@ -67,7 +67,7 @@ _OWED = const(13)
 STATE_WORDS = const(14)
 
 
-@micropython.bytecode
+@promoted
 def _normalise(learned: ptr32, state: ptr32) -> None:
     size = (length(learned[AXLE], learned[AXLE + 1], learned[AXLE + 2]) >> 6) + 1
     for axis in range(3):
@@ -119,7 +119,7 @@ def _first_axle(learned: ptr32, state: ptr32, x: int, y: int, z: int) -> None:
         _normalise(learned, state)
 
 
-@micropython.bytecode
+@promoted
 def _is_clipped(learned: ptr32, state: ptr32, motion: ptr32, at: int) -> bool:
     """A real rate never holds its value from step to step, so a flat top shows the gyro's range."""
     highest = flat = 0
@@ -177,7 +177,7 @@ def _make_up(state: ptr32, by_gyro: int, by_gravity: int, is_clipped: int) -> in
     return by_gyro + paid
 
 
-@micropython.bytecode
+@promoted
 def _learn_camber(learned: ptr32, state: ptr32, motion: ptr32, at: int) -> None:
     lean = 0
     for axis in range(3):
