@@ -26,6 +26,7 @@ from wheelnode_fw.viper import const, micropython, promoted, ptr32
 
 _REVOLUTION = const(144_000)  # Spin, summed over steps.
 _SLOWEST_TO_LEARN = const(480)  # 15 deg/s.
+_FASTEST_TO_LEARN = const(1 << 17)  # Only a blow gives more, which would overflow.
 SETTLED = const(4 * _REVOLUTION)
 _MOST_ROLLED = const(64 * _REVOLUTION)
 _MOST_FORWARD = const(16 * _REVOLUTION)  # So about 30 m the other way change its mind.
@@ -112,7 +113,7 @@ def _steer_axle(learned: ptr32, state: ptr32, spin: int, x: int, y: int, z: int)
 @micropython.bytecode
 def _first_axle(learned: ptr32, state: ptr32, x: int, y: int, z: int) -> None:
     size = length(x, y, z)
-    if size >= _SLOWEST_TO_LEARN:
+    if _SLOWEST_TO_LEARN <= size < _FASTEST_TO_LEARN:
         learned[AXLE], learned[AXLE + 1] = ((x << 12) // size) << 7, ((y << 12) // size) << 7
         learned[AXLE + 2] = ((z << 12) // size) << 7
         learned[ROLLED] = 1
