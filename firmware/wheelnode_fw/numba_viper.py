@@ -19,7 +19,11 @@ import platformdirs
 from llvmlite import ir
 from numba import types
 from numba.core.caching import FunctionCache
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.ir import Assign, SetItem
 from numba.core.runtime import rtsys
+from numba.core.untyped_passes import ReconstructSSA
 from numba.extending import NativeValue, intrinsic, models, overload, register_model, unbox
 
 
@@ -85,6 +89,58 @@ def _setitem(pointer: Any, index: Any, value: Any) -> Any:
     return None
 
 
+def _in_32_bits(instruction: str) -> Any:
+    @intrinsic
+    def operation(_typing: Any, _left: Any, _right: Any) -> Any:
+        def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            words = (builder.trunc(each, ir.IntType(32)) for each in arguments)
+            return builder.sext(getattr(builder, instruction)(*words), ir.IntType(64))
+
+        return types.int64(types.int64, types.int64), emit
+
+    return operation
+
+
+_NARROWED = {
+    operator.add: _in_32_bits("add"),
+    operator.sub: _in_32_bits("sub"),
+    operator.lshift: _in_32_bits("shl"),
+    operator.mul: _in_32_bits("mul"),
+    operator.and_: _in_32_bits("and_"),
+    operator.rshift: _in_32_bits("ashr"),
+}
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _Narrowing(FunctionPass):
+    """Works in 32 bits, as the boards do, so that twice as many values fit in a vector.
+
+    Indexes and counters are left wide, as LLVM has to be sure that they do not wrap.
+    """
+
+    _name = "wheelnode_narrowing"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            indexing = (*block.find_exprs("getitem"), *block.find_insts(SetItem))
+            indexes = {each.index.name for each in indexing}
+            for step in block.find_insts(Assign):
+                if getattr(step.value, "op", "") == "binop" and step.target.name not in indexes:
+                    step.value.fn = _NARROWED.get(step.value.fn, step.value.fn)
+        return True
+
+
+class _Compiler(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_Narrowing, ReconstructSSA)
+        passes.finalize()
+        return [passes]
+
+
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from wheelnode_fw([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -138,7 +194,8 @@ class _Compiled:
         )
 
     def _dispatcher(self, **options: bool) -> Any:
-        return numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(self._function)
+        jit = numba.njit(nogil=True, no_cfunc_wrapper=True, pipeline_class=_Compiler, **options)
+        return jit(self._function)
 
     @cached_property
     def _numba_type_(self) -> Any:

@@ -128,14 +128,12 @@ def _layer(
         even2_trim = (0x1000100 - even2 * 0x10001) << 7
         odd2_trim = (0x1000100 - odd2 * 0x10001) << 7
         high = low + rows if columns - column > 4 else 0
+        so_far = -1 if column else 0  # A mask: with a branch, LLVM would not use its vector loop.
         # Rows are innermost, so that LLVM vectorises them.
         row = rows
         while row:
             row -= 1
-            if column:
-                total = sums[row]
-            else:
-                total = model[biases + row]
+            total = sums[row] & so_far
             word = model[low + row]
             total = (((word & _EVEN_BYTES) * even + even_trim) >> 16 & 0xFFFF) + total
             total = (((word >> 8 & _EVEN_BYTES) * odd + odd_trim) >> 16 & 0xFFFF) + total
@@ -158,7 +156,8 @@ def _layer(
             unless_negative = 1 << MULTIPLIER_BITS
         end = row + size
         while row < end:
-            total = sums[row]
+            total = model[biases + row]
+            total = sums[row] + total
             total = (total >> 14 & unless_negative) + total * multiplier  # SUM_ZERO is bit 22.
             total = ((total + nudge) >> shift) + _ZERO16
             if total >> 16:
