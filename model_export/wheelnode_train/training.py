@@ -14,6 +14,7 @@ import numpy as np
 
 from wheelnode import models
 from wheelnode.errors import InputError, ToolError
+from wheelnode.replacing import write_atomically
 from wheelnode_fw.formats.model import Model
 from wheelnode_train import checks, material, scoring
 from wheelnode_train.card import Trained, model_card
@@ -154,12 +155,6 @@ def _train_in_worker(recipe: Recipe, mount: str, progress: "Queue[Progress]") ->
     return train_mount(recipe, mount, progress.put)
 
 
-def _write(path: Path, data: bytes) -> None:
-    unfinished = path.with_name(path.name + ".partial")
-    unfinished.write_bytes(data)
-    unfinished.replace(path)
-
-
 def train(
     recipe: Recipe, mounts: Sequence[str], out: Path, on_progress: Callable[[str, float], None]
 ) -> list[Trained]:
@@ -186,7 +181,7 @@ def train(
         jobs.sort(key=lambda job: not (job.done() and job.exception()))
         results = [job.result() for job in jobs]
     for result in results:
-        _write(out / f"{result.packed.mount}.tflite", result.packed.tflite)
-        _write(out / f"{result.packed.mount}.wnm", result.packed.wnm)
-    _write(out / "MODEL_CARD.md", model_card(results, recipe.seed, recipe.start_from).encode())
+        write_atomically(out / f"{result.packed.mount}.tflite", result.packed.tflite)
+        write_atomically(out / f"{result.packed.mount}.wnm", result.packed.wnm)
+    write_atomically(out / "MODEL_CARD.md", model_card(results, recipe.seed, recipe.start_from).encode())
     return results

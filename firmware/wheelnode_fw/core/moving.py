@@ -77,17 +77,21 @@ def decide_moving(state: ptr32, steps: ptr32, count: int, vote: int) -> None:
     """Changes its mind once enough evidence has built up, and dates that to where it began.
 
     Where the model is in doubt, the measured speed and yaw rate tip it, by `vote` either way.
+    Half is enough at each end of a run of samples, beyond which nothing speaks against it.
     """
     for step in range(HISTORY - MODEL_LAG, HISTORY - MODEL_LAG + count):
         at = step * WIDTH
         if not steps[at + RECORDED]:
             continue
+        if not steps[at - WIDTH + RECORDED]:
+            state[_EVIDENCE] = _EVIDENCE_TO_START // 2
         logit = steps[at + MOVING_LOGIT] + (vote if steps[at + NOTES] & ROLLS else -vote)
         against = -logit if state[_MOVING] else logit
         state[_EVIDENCE] = max(0, state[_EVIDENCE] + max(-_MOST_A_STEP, min(against, _MOST_A_STEP)))
         run = state[_STEPS_OF_EVIDENCE] + 1 if state[_EVIDENCE] else 0
         steps[at + MOVING] = state[_MOVING]
-        if state[_EVIDENCE] >= (_EVIDENCE_TO_STOP if state[_MOVING] else _EVIDENCE_TO_START):
+        enough = _EVIDENCE_TO_STOP if state[_MOVING] else _EVIDENCE_TO_START
+        if state[_EVIDENCE] >= (enough if steps[at + WIDTH + RECORDED] else enough // 2):
             state[_MOVING] ^= 1
             for back in range(min(run, BACKDATING + 1)):
                 steps[at - back * WIDTH + MOVING] = state[_MOVING]

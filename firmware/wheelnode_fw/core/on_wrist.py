@@ -14,7 +14,7 @@ _LONGEST_GAP_MS = const(10_000)
 
 
 class OnWrist(Measures):
-    vote = 6  # Nothing measured speaks for moving, so this is a standing doubt.
+    vote = 6  # Only the arm's turning speaks for moving, so this is mostly a standing doubt.
     earlier_quarters = wear.EARLIER_QUARTERS
 
     def __init__(self, model: Model, settings: CoreSettings, sensing: Sensing) -> None:
