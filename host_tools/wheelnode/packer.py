@@ -18,7 +18,7 @@ from typing import NamedTuple
 from wheelnode.linker import CALLED_FROM_C, on_their_lines
 
 # The compiler knows these by their spelling.
-_BY_SPELLING = frozenset(("micropython", "const", "ptr8", "ptr16", "ptr32"))
+_BY_SPELLING = frozenset(("micropython", "promoted", "const", "ptr8", "ptr16", "ptr32"))
 _BUILT_IN_TYPES = (str, bytearray, list, dict, set, int, memoryview, array.array, io.BytesIO)
 # Other attributes of the interpreter's objects. A test holds these against the ESP32 port's stubs.
 _OF_DEVICES = frozenset(

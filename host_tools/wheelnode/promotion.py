@@ -46,7 +46,7 @@ class _Rewriter(ast.NodeTransformer):
         if isinstance(node, ast.Name) or not any(isinstance(n, ast.Name) for n in ast.walk(node)):
             return f"({source})", f"({source})"
         self._temporaries += 1
-        name = f"_t{self._temporaries}"
+        name = f"_temporary{self._temporaries}"
         return f"({name} := {source})", name
 
     def generic_visit(self, node: ast.AST) -> ast.AST:

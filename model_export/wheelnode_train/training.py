@@ -183,5 +183,7 @@ def train(
     for result in results:
         write_atomically(out / f"{result.packed.mount}.tflite", result.packed.tflite)
         write_atomically(out / f"{result.packed.mount}.wnm", result.packed.wnm)
-    write_atomically(out / "MODEL_CARD.md", model_card(results, recipe.seed, recipe.start_from).encode())
+    write_atomically(
+        out / "MODEL_CARD.md", model_card(results, recipe.seed, recipe.start_from).encode()
+    )
     return results
