@@ -29,15 +29,6 @@ _LARGEST_CROP_S = 2
 
 
 @dataclass(frozen=True)
-class Tilt:
-    """RMS degrees over a trial's movement, against optical orientation. Real data."""
-
-    trial: str
-    core_deg: float
-    madgwick_deg: float
-
-
-@dataclass(frozen=True)
 class Holds:
     """Simulated sessions with tremor. The error is the worst of any start, end or length."""
 
@@ -58,13 +49,6 @@ class Alignment:
     within_100_ms: int
     median_error_s: float
     worst_error_s: float
-
-
-@dataclass(frozen=True)
-class WristFigures:
-    tilt: list[Tilt]
-    holds: Holds
-    alignment: Alignment
 
 
 def _up_of(quaternions: Floats) -> Floats:
@@ -171,12 +155,3 @@ def score_alignment(data: Path, split: Split = "test") -> Alignment:
         float(np.median(errors_s)),
         float(np.max(errors_s)),
     )
-
-
-def wrist_figures(data: Path) -> WristFigures:
-    """`data` holds `corpus` and `other`. It needs h5py and ahrs, which the extra `test` has."""
-    trials = sorted((data / "other" / "orientation").glob("*.hdf5"))
-    tilt = [
-        Tilt(t.stem, tilt_error_deg(t, core_up), tilt_error_deg(t, madgwick_up)) for t in trials
-    ]
-    return WristFigures(tilt, score_holds(), score_alignment(data))

@@ -4,6 +4,7 @@ import json
 from importlib import resources
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import wheelnode
@@ -11,7 +12,7 @@ from wheelnode.cli.main import main
 from wheelnode.models import shipped_model
 from wheelnode_fw.formats.model import MOUNTS, Model
 from wheelnode_train import scoring
-from wheelnode_train.corpus import MODEL_FOR, read_index, read_trials
+from wheelnode_train.corpus import MODEL_FOR, read_trials
 from wheelnode_train.evaluation.accuracy.real import Bench, core_figures
 from wheelnode_train.evaluation.accuracy.simulated import simulated_figures
 from wheelnode_train.export import float_weights, kernel_weights
@@ -77,7 +78,6 @@ def test_a_real_recording_gives_its_pushes_on_node_host_and_ble_alike(corpus, tm
 
 @pytest.mark.parametrize("every", [11, pytest.param(1, marks=pytest.mark.release)])
 def test_the_corpus_files_can_be_analysed(corpus, every):
-    for row in read_index(corpus)[::every]:
-        mount = MODEL_FOR.get(row.text("mount"), "frame")
-        summary = wheelnode.analyze(corpus / row.text("file"), mount).summary
-        assert 0 <= summary["moving_s"] <= summary["recorded_s"] <= row.number("duration_s") + 0.2
+    for row in pd.read_csv(corpus / "recordings.csv")[::every].itertuples():
+        summary = wheelnode.analyze(corpus / row.file, MODEL_FOR.get(row.mount, "frame")).summary
+        assert 0 <= summary["moving_s"] <= summary["recorded_s"] <= row.duration_s + 0.2

@@ -12,7 +12,7 @@ from wheelnode_train.split import split_of
 
 @pytest.fixture(scope="module")
 def wrists(data):
-    """Of the court's people, the first two that are for training."""
+    """Of the court's people, the first three that are for training."""
     court = []
     for wrist in derived_wrists(data, "upper-arm"):
         if wrist.person > "court-05":
@@ -79,7 +79,7 @@ def test_court_wrists_keep_their_people_and_pushes(wrists, corpus):
     for wrist in wrists["upper-arm"]:
         truth = pd.read_csv(corpus / "court" / wrist.person / wrist.trial / "reference.csv.gz")
         assert wrist.reference["push"].sum() == np.sum(truth.get("push", 0))
-    assert {wrist.person for wrist in wrists["upper-arm"]} == {"court-01", "court-05"}
+    assert {wrist.person for wrist in wrists["upper-arm"]} == {"court-01", "court-02", "court-05"}
 
 
 @pytest.mark.parametrize("source", SOURCES)

@@ -133,6 +133,6 @@ def test_a_model_that_loses_too_much_to_quantizing_is_refused():
     episode = Episode(inputs, said.astype(np.float16), clear.astype(np.float16))
     assert max(packing.pack("wheel", weights, [episode]).losses.values()) <= 0.5
 
-    weights[0][0] = 300  # Changes nothing in float, and leaves the other weights no resolution.
+    weights[0][0] = 60  # Changes nothing in float, and leaves the other weights no resolution.
     with pytest.raises(wheelnode.ToolError, match=r"over the limit of 0\.5"):
         packing.pack("wheel", weights, [episode])
