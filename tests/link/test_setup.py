@@ -197,6 +197,17 @@ def test_a_sound_board_passes_the_self_test_and_loses_no_sample(tmp_path, board,
     assert recorded_s == pytest.approx(60, abs=0.2)
 
 
+def test_the_self_test_says_when_a_board_has_no_room_for_ble(tmp_path):
+    small = {"processor": {"spare_bytes": 30_000}}
+    with virtual_node(tmp_path, lying_still(60), chips=small) as node:
+        node.play(5)
+        with Connection(node.port) as line:
+            report = self_test(line, waiting_on(node))
+    (memory,) = (check for check in report["checks"] if check["name"] == "memory")
+    assert "no room for BLE" in memory["found"]
+    assert node.usage["radio_us"] == 0
+
+
 def test_the_commands_set_up_a_new_node_and_tell_what_is_wrong_with_it(
     tmp_path, monkeypatch, capsys
 ):

@@ -124,3 +124,12 @@ def test_a_bad_sector_is_a_named_gap_and_never_zeros(used_card, tmp_path, share)
     assert len(damaged.merge(clean)) == len(damaged)
     analysis = wheelnode.analyze(tmp_path)
     assert any(f"damaged at sector {index};" in warning for warning in analysis.warnings)
+
+
+@pytest.mark.release
+def test_counting_the_free_space_of_a_huge_card_is_not_taken_for_a_hang(tmp_path):
+    """Its FAT takes 39 s to read, once."""
+    with virtual_node(tmp_path, wave_recording(70), card_mb=256 * 1024) as node:
+        recorded_s, _, faults = finish(node, tmp_path)
+    assert "watchdog" not in faults
+    assert recorded_s > 25

@@ -6,6 +6,7 @@ from binascii import crc32
 from micropython import const
 
 from wheelnode_fw.formats import slot
+from wheelnode_fw.node import watchdog
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ class JournalledCard:
             self._commit(held)
 
     def readblocks(self, block: int, buffer: bytearray) -> int:
+        watchdog.feed()  # To count a new card's free space, the FAT driver may read all its FAT.
         status = _status(self._card.readblocks(block, buffer))
         if self._held:
             for at in range(0, len(buffer), _SECTOR):

@@ -62,7 +62,6 @@ class LogStore:
                 index = sequence
                 file.seek(index * log.SECTOR_BYTES)
                 while index < sequence + patience and file.readinto(sector):
-                    watchdog.feed()
                     found = log.identify(sector)
                     if found and found[1:] == (self._number, self._file_id, index):
                         if index > sequence:
