@@ -42,7 +42,7 @@ class VirtualNode:
 
     `folder` keeps `card.img` and `flash.img`, and a later node on the same folder takes them over.
     The recording's first sample falls at `start_utc`. `chips` gives options to the chip models by
-    role, or None to leave one off the board; the role `processor` has no model to leave off.
+    role, or None to leave one off the board, and to the `processor`.
     In a gap of the recording the sensor is silent.
     Both of the node's clocks start `clock_error_s` ahead, and in sleep the processor's runs
     `sleep_error_ppm` fast. With `repeat_s` the recording, which must be 10 s longer than that,

@@ -72,7 +72,7 @@ class VirtualBoard:
         self._install(plan["install"])
         world.now_us = 0
         world.rtc_offset_us = world.own_offset_us = plan["rtc_us"]
-        options = plan["chips"].get("processor", {})
+        options = plan["chips"].get("processor") or {}
         self._rom = Rom() if options.pop("romfs", False) else None
         self._processor = Processor(self._wiring, plan["sleep_error_ppm"], **options)
         self._processor.lend(stand_in_machine)
