@@ -4,6 +4,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +16,14 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import wheelnode
 from support.lstm_models import biased, model_named, smooth_steps
-from wheelnode.recording import ArrayRecording
+from wheelnode.recording import ArrayRecording, Samples
 from wheelnode.simulation import simulate, steady
 from wheelnode_fw.core.lstm import Lstm
 from wheelnode_fw.formats.model import MOUNTS
 from wheelnode_train.export import kernel_weights
 
 DURATION_S = 1800
+REPEATS = 8
 RATE_HZ = 50
 STEPS = 2000
 
@@ -37,7 +39,11 @@ def cpu_s(work: Callable[[], object]) -> float:
 
 
 def print_analysis(mount: str) -> None:
-    recording = simulate(steady(1, duration_s=DURATION_S), mount, RATE_HZ).recording()
+    once = simulate(steady(1, duration_s=DURATION_S), mount, RATE_HZ).recording()
+    accel_g, gyro_dps = (
+        np.tile(each, (REPEATS, 1)) for each in (once.samples.accel_g, once.samples.gyro_dps)
+    )
+    recording = replace(once, samples=Samples(np.arange(len(accel_g)) / RATE_HZ, accel_g, gyro_dps))
     channels = np.vstack([recording.samples.accel_g.T, recording.samples.gyro_dps.T]).astype(float)
     sections = signal.butter(4, 5, fs=RATE_HZ, output="sos")
     filter_s = cpu_s(lambda: signal.sosfilt(sections, channels))

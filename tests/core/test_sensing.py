@@ -27,6 +27,13 @@ def test_length_is_right_to_a_part_in_four_thousand(vector):
     assert length(*vector) == pytest.approx(math.hypot(*vector), rel=2.5e-4, abs=1)
 
 
+def test_a_short_length_is_exactly_the_root_rounded_down():
+    rng = np.random.default_rng(0)
+    for size in (2, 6, 300, 16_384):
+        for vector in rng.integers(1 - size, size, (5000, 3)).tolist():
+            assert length(*vector) == math.isqrt(sum(each**2 for each in vector))
+
+
 @pytest.mark.parametrize("rate_hz", [10, 15, 52.6, 104, 400])
 @pytest.mark.parametrize("jitter", [0, 0.9])
 def test_resampling_keeps_the_angle_turned_at_any_rate(rate_hz, jitter):

@@ -26,18 +26,17 @@ def length(x: int, y: int, z: int) -> int:
     y >>= scale
     z >>= scale
     rest = x * x + y * y + z * z
-    root = 0
-    bit = 1 << 28
-    while bit > rest:
-        bit >>= 2
-    while bit:
-        trial = root + bit
-        # All ones where the trial fits. A branch here would be mispredicted half the time.
-        fits = (trial - 1 - rest) >> 31
-        rest -= trial & fits
-        root = (root >> 1) + (bit & fits)
-        bit >>= 2
-    return root << scale
+    if rest == 0:
+        return 0
+    largest = x if x > y else y
+    if z > largest:
+        largest = z
+    # This is at most a quarter too much, and three of Newton's steps leave at most one too much.
+    root = (largest + x + y + z + 1) >> 1
+    root = (rest // root + root) >> 1
+    root = (rest // root + root) >> 1
+    root = (rest // root + root) >> 1
+    return (root + ((rest - root * root) >> 31)) << scale
 
 
 @micropython.viper

@@ -99,9 +99,13 @@ class Core:
         while index < count:
             index = sensing.take(samples, intervals_us, air_dpa, index, count)
             self.measures.track(sensing.count)
-            self._lstm.run(sensing.inputs, self._outputs, sensing.described)
-            self._decide(sensing.count)
+            self.judge_block()
             sensing.advance()
+
+    def judge_block(self) -> None:
+        """Nothing that the core learns about its sensor depends on this."""
+        self._lstm.run(self.sensing.inputs, self._outputs, self.sensing.described)
+        self._decide(self.sensing.count)
 
     def end(self) -> None:
         """The run is over: counts the steps that were waiting for what came after them."""

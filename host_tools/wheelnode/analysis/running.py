@@ -60,7 +60,14 @@ def _feed(core: Core, batch: Batch, origin_us: int, starts_session: bool = False
     core.feed(batch.counts, batch.intervals_us, batch.air_dpa, len(batch.counts))
 
 
-def _first_pass(core: Core, recording: Recording) -> None:
+class _Scout(Core):
+    """Only learns about the sensor, which takes under half the time."""
+
+    def judge_block(self) -> None:
+        pass
+
+
+def _first_pass(core: _Scout, recording: Recording) -> None:
     """Lets the core find the gyro's bias and the sensor's angle, as far in as that takes."""
     fed = 0
     for batch in batches(recording.chunks(), _FIRST_PASS_SAMPLES):
@@ -114,7 +121,7 @@ def run_export(recording: Recording, request: Request, origin_us: int, sink: Ste
     elif request.relief_starts_s and core.model.mount != "wrist":
         raise SettingError("Only a wrist sensor can time holds; leave out the sessions' starts.")
     _check_sensor(recording, run)
-    scout = Core(bytearray(model), settings, BATCH_SAMPLES)
+    scout = _Scout(bytearray(model), settings, BATCH_SAMPLES)
     _first_pass(scout, recording)
     for mine, found in zip(core.learned, scout.learned, strict=True):
         mine[:] = found
