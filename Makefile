@@ -36,7 +36,7 @@ accuracy: .venv/test.done
 benchmark: .venv/test.done
 	.ci/build-arm-micropython
 	$(BIN)/pip install --quiet --editable '.[worklab]'
-	for name in kernel node host logs; do \
+	for name in kernel node host logs week; do \
 		OMP_NUM_THREADS=1 $(BIN)/python benchmarks/$$name.py || exit; \
 	done
 

@@ -14,10 +14,11 @@ from support.studies import contents
 from wheelnode.cli.main import main
 from wheelnode.collect import labels_of
 from wheelnode.collect.field import run_in_field
+from wheelnode.collect.label_files import read_labels
 from wheelnode.collect.labels import encode
 from wheelnode.collect.nodes import SessionNode
 from wheelnode.collect.protocol import Step
-from wheelnode.errors import NodeError
+from wheelnode.errors import InputError, NodeError
 from wheelnode.link import Connection, sync_logs
 from wheelnode.logs import read_logs
 from wheelnode.models import shipped_model
@@ -209,3 +210,12 @@ def test_labels_move_with_the_samples_when_a_lost_clock_is_set(tmp_path):
         after = read_logs(sync_logs(node.port, tmp_path / "logs", set_clock=True).folder)
     assert (before.start, after.start.year > 2024) == (None, True)
     assert labels_of(after) == labels
+
+
+def test_minutes_that_a_spreadsheet_made_hours_are_refused(tmp_path):
+    path = tmp_path / "video.csv"
+    path.write_text("label,value,start_s,end_s\nmoving,1,00:05:00,01:15:00\n")
+    with pytest.raises(InputError, match=r"line 2: 01:15:00 .* in seconds"):
+        read_labels(path, None)
+    path.write_text("label,value,start_s,end_s\nmoving,1,00:05:00,00:05:20\n")
+    assert [(x.start_s, x.end_s) for x in read_labels(path, None)] == [(300, 320)]

@@ -145,3 +145,16 @@ def test_nodes_in_turn_join_up_but_two_at_once_are_not_added(tmp_path):
     assert (joined.nodes, len(joined.days)) == (["aa01", "aa02"], 2)
     histories = histories_of(add_days(tmp_path, [day(1)], node="aa03"))
     assert [each.totals.summary()["pushes"] for each in histories] == [960] * 3
+
+
+@pytest.mark.parametrize(
+    ("header", "wanted"),
+    [("participant,start,End date,reason", "end"), ("Subject ID,start,end,reason", "participant")],
+)
+def test_a_diary_column_under_another_name_is_not_passed_over(tmp_path, header, wanted):
+    path = tmp_path / "diary.csv"
+    path.write_text(f"{header}\nP01,2026-05-04,2026-05-06,away\n")
+    with pytest.raises(InputError, match=f"line 1: .* name it {wanted},"):
+        read_diary(path)
+    path.write_text("start,reason,notes\n2026-05-04,away,rang us\n")
+    assert [each.end.day for each in read_diary(path)] == [5]

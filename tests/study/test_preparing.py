@@ -11,6 +11,7 @@ from support.studies import contents, status
 from wheelnode.analysis.days import day_table
 from wheelnode.boards import DEFAULT_BOARD
 from wheelnode.cli.main import main
+from wheelnode.history.sources import histories_of
 from wheelnode.link import sync_logs
 from wheelnode.link.filing import file_in_study
 from wheelnode.setup.configure import set_up_node
@@ -145,6 +146,8 @@ def test_logs_copied_before_a_pull_set_the_clock_move_too(tmp_path, monkeypatch,
         pull(node, study, set_clock=True)
     assert days_of(study) == [("2026-06-01", 30)]
     assert {origin.link for origin in study.usage()[0].origins.values()} == {"log"}
+    [history] = histories_of(study)
+    assert history.parts[0].recording().start == history.parts[0].start
 
 
 def test_the_same_code_from_another_study_is_another_person(tmp_path, capsys):

@@ -13,12 +13,14 @@ from wheelnode.readers.sheets import Row, read_rows
 _COLUMNS = ["label", "value", "start_s", "end_s"]
 _UNIX_FROM_S = 1e9
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
+_WHOLE_CLOCK = re.compile(r"\d+:\d\d:\d\d(\.0+)?")
 _TOUCHING_S = 1e-6
 
 
 def read_labels(path: Path, start: datetime | None, offset_s: float = 0) -> list[Label]:
     """In seconds from a first sample at `start`. `offset_s` is added to the file's times."""
     rows = read_rows(path, required=_COLUMNS)
+    _refuse_spreadsheet_hours(rows)
     labelled = sorted(((_label(row, start, offset_s), row) for row in rows), key=lambda x: x[0])
     if not labelled:
         raise InputError(f"{path.name} has no labels; add a row for each.")
@@ -51,6 +53,18 @@ def write_labels(path: Path, labels: Iterable[Label]) -> None:
 def as_text(cell: str) -> str:
     """Without a start that a spreadsheet would take for a formula."""
     return re.sub(r"^(?=[=+@-])", "_", cell)
+
+
+def _refuse_spreadsheet_hours(rows: list[Row]) -> None:
+    """A spreadsheet takes a typed 1:05 for hours and minutes, and saves it as 01:05:00."""
+    cells = [(row, row.text(column)) for row in rows for column in ("start_s", "end_s")]
+    clocks = [(row, text) for row, text in cells if _WHOLE_CLOCK.fullmatch(text)]
+    if clocks and all(float(text.rpartition(":")[2]) == 0 for _, text in clocks):
+        row, text = clocks[-1]
+        raise row.error(
+            f"{text} may be minutes and seconds that a spreadsheet took for hours and minutes; "
+            "write the times in seconds"
+        )
 
 
 def _label(row: Row, start: datetime | None, offset_s: float) -> Label:

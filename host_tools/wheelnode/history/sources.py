@@ -16,7 +16,6 @@ from wheelnode.history.person import Choices, History, Part
 from wheelnode.history.valid_days import read_diary
 from wheelnode.logs import LogRecording
 from wheelnode.models import shipped_model
-from wheelnode.readers import read
 from wheelnode.recording import Recording
 from wheelnode.study import Study, Usage
 from wheelnode_fw.core.settings import CoreSettings
@@ -197,7 +196,7 @@ def _study_part(study: Study, usage: Usage) -> Part:
         settings=usage.analysis_settings,
         logged_ms=_logged_ms(usage.totals, usage.node_only_ms),
         labels=usage.labels,
-        recording=partial(read, usage.placement.folder),
+        recording=partial(study.recording, usage.placement),
         analysis=partial(study.analysis, usage.placement),
         counts=usage.placement.counts,
     )

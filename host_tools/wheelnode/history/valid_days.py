@@ -14,6 +14,11 @@ from wheelnode.readers.sheets import Row, read_rows
 from wheelnode_fw.formats.totals import RECORDED_MS, Totals
 
 _DIARY_YEARS = range(1971, 3000)
+# Passed over, these would cut a span to one day, or apply it to everyone.
+_LOOKALIKES = {
+    "end": "end|stop|until|finish|to$|last|duration|days",
+    "participant": "participant|subject|person|patient|client|user|who|name|code|p?id$",
+}
 _ROUNDING_S = 30  # A day's hours are judged as they are shown, to the nearest minute.
 
 
@@ -56,7 +61,9 @@ class Exclusion:
 
 def read_diary(path: str | PathLike[str]) -> list[Exclusion]:
     """A table of `start`, `end`, `reason` and, for a study, `participant`."""
-    rows = read_rows(path, required=["start", "reason"], optional=["end", "participant"])
+    rows = read_rows(
+        path, required=["start", "reason"], optional=list(_LOOKALIKES), lookalikes=_LOOKALIKES
+    )
     return [_exclusion(row) for row in rows]
 
 

@@ -3,7 +3,7 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import islice
@@ -77,11 +77,17 @@ class Row:
 
 
 def read_rows(
-    path: str | PathLike[str], *, required: Sequence[str], optional: Sequence[str] = ()
+    path: str | PathLike[str],
+    *,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    lookalikes: Mapping[str, str] | None = None,
 ) -> list[Row]:
     """The rows below the first header that has every required column.
 
     Names match whatever their case, spaces and punctuation, so `Mass (kg)` is `mass_kg`.
+    `lookalikes` has a pattern of other names for an optional column whose absence changes what the
+    rows mean. A table that has such a name in its place is refused.
     """
     source = from_file(Path(path))
     missing = list(required)
@@ -92,7 +98,9 @@ def read_rows(
                 keys = [_key(cell) for cell in header]
                 absent = [name for name in required if _key(name) not in keys]
                 if not absent:
-                    places = _places(f"{source.name}, line {line}", keys, [*required, *optional])
+                    where = f"{source.name}, line {line}"
+                    places = _places(where, keys, [*required, *optional])
+                    _refuse_lookalikes(where, header, places, lookalikes or {})
                     return _rows(source.name, rows, keys, places, separator)
                 missing = min(missing, absent, key=len)
     except csv.Error as error:
@@ -132,6 +140,18 @@ def _places(where: str, keys: list[str], names: list[str]) -> dict[str, int | No
         if keys.count(_key(name)) > 1:
             raise InputError(f"{where}: there are two columns {name}; remove or rename one.")
     return {name: keys.index(_key(name)) if _key(name) in keys else None for name in names}
+
+
+def _refuse_lookalikes(
+    where: str, header: list[str], places: dict[str, int | None], patterns: Mapping[str, str]
+) -> None:
+    for name, pattern in patterns.items():
+        for cell in header if places[name] is None else ():
+            if re.match(pattern, _key(cell)):
+                raise InputError(
+                    f"{where}: the column {cell[:40]!r} would be passed over; name it {name}, or "
+                    "remove it."
+                )
 
 
 def _rows(

@@ -17,6 +17,7 @@ from wheelnode_fw.formats.totals import Totals
 
 if TYPE_CHECKING:
     from wheelnode.analysis.result import Analysis
+    from wheelnode.recording import Recording
 
 # What a node says of itself: `node`, `settings`, and if known `firmware`, `model` and `dating`.
 Status = Mapping[str, Any]
@@ -273,6 +274,12 @@ class Study:
         placements = self.placements(participant)
         with self.index.reading() as db:
             return [usage_of(db, placement) for placement in placements]
+
+    def recording(self, placement: Placement) -> "Recording":
+        """Its samples, on the dates that the node is known to have given them since."""
+        with self.index.reading() as db:
+            job = analyses.job_for(db, placement)
+        return job.read()
 
     def analysis(self, placement: Placement) -> "Analysis":
         """`wheelnode.analyze` afresh, for the epochs: corrected, but not trimmed to the loans."""
