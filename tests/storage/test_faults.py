@@ -7,8 +7,11 @@ import pytest
 
 import wheelnode
 from support.nodes import untrained_model
-from support.storage import run_rig, totals_of
+from support.storage import FLASH_BLOCKS, run_rig, totals_of
+from wheelnode.boards import DEFAULT_BOARD, load_board
+from wheelnode.install import write_firmware_files
 from wheelnode.logs import Checkpoint, read_logs
+from wheelnode.models import shipped_model
 
 
 def run_case(case, **plan):
@@ -109,6 +112,13 @@ def test_after_three_crashes_in_a_row_the_node_starts_afresh_but_keeps_its_total
     count, _, text = node["faults"]["crash"]
     assert (count, text[-11:]) == (3, "MemoryError")
     assert recorded_s > 72
+
+
+def test_the_firmware_leaves_as_much_flash_as_these_tests_assume(tmp_path):
+    write_firmware_files(tmp_path, load_board(DEFAULT_BOARD), shipped_model("wheel"), "xtensawin")
+    # littlefs gives a folder two blocks, and keeps a few bytes of each block of a file.
+    blocks = [2 if p.is_dir() else -(-p.stat().st_size // 4080) for p in tmp_path.rglob("*")]
+    assert sum(blocks) + FLASH_BLOCKS <= 512
 
 
 @pytest.mark.release
