@@ -79,6 +79,12 @@ def test_what_only_the_node_counted_is_not_mixed_with_other_settings(outage):
     assert has_warning(again, "counted only by the node")
 
 
+def test_time_whose_bouts_sonenblums_rule_cannot_find_is_left_out(outage):
+    analysis = wheelnode.analyze(outage, bout_rule="sonenblum")
+    assert analysis.summary["moving_s"] == pytest.approx(analysis.epochs["moving"].sum() * 0.08)
+    assert has_warning(analysis, "counted only by the node")
+
+
 def without_the_middle(events, **changes):
     is_dropping = False
     for event in events:

@@ -98,6 +98,7 @@ class _Replay:
         self._counts_otherwise = (
             self._asked_model(logged) != logged.model
             or asked.settings.as_dict() != logged.settings.as_dict()
+            or self._request.bout_rule == "sonenblum"
         )
         return asked
 
