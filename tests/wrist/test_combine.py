@@ -102,9 +102,26 @@ def test_self_propelled_is_told_from_pushed(chair, mover, other):
 def test_a_watch_left_behind_never_makes_a_chair_pushed():
     wheel = sensors(day(2, "attendant"))[1]
     table = simulation.simulate(simulation.parked(1, 1800), "wrist")
-    summary = wheelnode.combine(table.recording(), wheel.recording(), 0.6, offset_s=0).summary
+    found = wheelnode.combine(table.recording(), wheel.recording(), 0.6, offset_s=0)
+    summary = found.summary
+    assert summary["pushes"] is None
+    assert "left behind" in found.absent["pushes"]
     assert summary["unsure_s"] > 60
     assert summary["pushed_s"] == summary["self_s"] == summary["arm_work_s"] == 0
+
+
+def test_movement_that_the_watch_missed_has_no_count_of_pushes():
+    wrist, wheel = sensors(simulation.steady(1, duration_s=40))
+    whole, half = (
+        wheelnode.combine(dated(wrist, 0, slice(end)), dated(wheel), 0.6, offset_s=0)
+        for end in (None, 1100)
+    )
+    late = half.stretches["start_s"] > 22
+    assert whole.stretches["pushes"][late].sum() > 5
+    assert half.stretches["pushes"][late].isna().all()
+    assert [any("left behind" in w for w in each.warnings) for each in (whole, half)] == [0, 1]
+    with pytest.raises(wheelnode.SettingError, match="share no time"):
+        wheelnode.combine(dated(wrist), dated(wheel), 0.6, offset_s=600)
 
 
 def test_arm_work_counts_only_while_the_chair_is_known_to_stand():

@@ -18,11 +18,13 @@ _TIMES = {"self_s": "Self-propelled", "pushed_s": "Pushed", "unsure_s": "Unsure"
 
 def _describe(combined: "Combined") -> str:
     summary = combined.summary
-    lines = {"Offset": f"the wrist starts {summary['offset_s']:.2f} s after the wheel"}
+    order = "before" if summary["offset_s"] < 0 else "after"
+    lines = {"Offset": f"the wrist starts {abs(summary['offset_s']):.2f} s {order} the wheel"}
     for name, title in _TIMES.items():
         lines[title] = duration(summary[name]) + " (experimental)" * (name in combined.experimental)
     lines["Arm work, parked"] = duration(summary["arm_work_s"])
-    lines["Pushes"] = f"{summary['pushes']:,}"
+    reason = combined.absent.get("pushes")
+    lines["Pushes"] = f"not known, as {reason}" if reason else f"{summary['pushes']:,}"
     return "\n".join(f"  {title:<18}{words}" for title, words in lines.items())
 
 

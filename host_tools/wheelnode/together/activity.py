@@ -26,10 +26,12 @@ _QUARTER_S = fields.QUARTER_MS / 1000
 _WHOLE_QUARTER_MS = 0.98 * fields.QUARTER_MS
 
 
-def _mover(wrist: Timeline, duration_s: float, pushes: int, by_wheel: str) -> str:
-    alive_s = np.count_nonzero(wrist[steps.ARM] & arm.ALIVE) * STEP_S
-    if len(wrist) * STEP_S < _SEEN_SHARE * duration_s or alive_s < _ALIVE_SHARE * duration_s:
-        return "unsure"
+def _is_watch_there(wrist: Timeline, duration_s: float) -> bool:
+    alive_s = int(np.count_nonzero(wrist[steps.ARM] & arm.ALIVE)) * STEP_S
+    return len(wrist) * STEP_S >= _SEEN_SHARE * duration_s and alive_s >= _ALIVE_SHARE * duration_s
+
+
+def _mover(duration_s: float, pushes: int, by_wheel: str) -> str:
     if pushes >= 2 or (pushes and by_wheel == "self"):
         return "self"
     # Where the wheel feels pushes that this wrist does not make, the other arm may be at work.
@@ -53,22 +55,26 @@ def _ground(moving: Timeline) -> dict[str, float | str | None]:
 def stretch_table(
     on_wheel: Analysis, wheel: Timeline, wrist: Timeline, pushes_s: Floats
 ) -> pd.DataFrame:
-    """The wheel's stretches of movement. All times are on its clock."""
+    """The wheel's stretches of movement. All times are on its clock.
+
+    `pushes` is NaN where the watch was not there.
+    """
     rows = []
     for stretch in on_wheel.stretches.to_dict("records"):
         start_s, end_s = stretch["start_s"], stretch["end_s"]
         earlier, first, end = np.searchsorted(pushes_s, [start_s - _COASTING_S, start_s, end_s])
         part = wheel.between(start_s, end_s)
         is_moving = part[steps.MOVING] > 0
-        arm_steps = wrist.between(start_s, end_s)
+        is_seen = _is_watch_there(wrist.between(start_s, end_s), end_s - start_s)
+        mover = _mover(end_s - start_s, end - earlier, stretch["propulsion"])
         rows.append(
             {
                 "start_s": start_s,
                 "end_s": end_s,
                 "moving_s": is_moving.sum() * STEP_S,
                 "distance_m": stretch["distance_m"],
-                "mover": _mover(arm_steps, end_s - start_s, end - earlier, stretch["propulsion"]),
-                "pushes": end - first,
+                "mover": mover if is_seen else "unsure",
+                "pushes": end - first if is_seen else np.nan,
             }
             | _ground(Timeline(part.time_s[is_moving], part.rows[is_moving]))
         )

@@ -67,6 +67,21 @@ def _check_seconds(name: str, value: object, lowest: float, highest: float) -> N
         raise SettingError(f"The {name} must be a number of seconds{limits}, not {value!r}.")
 
 
+def _given_clock(offset_s: float, wrist_s: float, wheel_s: float) -> Alignment:
+    """`wrist_s` and `wheel_s` are the lengths of the two recordings."""
+    if not -wrist_s < offset_s < wheel_s:
+        raise SettingError(
+            f"With an offset of {offset_s:g} s the two recordings share no time; give one from "
+            f"{-wrist_s:.0f} to {wheel_s:.0f}."
+        )
+    return Alignment(np.zeros(1), np.full(1, offset_s, float), np.full(1, np.nan))
+
+
+def _length_s(analysis: Analysis, timeline: Timeline) -> float:
+    """A sleeping node records time but no steps."""
+    return float(max(timeline.time_s[-1], analysis.summary["recorded_s"]))
+
+
 def _push_table(on_wrist: Analysis, pushes_s: Floats, stretches: pd.DataFrame) -> pd.DataFrame:
     """The wrist's pushes that moved the chair, with their style and ground."""
     own = activity.place_in(on_wrist.stretches, on_wrist.pushes["time_s"].to_numpy())
@@ -133,7 +148,7 @@ def combine(
 
     arm, chair = Timeline.of(on_wrist), Timeline.of(on_wheel)
     if offset_s is not None:
-        clock = Alignment(np.zeros(1), np.full(1, offset_s, float), np.full(1, np.nan))
+        clock = _given_clock(offset_s, _length_s(on_wrist, arm), _length_s(on_wheel, chair))
     else:
         starts = on_wrist.start, on_wheel.start
         expected_s = starts[0].timestamp() - starts[1].timestamp() if starts[0] and starts[1] else 0
@@ -160,6 +175,17 @@ def combine(
         "parked_pushes": int(activity.is_parked(on_wheel, chair, pushes_s).sum()),
         "hand_path_strokes": len(shapes),
     }
+    warnings = [f"Wrist: {warning}" for warning in on_wrist.warnings]
+    warnings += [f"Wheel: {warning}" for warning in on_wheel.warnings]
+    unseen = stretches[stretches["pushes"].isna()]
+    if unseen_s := round(unseen["moving_s"].sum()):
+        warnings.append(
+            f"The watch was off or left behind for {unseen_s} s of the chair's movement, so the "
+            "pushes of that time are missing."
+        )
+    if 0 < len(unseen) == len(stretches):
+        summary["pushes"] = None
+        absent["pushes"] = "the watch was off or left behind whenever the chair moved"
     if not len(shapes):
         absent["hand_path"] = f"there are under {_FEWEST_STROKES} steady, straight strokes"
     if len(pushes) and pushes["slope"].isna().all():
@@ -171,8 +197,7 @@ def combine(
         pushes=pushes,
         styles=activity.style_table(pushes),
         hand_path=path,
-        warnings=[f"Wrist: {warning}" for warning in on_wrist.warnings]
-        + [f"Wheel: {warning}" for warning in on_wheel.warnings],
+        warnings=warnings,
         absent=absent,
         experimental=["pushed_s", "pushed_m", "slope", "hand_path"]
         + ["style"] * ("arc_pushes" in on_wrist.experimental),
