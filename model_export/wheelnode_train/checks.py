@@ -2,9 +2,10 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+import pandas as pd
 
 from wheelnode.errors import InputError
 from wheelnode_train.corpus import GRID_S, Trial
@@ -16,6 +17,8 @@ _FINGERPRINT_SAMPLES = 50
 
 # The label columns that each mount learns classes from.
 _CLASS_COLUMNS = {"wheel": ["propulsion"], "frame": ["propulsion"], "wrist": ["style", "exercise"]}
+_PLAIN_COLUMNS = ("moving", "push", "contact", "speed_mps")
+_NEEDS_COLUMN = {"push": "push_scored", "exercise": "hold"}
 
 
 def _class_seconds(trials: Sequence[Trial], column: str) -> dict[str, float]:
@@ -26,12 +29,25 @@ def _class_seconds(trials: Sequence[Trial], column: str) -> dict[str, float]:
     return {name: count * GRID_S for name, count in counts.items() if name != "none"}
 
 
+def _has_both_answers(labels: Iterable["pd.Series[float]"]) -> bool:
+    return {0, 1} <= {value for part in labels for value in part.unique()}
+
+
 def outputs_taught(real: Sequence[Trial], mount: str) -> set[str]:
     """The outputs for which these trials hold enough of both answers."""
-    columns = {column for trial in real for column in trial.reference}
-    taught = {"moving", "push", "contact"} & columns
-    if "speed_mps" in columns:
-        taught |= {"speed", "accelerating", "slowing", "spot"}
+
+    def having(*columns: str) -> list[pd.DataFrame]:
+        return [trial.reference for trial in real if set(columns) <= set(trial.reference)]
+
+    labels = {name: [each[name] for each in having(name)] for name in ("moving", "contact")}
+    labels["push"] = [
+        each["push"][each["push_scored"] > 0] for each in having("push", "push_scored")
+    ]
+    taught = {name for name, parts in labels.items() if _has_both_answers(parts)}
+    if having("speed_mps"):
+        taught.add("speed")
+    if having("speed_mps", "yaw_dps"):
+        taught |= {"accelerating", "slowing", "spot"}
     for column in _CLASS_COLUMNS[mount]:
         enough = {c for c, s in _class_seconds(real, column).items() if s >= FEWEST_SECONDS_A_CLASS}
         taught |= enough if len(enough) > 1 else set()
@@ -71,6 +87,13 @@ def require_usable(trials: Sequence[Trial], mount: str) -> None:
             f"The {mount} recordings come from {len(people)} of the {FEWEST_PEOPLE} people needed "
             "to train on some and test on others; collect from more people."
         )
+    for trial in own:
+        for column, needed in _NEEDS_COLUMN.items():
+            if column in trial.reference and needed not in trial.reference:
+                raise InputError(
+                    f"{trial.person}'s {trial.task} has {column} labels, which teach nothing "
+                    f"without {needed} labels; add those."
+                )
     training = [trial for trial in own if trial.split == "train"]
     for column in _CLASS_COLUMNS[mount]:
         seconds = dict.fromkeys(_class_seconds(own, column), 0.0) | _class_seconds(training, column)
@@ -88,7 +111,9 @@ def require_usable(trials: Sequence[Trial], mount: str) -> None:
                 f"The training people have {seconds[rarest]:.0f} s of {column} '{rarest}', and "
                 f"{FEWEST_SECONDS_A_CLASS} s are needed; collect more of it."
             )
-    if not outputs_taught(training, mount):
+    # One answer alone is of use here, as in recordings of arms that never push.
+    has_labels = any(column in trial.reference for trial in training for column in _PLAIN_COLUMNS)
+    if not has_labels and not outputs_taught(training, mount):
         raise InputError(
             f"The {mount} recordings have no labels to learn from; add some with `collect`."
         )

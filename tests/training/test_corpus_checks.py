@@ -46,6 +46,23 @@ def test_three_people_with_both_styles_are_enough_to_teach_style():
     assert sorted({trial.split for trial in trials}) == ["test", "train", "validation"]
 
 
+def test_labels_with_one_answer_do_not_lift_the_experimental_mark():
+    def taught(plan):
+        return checks.outputs_taught([simulated_trial(plan, "wrist")], "wrist")
+
+    assert not {"moving", "push"} & taught(simulation.parked(1, 10))
+    assert {"moving", "push"} <= taught(simulation.steady(1, duration_s=10))
+
+
+@pytest.mark.parametrize(
+    ("labels", "needed"), [({"push": 1}, "push_scored"), ({"exercise": "lift"}, "hold")]
+)
+def test_labels_that_training_would_pass_over_are_refused(labels, needed):
+    trials = [replace(t, reference=t.reference.assign(**labels)) for t in lab(["arc"], 3, 10)]
+    with pytest.raises(wheelnode.InputError, match=f"without {needed} labels"):
+        checks.require_usable(trials, "wrist")
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
