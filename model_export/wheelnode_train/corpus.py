@@ -6,17 +6,21 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from wheelnode.collect.labels import VALUES
 from wheelnode.errors import InputError
 from wheelnode.readers.sheets import Row, read_rows
 from wheelnode.recording import ACCEL_COLUMNS, GYRO_COLUMNS, ArrayRecording, Samples
+from wheelnode.simulation.export import INDEX_NAME
 from wheelnode_train.split import Split, splits_of
 
-INDEX_NAME = "recordings.csv"
 GRID_S = 0.02
 # Which model reads a sensor in each place. Others, such as the trunk, have none.
 MODEL_FOR = {"wheel": "wheel", "frame": "frame", "wrist": "wrist", "upper-arm": "wrist"}
 _SETS_PUSHED_BY_HAND = {"court", "pushrim", "surfaces", "power-assist"}
+_FLAGS = ("moving", "push", "push_scored", "contact", "hold")
+_CLASSES = ("manoeuvre", "propulsion", "style", "exercise")
 
 
 @dataclass(frozen=True)
@@ -100,21 +104,52 @@ def _read_table(path: Path, columns: list[str]) -> pd.DataFrame:
     return table.sort_values("time_s", kind="stable").drop_duplicates("time_s")
 
 
+def _numbers(table: pd.DataFrame, columns: list[str], path: Path) -> NDArray[np.float64] | None:
+    """None if the table has no value under any of these."""
+    if table.filter(columns).isna().all(axis=None):
+        return None
+    try:
+        return table[columns].to_numpy(float)
+    except (KeyError, ValueError) as error:
+        raise InputError(f"{path} needs numbers under {', '.join(columns)}; mend it.") from error
+
+
+def _read_reference(path: Path) -> pd.DataFrame:
+    """A label that is spelled otherwise would be learned as the wrong class."""
+    reference = _read_table(path, ["time_s"])
+    if abs(reference["time_s"].diff().median() / GRID_S - 1) > 0.1:
+        raise InputError(f"{path} is not on a 50 Hz grid; give it a row every {GRID_S} s.")
+    for column in ("speed_mps", "yaw_dps"):
+        _numbers(reference, [column], path)
+    for column in reference.columns.intersection([*_FLAGS, *_CLASSES]):
+        labels = reference[column].dropna()
+        if column in _FLAGS:
+            is_known, choices = pd.to_numeric(labels, errors="coerce").isin([0, 1]), "0 or 1"
+        else:
+            is_known, choices = labels.isin([*VALUES[column], "none"]), " or ".join(VALUES[column])
+        if not is_known.all():
+            wrong = str(labels[~is_known].iloc[0])
+            raise InputError(f"{path} has {wrong!r} under {column}; give {choices}, or nothing.")
+    return reference
+
+
 def _read_trial(folder: Path, row: Row, split: Split) -> Trial:
     def number(column: str) -> float | None:
         return row.number(column) if row.text(column) else None
 
-    table = _read_table(folder / row.text("file"), ["time_s", *ACCEL_COLUMNS])
+    path = folder / row.text("file")
+    table = _read_table(path, ["time_s", *ACCEL_COLUMNS])
+    gyro_dps, pressure_pa = (_numbers(table, c, path) for c in (GYRO_COLUMNS, ["pressure_pa"]))
     start_s = table["time_s"].iloc[0]
     samples = Samples(
         time_s=table["time_s"].to_numpy() - start_s,
         accel_g=table[ACCEL_COLUMNS].to_numpy(np.float32),
-        gyro_dps=table[GYRO_COLUMNS].to_numpy(np.float32) if GYRO_COLUMNS[0] in table else None,
-        pressure_pa=table["pressure_pa"].to_numpy() if "pressure_pa" in table else None,
+        gyro_dps=None if gyro_dps is None else gyro_dps.astype(np.float32),
+        pressure_pa=None if pressure_pa is None else pressure_pa[:, 0],
     )
     dataset, task = row.text("set"), row.text("task")
     if row.text("reference"):
-        reference = _read_table(folder / row.text("reference"), ["time_s"])
+        reference = _read_reference(folder / row.text("reference"))
         reference["time_s"] -= start_s
     else:
         reference = pd.DataFrame({"time_s": np.arange(0, samples.time_s[-1], GRID_S)})

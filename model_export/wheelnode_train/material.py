@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from wheelnode import simulation
-from wheelnode.errors import InputError
+from wheelnode.errors import InputError, SettingError
 from wheelnode.simulation.build import Chair as ChairKind
 from wheelnode_fw.formats.model import MOUNTS
 from wheelnode_train import derived
@@ -105,17 +105,32 @@ def derived_trials(data: Path, source: str, straps: int = 1) -> Iterator[Trial]:
             )
 
 
+def _has_sources_of_wrists(folder: Path) -> bool:
+    return (folder / "other").is_dir()
+
+
 def read_material(data: Sequence[Path], mount: str) -> list[Trial]:
     """The real and derived trials of every split."""
     trials = []
     for folder in data:
         trials += list(read_trials(folder, mount))
-        if mount == "wrist" and (folder / "other").is_dir():
+        if mount == "wrist" and _has_sources_of_wrists(folder):
             for source, straps in _DERIVED_STRAPS.items():
                 trials += derived_trials(folder, source, straps)
     if data and not trials:
         raise InputError(f"No corpus has a {mount} recording; leave that mount out.")
     return trials
+
+
+def require_sets(data: Sequence[Path], names: Sequence[str]) -> None:
+    """A misspelled set would stay in training, while its scores were taken for unseen."""
+    sets = {row.text("set") for folder in data for row in read_index(folder)}
+    if any(map(_has_sources_of_wrists, data)):
+        sets |= {f"derived-{source}" for source in _DERIVED_STRAPS}
+    for name in names:
+        if name not in sets:
+            way_out = f"give one of {', '.join(sorted(sets))}" if sets else "give a corpus"
+            raise SettingError(f"There is no set {name!r} to leave out; {way_out}.")
 
 
 def mounts_in(data: Sequence[Path]) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from wheelnode.analysis.features import STEP_S
 from wheelnode.analysis.result import Analysis, analyze
 from wheelnode.recording import Samples
+from wheelnode_fw.core.settings import SIDES
 from wheelnode_fw.formats.totals import MANOEUVRES
 from wheelnode_train import augment, metrics
 from wheelnode_train.corpus import MODEL_FOR, Trial
@@ -147,7 +148,8 @@ def timing_figures(scored: Sequence[Scored]) -> Figures:
     hand_on_s: list[float] = []
     for s in scored:
         reference = s.trial.reference
-        if s.trial.place == "wheel" and "contact" in reference and reference["push_scored"].all():
+        is_whole = "push_scored" in reference and (reference["push_scored"] == 1).all()
+        if s.trial.place == "wheel" and "contact" in reference and is_whole:
             contacts_s, matches = metrics.match_contacts(reference, s.push_times_s)
             hits = matches >= 0
             true, found, matched = (
@@ -174,6 +176,8 @@ def distance_pairs(scored: Sequence[Scored], measure: str) -> list[tuple[float, 
         ):
             continue
         if measure == "wheel_travel_m" and s.trial.chair.track_m:
+            if s.trial.chair.side not in SIDES:
+                continue  # In a turn, the two wheels travel differently.
             lever_m = s.trial.chair.track_m / (2 if s.trial.chair.side == "right" else -2)
             speed_mps = speed_mps + np.radians(s.truth("yaw_dps")) * lever_m
         elif measure == "wheel_travel_m" and s.trial.dataset != "pushrim":

@@ -159,6 +159,7 @@ def train(
     recipe: Recipe, mounts: Sequence[str], out: Path, on_progress: Callable[[str, float], None]
 ) -> list[Trained]:
     """Writes MOUNT.wnm, MOUNT.tflite and MODEL_CARD.md, and nothing unless every mount succeeds."""
+    material.require_sets(recipe.data, recipe.without)
     if not all(map(find_spec, ("tensorflow", "tf_keras", "ai_edge_litert"))):
         raise ToolError("Training needs TensorFlow; in the checkout, run: pip install '.[train]'")
     out.mkdir(parents=True, exist_ok=True)

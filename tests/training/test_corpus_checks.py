@@ -3,13 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import wheelnode
 from wheelnode import simulation
+from wheelnode.cli.main import main
 from wheelnode.simulation.export import write_trial
 from wheelnode_fw.core.features import FEATURES
-from wheelnode_train import augment, checks, packing
+from wheelnode_train import augment, checks, packing, scoring
 from wheelnode_train.corpus import read_index, read_trials
 from wheelnode_train.episodes import Episode, episode_of, splice
 from wheelnode_train.material import simulated_trial
@@ -114,6 +116,41 @@ def test_a_missing_corpus_or_file_is_named(tmp_path):
     write_trial(tmp_path, simulation.steady(1, duration_s=5), ["wheel"])[0].write_bytes(b"?")
     with pytest.raises(wheelnode.InputError, match=r"wheel\.csv\.gz is not a CSV"):
         list(read_trials(tmp_path, "wheel"))
+
+
+@pytest.mark.parametrize(
+    ("name", "edit", "words"),
+    [
+        ("reference", lambda t: t.assign(style="Semicircular"), "'Semicircular' under style"),
+        ("reference", lambda t: t.assign(moving="yes"), "'yes' under moving"),
+        ("reference", lambda t: t.assign(speed_mps="fast"), "numbers under speed_mps"),
+        ("reference", lambda t: t[::5], "50 Hz grid"),
+        ("wheel", lambda t: t.drop(columns="gz_dps"), "numbers under gx_dps"),
+    ],
+)
+def test_a_file_that_would_be_misread_is_refused(name, edit, words, tmp_path):
+    (file,) = write_trial(tmp_path, simulation.steady(1, duration_s=5), ["wheel"])
+    path = file.with_name(f"{name}.csv.gz")
+    edit(pd.read_csv(path)).to_csv(path, index=False)
+    with pytest.raises(wheelnode.InputError, match=words):
+        list(read_trials(tmp_path, "wheel"))
+
+
+def test_a_misspelled_set_to_leave_out_is_refused(tmp_path, capsys):
+    write_trial(tmp_path, simulation.steady(1, duration_s=5), ["wheel"])
+    assert main(["train", str(tmp_path), "--without=simulate", f"--out={tmp_path}"]) == 1
+    assert "no set 'simulate' to leave out; give one of simulated" in capsys.readouterr().err
+
+
+def test_figures_that_the_labels_cannot_give_are_absent():
+    trial = simulated_trial(simulation.steady(1, duration_s=10), "wheel")
+    bare = replace(
+        trial,
+        reference=trial.reference.drop(columns="push_scored"),
+        chair=replace(trial.chair, side=None),
+    )
+    whole, fewer = (scoring.figures(scoring.run([each])) for each in (trial, bare))
+    assert {"push F1", "wheel travel error"} <= whole.keys() - fewer.keys()
 
 
 def test_targets_trail_the_inputs_by_the_models_delay():
