@@ -192,18 +192,24 @@ def test_a_method_runs_on_ones_own_recording(name, trained_on, own_file, tmp_pat
     assert summary["moving_s"] == pytest.approx(30, abs=4)
     assert summary["bouts"] == len(pd.read_csv(tmp_path / "bouts.csv")) == 2
     assert summary["pushes"] is None
+    assert any("missing, in 1 gap" in warning for warning in result["warnings"])
     assert result["trained_on"] == trained_on
     assert ("bouts" in result["experimental"]) == bool(trained_on)
 
 
 def test_only_real_training_data_lifts_the_experimental_mark(own_file, simulated, tmp_path, capsys):
     real = edited(simulated, tmp_path / "in", lambda index: index.assign(set="collected"))
-    for corpus in (simulated, real):
+    real_wheels = edited(
+        simulated,
+        tmp_path / "wheels",
+        lambda index: index.assign(set=index["set"].mask(index["mount"] == "wheel", "collected")),
+    )
+    for corpus in (real_wheels, real):
         options = ["--mount=frame", "--method=two-step-knn", "--train-on", corpus]
         assert run("analyze", own_file, *options) == 0
         printed = capsys.readouterr().out
         assert "left_turn_s" in printed
-        assert ("experimental" in printed) == (corpus == simulated)
+        assert ("experimental" in printed) == (corpus == real_wheels)
 
 
 @pytest.mark.parametrize(

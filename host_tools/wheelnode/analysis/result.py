@@ -208,7 +208,7 @@ def analyze(
 
     core, summary = run.core, run.totals.summary()
     used = request.as_used(core.model.mount, core.settings)
-    warnings += doubts_about_mount(recording, core.model.mount)
+    run.warnings[:0] = doubts_about_mount(recording, core.model.mount)
     warnings += run.warnings + caveats.warnings_about(row, core.model, core.settings)
     return Analysis(
         summary=summary,

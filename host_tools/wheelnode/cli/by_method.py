@@ -27,7 +27,7 @@ def analyze_by_method(
     if analysing.get("bout_rule", "pause") != "pause":
         raise SettingError("The papers' methods end a bout by a pause; leave out --bout-rule.")
     result = apply_method(method, whole(recording), analyze(recording, **analysing), corpus)
-    warnings = list(recording.warnings)
+    warnings = recording.warnings + result.warnings
     if result.experimental:
         warnings.append(
             f"{method.title} learned from simulation alone, so its results are experimental; "

@@ -12,7 +12,7 @@ from wheelnode.analysis.features import STEP_S
 from wheelnode.analysis.result import Analysis
 from wheelnode.errors import InputError
 from wheelnode.recording import Recording, Samples
-from wheelnode_train.corpus import Chair, Trial, read_index, read_trials
+from wheelnode_train.corpus import Chair, Trial, read_trials
 from wheelnode_train.evaluation.lessons import simulated_lessons
 from wheelnode_train.methods.method import CLASSES, CannotRunError, Finder, Method, bouts_s
 
@@ -28,6 +28,7 @@ class Result:
     tables: dict[str, pd.DataFrame]
     trained_on: str | None
     experimental: list[str]
+    warnings: list[str]
 
 
 def whole(recording: Recording) -> Samples:
@@ -48,23 +49,25 @@ def whole(recording: Recording) -> Samples:
 
 
 @cache
-def _finder(method: Method, mount: str, corpus: Path | None) -> Finder:
+def _finder(method: Method, mount: str, corpus: Path | None) -> tuple[Finder, bool]:
+    """And whether it learned from simulation alone."""
     method.require_mount(mount)
     if not method.is_trained:
-        return method.learn(())
+        return method.learn(()), False
     lessons = list(read_trials(corpus, mount)) if corpus else simulated_lessons(mount)
     if not lessons:
         raise CannotRunError(f"{corpus} has no {mount} recording")
-    return method.learn(lessons)
+    return method.learn(lessons), all(trial.origin == "simulated" for trial in lessons)
 
 
 def apply_method(method: Method, samples: Samples, core: Analysis, corpus: Path | None) -> Result:
-    """The core's analysis supplies the settings and the time that was recorded."""
+    """The core's analysis supplies the settings, the recorded time and the warnings."""
     mount, settings = core.settings["mount"], core.settings
     chair = Chair(wheel_diameter_m=settings["wheel_diameter_m"] or None)
     trial = Trial("", "", "", mount, samples, pd.DataFrame({"time_s": []}), chair)
     try:
-        found = _finder(method, mount, corpus)(trial)
+        find, is_experimental = _finder(method, mount, corpus)
+        found = find(trial)
     except CannotRunError as error:
         raise InputError(
             f"{method.title} cannot run, as {error}; choose other data or another method."
@@ -96,10 +99,6 @@ def apply_method(method: Method, samples: Samples, core: Analysis, corpus: Path 
     if found.wheel_travel_m is not None:
         summary["wheel_travel_m"] = round(found.wheel_travel_m, 3)
 
-    if not method.is_trained:
-        return Result(summary, tables, None, [])
+    trained_on = str(corpus or "simulation") if method.is_trained else None
     told = [name for name, value in summary.items() if value is not None and name != "recorded_s"]
-    is_real = corpus is not None and any(
-        row.text("set") != "simulated" for row in read_index(corpus)
-    )
-    return Result(summary, tables, str(corpus or "simulation"), [] if is_real else told)
+    return Result(summary, tables, trained_on, told if is_experimental else [], core._run.warnings)
