@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 ACCEL_COLUMNS = ["ax_g", "ay_g", "az_g"]
 GYRO_COLUMNS = ["gx_dps", "gy_dps", "gz_dps"]
 

@@ -39,7 +39,7 @@ def model_named(name):
 @cache
 def real_steps(corpus, mount, count):
     """Features of training recordings, end to end, drawn from each set in turn."""
-    from wheelnode.analysis.features import features_of
+    from wheelnode.analysis.features import sense
     from wheelnode.readers import read
 
     files = pd.read_csv(corpus / "recordings.csv").sample(frac=1, random_state=0)
@@ -47,7 +47,7 @@ def real_steps(corpus, mount, count):
     parts = []
     for row in files.iloc[files.groupby("set").cumcount().argsort(kind="stable")].itertuples():
         if split_of(row.set, row.person, Path(row.file).parent.name) == "train":
-            parts.append(features_of(read(corpus / row.file), mount))
+            parts.append(sense(read(corpus / row.file), mount).inputs)
             if sum(map(len, parts)) >= count:
                 break
     return np.concatenate(parts)[:count]

@@ -1,13 +1,14 @@
 """Totals by quarter-hour become local days and hours."""
 
 from collections.abc import Callable
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import date, datetime, time, timedelta, tzinfo
 from typing import TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import pandas as pd
 
 from wheelnode.errors import SettingError
+from wheelnode.recording import UNIX_EPOCH
 from wheelnode_fw.formats.totals import QUARTER_MS, Totals
 
 Key = TypeVar("Key")
@@ -34,9 +35,7 @@ def clock_zone_for(timezone: str | tzinfo | None) -> str | None:
 
 
 def quarter_start(quarter: int, zone: tzinfo) -> datetime:
-    return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=quarter * QUARTER_S)).astimezone(
-        zone
-    )
+    return (UNIX_EPOCH + timedelta(seconds=quarter * QUARTER_S)).astimezone(zone)
 
 
 def day_length_s(day: date, zone: tzinfo) -> float:

@@ -76,8 +76,3 @@ def _sense(recording: Recording, sensing: Sensing, measures: Measures) -> Sensed
             clock_s += made * STEP_S
             sensing.advance()
     return Sensed(*(np.concatenate(column) for column in zip(*blocks, strict=True)))
-
-
-def features_of(recording: Recording, mount: str) -> NDArray[np.int8]:
-    """The model's inputs, a row a step."""
-    return sense(recording, mount).inputs

@@ -25,12 +25,11 @@ from wheelnode.errors import InputError, SettingError
 from wheelnode.logs import LogRecording
 from wheelnode.models import load_model
 from wheelnode.readers import read
-from wheelnode.recording import Recording
+from wheelnode.recording import UNIX_EPOCH, Recording
 from wheelnode_fw.core.pipeline import CORE_VERSION
 from wheelnode_fw.formats import totals as fields
 from wheelnode_fw.formats.totals import Totals
 
-_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MOST_KEPT_STEPS = 100_000  # Over two hours. The epochs of a longer recording are made on demand.
 
 
@@ -172,7 +171,7 @@ def analyze(
     def trace(sink: StepSink) -> Run:
         if isinstance(recording, LogRecording):
             return run_log(recording, request, sink)
-        origin_us = (start - _UNIX_EPOCH) // timedelta(microseconds=1) if start else 0
+        origin_us = (start - UNIX_EPOCH) // timedelta(microseconds=1) if start else 0
         return run_export(recording, request, origin_us, sink)
 
     events, holds = Events(bout_rule), Holds()

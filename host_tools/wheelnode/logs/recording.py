@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
@@ -16,11 +16,10 @@ from wheelnode.logs.decoder import Decoder
 from wheelnode.logs.events import Checkpoint, Event, Feed, apply
 from wheelnode.logs.files import LogFile, find_log_files
 from wheelnode.logs.redating import Era, Eras
-from wheelnode.recording import Recording, Samples
+from wheelnode.recording import UNIX_EPOCH, Recording, Samples
 from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.totals import Totals
 
-_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _GAP_FOR_LOST_TIME_US = 1_000_000
 
 
@@ -157,7 +156,7 @@ def read_logs(path: str | PathLike[str], eras: Iterable[Era] = ()) -> LogRecordi
     if feed is None:
         raise InputError(f"The logs at {path} hold no samples; check the node's motion sensor.")
     if recording.eras.any_dated():
-        recording.start = _UNIX_EPOCH + timedelta(microseconds=feed.time_us)
+        recording.start = UNIX_EPOCH + timedelta(microseconds=feed.time_us)
     return recording
 
 

@@ -6,10 +6,11 @@ far each era's time has been moved, so an earlier one is out by whatever was add
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 from wheelnode.logs.events import Begin, Checkpoint, Close, Counted, End, Event, Feed, Note, Rest
 from wheelnode.logs.files import Warn
+from wheelnode.recording import UNIX_EPOCH
 from wheelnode_fw.formats.totals import QUARTER_MS, Totals
 
 # Its id, how many microseconds it has been moved, and how often it was given a true date.
@@ -101,7 +102,7 @@ def _moved(totals: Totals, by_us: int) -> Totals:
 
 
 def _warning(time_us: int, correction_us: int | None) -> str:
-    start = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=time_us)
+    start = UNIX_EPOCH + timedelta(microseconds=time_us)
     if correction_us is None:
         return (
             f"The node's clock was not set, so the samples shown from {start:%Y-%m-%d %H:%M} UTC "
