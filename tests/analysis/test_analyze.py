@@ -167,7 +167,7 @@ def test_the_bout_rule_is_a_setting_that_is_kept_with_the_result(sensor, analysi
     assert merged.summary["moving_s"] == analysis.summary["moving_s"]
 
 
-def test_sonenblums_rule_joins_short_stops_and_drops_short_moves():
+def test_sonenblums_rule_joins_short_stops():
     plan = simulation.bout_trial(1, durations_s=(20, 20, 20), pause_s=6)
     analysis = wheelnode.analyze(
         simulation.simulate(plan, "wheel").recording(), **CHAIR, bout_rule="sonenblum"

@@ -184,3 +184,12 @@ def test_for_someone_who_propels_by_foot_pushes_are_withheld():
     for measure in ("pushes", "self_m"):
         assert analysis.summary[measure] is None
         assert analysis.absent[measure] == "the chair is not propelled by hand"
+
+
+@pytest.mark.parametrize("speed_mps", [0.4, 1.2])
+def test_the_end_of_a_sonenblum_bout_is_no_bout_of_its_own(speed_mps):
+    sensor = simulation.simulate(simulation.steady(1, speed_mps, duration_s=20), "wheel")
+    analysis = wheelnode.analyze(
+        sensor.recording(), "wheel", wheel_diameter_m=sensor.wheel_diameter_m, bout_rule="sonenblum"
+    )
+    assert analysis.summary["bouts"] == len(analysis.bouts) == 1

@@ -91,7 +91,9 @@ def _sonenblum_bouts(start_ms: Times, rows: Rows) -> tuple[Times, Times]:
         earliest = np.searchsorted(start_ms, start_ms[first] + _SONENBLUM_START[0]) - 1
         last = must_end[np.searchsorted(must_end, earliest)]
         spans.append((start_ms[first], start_ms[last] + STEP_MS))
-        at = last + 1
+        # What little travel is left in the time that ended this bout must not start another.
+        quiet_until_ms = start_ms[last] + _SONENBLUM_END[0] - _SONENBLUM_START[0]
+        at = int(np.searchsorted(start_ms, quiet_until_ms, "right"))
     starts_ms, ends_ms = np.array(spans, np.int64).reshape(-1, 2).T
     return starts_ms, ends_ms
 
