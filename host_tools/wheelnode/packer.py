@@ -45,9 +45,8 @@ def pack(texts: Mapping[str, str]) -> Packed:
     packed = Packed({}, [], set(program.attributes))
     for name, members in program.groups.items():
         names = program.names[name]
-        parts = [
-            on_their_lines(_Renamer(program, each).visit(program.trees[each])) for each in members
-        ]
+        for member in members:
+            _Renamer(program, member).visit(program.trees[member])
         head = [
             f"from {program.group_of[module]} import {program.name_at_home((module, there))} "
             f"as {here}"
@@ -57,9 +56,9 @@ def pack(texts: Mapping[str, str]) -> Packed:
         # A built-in is found only after a search of all the module's own names, which are many.
         head += [f"{each} = {each}" for each in sorted(program.built_ins[name])]
         text = "; ".join(head) + "\n"
-        for member, part in zip(members, parts, strict=True):
+        for member in members:
             packed.origins.append((name, text.count("\n"), member))
-            text += part
+            text += on_their_lines(program.trees[member])
         packed.texts[name] = text
     return packed
 

@@ -15,23 +15,27 @@ from wheelnode.errors import NodeError
 from wheelnode.link import sync_logs
 from wheelnode.simulation import day, simulate
 from wheelnode.study import Study
+from wheelnode.toolchain import compile_firmware, host_arch
 from wheelnode.virtual import node as node_module
 from wheelnode.virtual.phone import pair_and_pull
 from wheelnode_fw.formats import totals as fields
 from wheelnode_fw.formats.totals import Totals
 
 TODAY = int(START.timestamp()) // 86_400
-# Runs ahead of main.py at the first start, so that the node's own ledger files the days.
+# Runs ahead of main.py at the first start, so that the firmware's own ledger files the days.
 SEEDING = """
-import os
+import os, sys
 if "totals" not in os.listdir("/"):
+    sys.path.insert(0, "/unpacked")
     from wheelnode_fw.formats.totals import Totals
     from wheelnode_fw.node.ledger import Ledger
     ledger = Ledger()
     for index in range({count}):
         with open("/day%d" % index, "rb") as file:
             ledger.commit(Totals.from_bytes(file.read()), {{}}, b"")
-    del ledger
+    del ledger, sys.path[0]
+    for name in [name for name in sys.modules if name.startswith("wheelnode_fw")]:
+        del sys.modules[name]
 """
 
 
@@ -42,6 +46,7 @@ def node_holding(folder, days):
         write_flash_files(target, *arguments)
         for index, totals in enumerate(days):
             (target / f"day{index}").write_bytes(totals.to_bytes())
+        compile_firmware(target / "unpacked", host_arch())
         main_py = target / "main.py"
         main_py.write_text(SEEDING.format(count=len(days)) + main_py.read_text())
 
