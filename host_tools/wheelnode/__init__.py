@@ -13,11 +13,12 @@ if TYPE_CHECKING:
     from wheelnode.analysis.result import Analysis, analyze
     from wheelnode.readers import read
     from wheelnode.recording import Recording
-    from wheelnode.together.result import combine
+    from wheelnode.together.result import Combined, combine
 
 __version__ = VERSION
 __all__ = [
     "Analysis",
+    "Combined",
     "Error",
     "InputError",
     "NodeError",
@@ -33,6 +34,7 @@ __all__ = [
 _HOMES = {
     "Analysis": "wheelnode.analysis.result",
     "analyze": "wheelnode.analysis.result",
+    "Combined": "wheelnode.together.result",
     "combine": "wheelnode.together.result",
     "read": "wheelnode.readers",
     "Recording": "wheelnode.recording",

@@ -108,7 +108,7 @@ def test_air_pressure_reaches_the_core_and_the_log_with_the_magnetic_field(tmp_p
     assert error_pa.notna().all()
     assert abs(error_pa.mean()) < 0.3
     assert error_pa.abs().max() < 1.5
-    notes = read_ambient(logs)
+    notes = wheelnode.analyze(logs).ambient
     assert notes.pressure_pa.dropna().diff().dropna().to_list() == pytest.approx([-21] * 3, abs=2)
     assert set(notes.temperature_c.dropna()) == {24.88}
     fields = notes[["mx_ut", "my_ut", "mz_ut"]].dropna()

@@ -5,6 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 
+import wheelnode
 from support.nodes import SETTINGS, START, untrained_model, virtual_node, wave_recording, waves
 from wheelnode.boards import DEFAULT_BOARD
 from wheelnode.errors import InputError, SettingError
@@ -52,6 +53,7 @@ def test_the_host_counts_exactly_what_the_node_did_across_files(long_run):
     result, logs = long_run
     assert len(result.files) > 1
     assert logs.replayed_totals() == result.totals
+    assert wheelnode.analyze(logs).summary == result.totals.summary()
     assert result.totals.summary()["pushes"] > 100
     assert result.totals.summary()["recorded_s"] == pytest.approx(4200, abs=0.2)
     assert len(events_of(logs, Begin)) == 1

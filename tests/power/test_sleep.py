@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import serial
 
+import wheelnode
 from support.days import event_names, joined, overlap_s, sampled_s, spans_s, synced, typical_day
 from wheelnode.logs import Note
 from wheelnode.recording import ArrayRecording, Samples
@@ -49,6 +50,7 @@ def run(folder, recording, mount="wheel", **options):
         node.play()
         result, logs = synced(node, folder)
     assert logs.replayed_totals() == result.totals
+    assert wheelnode.analyze(logs).summary == result.totals.summary()
     return node, logs, *spans_s(node, logs)
 
 
@@ -153,6 +155,7 @@ def test_a_battery_run_flat_stops_cleanly_and_recharged_resumes_by_itself(tmp_pa
     assert still == []
     assert "battery_flat" in event_names(logs)
     assert logs.replayed_totals() == result.totals
+    assert wheelnode.analyze(logs).summary == result.totals.summary()
     assert logs.warnings == []
 
 

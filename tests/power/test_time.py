@@ -95,6 +95,7 @@ def test_a_lost_clock_is_marked_and_neither_doubles_time_nor_dates_it_2000(tmp_p
     assert (np.diff(np.ravel(spans_s(node, logs)[0])) > 0).all()
     assert any("no true date" in warning for warning in analysis.warnings)
     assert logs.replayed_totals() == result.totals
+    assert wheelnode.analyze(logs).summary == result.totals.summary()
 
 
 def test_setting_a_lost_clock_re_dates_what_followed_the_loss_and_nothing_before(tmp_path):

@@ -23,6 +23,7 @@ from wheelnode.analysis.trace import Rows, StepSink, Times
 from wheelnode.analysis.wrong_mount import doubts_about_mount
 from wheelnode.errors import InputError, SettingError
 from wheelnode.logs import LogRecording
+from wheelnode.logs.ambient import read_ambient
 from wheelnode.models import load_model
 from wheelnode.readers import read
 from wheelnode.recording import UNIX_EPOCH, Recording
@@ -67,9 +68,9 @@ class Analysis:
 
     @cached_property
     def epochs(self) -> pd.DataFrame:
-        """A row every 80 ms. For weeks of data, `each_epochs` needs far less memory."""
+        """A row every 80 ms. For weeks of data, `stream_epochs` needs far less memory."""
         parts: list[pd.DataFrame] = []
-        self.each_epochs(parts.append)
+        self.stream_epochs(parts.append)
         return pd.concat(parts, ignore_index=True)
 
     @cached_property
@@ -77,7 +78,12 @@ class Analysis:
         """ActiGraph's activity counts, a row for each whole minute. Needs the extra `counts`."""
         return activity_counts(self._recording, self.start)
 
-    def each_epochs(self, take: Callable[[pd.DataFrame], object]) -> None:
+    @cached_property
+    def ambient(self) -> pd.DataFrame:
+        """What a node noted every ten seconds beside its samples. Empty for another tool's file."""
+        return read_ambient(self._recording)
+
+    def stream_epochs(self, take: Callable[[pd.DataFrame], object]) -> None:
         """Calls `take` with the rows of `epochs`, a piece at a time."""
         origin_ms, unknown = self._run.origin_ms, self._run.totals.sum()[fields.UNKNOWN]
         self._trace(lambda start_ms, rows: take(epoch_table(start_ms, rows, origin_ms, unknown)))  # type: ignore[arg-type]

@@ -37,7 +37,7 @@ def _write_tables(folder: Path, file: Path, analysis: "Analysis") -> None:
     for name in _TABLES:
         getattr(analysis, name).to_csv(folder / f"{name}.csv", index=False, float_format="%.10g")
     with (folder / "epochs.csv").open("w", newline="", encoding="utf-8") as out:
-        analysis.each_epochs(lambda rows: rows.to_csv(out, index=False, header=not out.tell()))
+        analysis.stream_epochs(lambda rows: rows.to_csv(out, index=False, header=not out.tell()))
     text = json.dumps(_as_json(file, analysis), indent=2)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
 
@@ -103,6 +103,7 @@ def analyze(
                 analyze_by_method(method, train_on, *given)
                 continue
             analysis = result.analyze(read(file, **reading), **analysing)
+            minutes = analysis.counts if counts else None
         except Error as error:
             # A wrong option would fail for every file alike.
             if len(files) == 1 or isinstance(error, SettingError):
@@ -114,8 +115,8 @@ def analyze(
             print(f"warning: {label}{warning}", file=sys.stderr)
         if out:
             _write_tables(folder, file, analysis)
-        if counts:
-            analysis.counts.to_csv(folder / "counts.csv", index=False)
+        if minutes is not None:
+            minutes.to_csv(folder / "counts.csv", index=False)
         if as_json:
             print(json.dumps(_as_json(file, analysis)))
         else:

@@ -85,7 +85,7 @@ def each_rows(history: History, name: str, take: Callable[[pd.DataFrame], object
         give(_hours(history))
     elif name == "epochs":
         for number, part in enumerate(history.parts, 1):
-            part.analysis().each_epochs(partial(give_epochs, number, part))
+            part.analysis().stream_epochs(partial(give_epochs, number, part))
     else:
         give(history.events(name))
 

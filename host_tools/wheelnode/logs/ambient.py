@@ -6,6 +6,7 @@ import pandas as pd
 
 from wheelnode.logs.events import Note
 from wheelnode.logs.recording import LogRecording
+from wheelnode.recording import Recording
 from wheelnode_fw.formats import log
 
 # By kind of note: its layout, and each field's column and counts a unit.
@@ -16,13 +17,13 @@ _NOTES = {
 }
 
 
-def read_ambient(logs: LogRecording) -> pd.DataFrame:
+def read_ambient(recording: Recording) -> pd.DataFrame:
     """One row a note, with its `utc`. The columns of other kinds of note are NaN in that row.
 
     `bridged_samples` is how many samples since the last such note were interpolated.
     """
     rows = []
-    for event in logs.replay():
+    for event in recording.replay() if isinstance(recording, LogRecording) else ():
         if isinstance(event, Note) and event.kind in _NOTES:
             layout, units = _NOTES[event.kind]
             if len(event.payload) >= struct.calcsize(layout):

@@ -38,7 +38,7 @@ def _measured(part: Part, labels: list[Label]) -> list[Trial]:
             ):
                 kept.append(own)
 
-    analysis.each_epochs(keep)
+    analysis.stream_epochs(keep)
     trials = []
     for label, kept in zip(labels, epochs, strict=True):
         trial = Trial(label.value, label.end_s - label.start_s)
