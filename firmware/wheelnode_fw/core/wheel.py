@@ -42,7 +42,6 @@ DIAMETER_MM = const(0)
 TRACK_MM = const(1)
 SIDE = const(2)  # 1 right, -1 left, 0 not known.
 HAS_GYRO = const(3)
-CHAIR_WORDS = const(4)
 
 # Learned, and kept through gaps.
 AXLE = const(0)  # About 2**19 long.

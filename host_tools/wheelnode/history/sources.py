@@ -8,6 +8,7 @@ from typing import Any
 
 from wheelnode.analysis import caveats
 from wheelnode.analysis.days import zone_named
+from wheelnode.analysis.feeding import UDPS_PER_COUNT, UG_PER_COUNT
 from wheelnode.analysis.request import Request
 from wheelnode.analysis.result import Analysis
 from wheelnode.collect.labels import Label, labels_of
@@ -18,12 +19,12 @@ from wheelnode.logs import LogRecording
 from wheelnode.models import shipped_model
 from wheelnode.recording import Recording
 from wheelnode.study import Study, Usage
+from wheelnode.study.analyses import TABLES
 from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.totals import QUARTER_MS, RECORDED_MS, Totals
 
 DIARY_NAME = "diary.csv"
-_TABLES = ("bouts", "pushes", "turns", "stretches", "holds", "relief_sessions")
 _CHAIR_SETTINGS = ("side", "wheel_diameter_mm", "track_mm", "propulsion", "pause_ms", "min_bout_ms")
 _CLOCKS_DIFFER_MS = 60_000  # By which two nodes may overlap when one replaces the other.
 
@@ -46,7 +47,7 @@ def _logged_ms(totals: Totals, node_only_ms: dict[int, int]) -> dict[int, int]:
 def _part(analysis: Analysis, recording: Recording, labels: Sequence[Label] | None) -> Part:
     if labels is None:
         labels = labels_of(recording) if isinstance(recording, LogRecording) else ()
-    tables = {name: getattr(analysis, name, None) for name in _TABLES}
+    tables = {name: getattr(analysis, name, None) for name in TABLES}
     return Part(
         start=analysis.start,
         tables={name: table for name, table in tables.items() if table is not None},
@@ -170,7 +171,7 @@ def _joined(study: Study, usages: list[Usage], choices: Choices) -> History:
 
     given = {name: placement.settings.get(name) for name in _CHAIR_SETTINGS}
     chair: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    core_settings = CoreSettings(ug_per_count=500, udps_per_count=62_500, **chair)
+    core_settings = CoreSettings(UG_PER_COUNT, UDPS_PER_COUNT, **chair)
     absent = caveats.absent_measures(totals.sum(), placement.mount, core_settings, {})
     return History(
         name=placement.participant,
