@@ -1,7 +1,7 @@
 """Runs a virtual wheel node through fourteen simulated days, and fails if anything is amiss.
 
 It runs in `continuous` mode, so that one start must outlast the wrap of the ticks and any leak has
-two weeks to show. That takes about eight minutes of one core.
+two weeks to show. That takes about 25 minutes of one core.
 """
 
 import argparse
