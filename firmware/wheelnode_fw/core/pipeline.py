@@ -180,12 +180,17 @@ class Core:
         parts = [(table, len(table)) for table in self._kept]
         return parts + self._carried if running else parts
 
-    def save(self) -> bytes:
+    def save(self) -> bytearray:
         """All state but the totals, which are to be taken first. It is short between runs."""
         parts = self._saved_parts(self._running[0])
-        return b"".join([bytes(table[:count]) for table, count in parts])
+        # Emptied, it keeps its room, so that a crowded heap has to find only one large gap.
+        saved = bytearray(4 * sum(count for _, count in parts))
+        saved[:] = b""
+        for table, count in parts:
+            saved.extend(memoryview(table)[:count])
+        return saved
 
-    def restore(self, saved: bytes) -> None:
+    def restore(self, saved: "bytes | bytearray") -> None:
         """Takes what a core of this version and model saved, or raises ValueError."""
         parts = self._saved_parts(saved[0] if saved else 0)
         if len(saved) != 4 * sum(count for _, count in parts):

@@ -75,7 +75,7 @@ class Ledger:
         self._open = Totals.from_bytes(bytes(blob[size:]))
         return fields["mark"], blob[:size]
 
-    def commit(self, counted: Totals, mark: "dict[str, Any]", state: bytes) -> None:
+    def commit(self, counted: Totals, mark: "dict[str, Any]", state: "bytes | bytearray") -> None:
         """Adds totals. After an OSError they are in memory, and the next commit saves them."""
         self._open.merge(counted)
         try:
@@ -85,7 +85,11 @@ class Ledger:
             self._save(mark, state)
 
     def redate(
-        self, first_quarter: int, by_quarters: int, mark: "dict[str, Any]", state: bytes
+        self,
+        first_quarter: int,
+        by_quarters: int,
+        mark: "dict[str, Any]",
+        state: "bytes | bytearray",
     ) -> None:
         """Moves all totals from a quarter on. A power cut leaves them all moved, or none."""
         self._file_away()
@@ -154,7 +158,7 @@ class Ledger:
         self._open, self._void = Totals(), []
         self._slots.replace({})
 
-    def _save(self, mark: "dict[str, Any]", state: bytes) -> None:
+    def _save(self, mark: "dict[str, Any]", state: "bytes | bytearray") -> None:
         fields = {
             "filing": self._filing,
             "void": self._void,

@@ -295,7 +295,7 @@ class Recorder:
             self.faults.note("state_lost", self._clock.utc_us(), str(error))
             self._start_afresh()
 
-    def _commit(self, totals: Totals, state: bytes) -> None:
+    def _commit(self, totals: Totals, state: "bytes | bytearray") -> None:
         ledger = self._ledger
         try:
             ledger.commit(totals, self._mark, state)

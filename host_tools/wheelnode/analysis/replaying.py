@@ -89,7 +89,7 @@ class _Replay:
             if not logged.intact:
                 core.end()  # Its clock goes by the samples, and some are missing.
                 self.is_running = False
-            asked = replace(asked, state=core.save())
+            asked = replace(asked, state=bytes(core.save()))
         elif is_afresh:
             core.close()
             self.is_running = False

@@ -118,7 +118,7 @@ def apply(
     if isinstance(event, Checkpoint):
         if core is not None:
             core.take_totals(totals)
-        state = core.save() if core and event.state and event.keeps_state else event.state
+        state = bytes(core.save()) if core and event.state and event.keeps_state else event.state
         try:
             core = make_core(bytearray(event.model), event.settings, FEED_SAMPLES)
             if state is not None:
