@@ -19,7 +19,7 @@ def _output(pin: int, level: int) -> machine.Pin:
 
 def _hold(pin: int, level: int) -> None:
     """An ESP32-S3 lets go of every other pin even in light sleep."""
-    machine.Pin(pin, machine.Pin.OUT, value=level, hold=True)
+    machine.Pin(pin, machine.Pin.OUT, value=level, hold=True)  # type: ignore[call-arg]
 
 
 def _open_bus(bus: "dict[str, Any]") -> "Any":  # noqa: ANN401
