@@ -2,6 +2,7 @@
 
 import json
 from importlib import resources
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -81,3 +82,10 @@ def test_the_corpus_files_can_be_analysed(corpus, every):
     for row in pd.read_csv(corpus / "recordings.csv")[::every].itertuples():
         summary = wheelnode.analyze(corpus / row.file, MODEL_FOR.get(row.mount, "frame")).summary
         assert 0 <= summary["moving_s"] <= summary["recorded_s"] <= row.duration_s + 0.2
+
+
+@pytest.mark.parametrize("mount", MOUNTS)
+def test_the_model_card_and_the_accuracy_page_are_of_the_shipped_model(mount):
+    card = resources.files("wheelnode.models") / "MODEL_CARD.md"
+    for page in (card, Path(__file__).parents[2] / "docs" / "accuracy.md"):
+        assert Model(shipped_model(mount)).name in page.read_text(encoding="utf-8")
