@@ -4,6 +4,7 @@ BIN := .venv/bin
 TRAIN_BIN := .venv-train/bin
 STUBS := micropython-esp32-stubs==1.29.0.post1
 DATA := ../shared/data
+LEFT_OUT := hand-paths arm-angles upper-arm
 
 .PHONY: demo test lint release-check models accuracy benchmark clean
 
@@ -27,10 +28,14 @@ release-check: lint test .venv-train/done
 models: .venv-train/done
 	$(TRAIN_BIN)/wheelnode train $(DATA) --out host_tools/wheelnode/models
 
-# Options go in ACCURACY: --validation while developing, or --left-out DIR. See docs/methods.md.
-accuracy: .venv/test.done
+build/left-out/%/wrist.wnm: | .venv-train/done
+	$(TRAIN_BIN)/wheelnode train $(DATA) --mount wrist --without $* --epochs 20 --out $(@D)
+
+# While developing, give ACCURACY=--validation. See docs/methods.md.
+accuracy: .venv/test.done $(LEFT_OUT:%=build/left-out/derived-%/wrist.wnm)
 	$(BIN)/pip install --quiet --editable '.[worklab]'
-	$(BIN)/python -m wheelnode_train.evaluation.accuracy $(DATA) docs/accuracy.md $(ACCURACY)
+	$(BIN)/python -m wheelnode_train.evaluation.accuracy $(DATA) docs/accuracy.md \
+		--left-out build/left-out $(ACCURACY)
 
 # About an hour. See docs/performance.md.
 benchmark: .venv/test.done

@@ -1,13 +1,11 @@
-"""Prints how large a virtual node's logs are, and what it takes to report on weeks of them."""
+"""Prints how large a virtual node's logs are."""
 
-import argparse
 import gzip
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from commands import measure
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
@@ -18,7 +16,7 @@ from wheelnode.simulation import simulate, steady
 from wheelnode.virtual import VirtualNode
 from wheelnode_fw.formats.model import MOUNTS
 
-STEADY_S = 600
+STEADY_S = 3600  # Most of a file, so that its copies of the model have their usual share.
 
 
 def print_size(label: str, node: VirtualNode, folder: Path) -> None:
@@ -33,9 +31,6 @@ def print_size(label: str, node: VirtualNode, folder: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--weeks", type=int, nargs="+", default=[1, 10])
-    weeks = sorted(parser.parse_args().weeks)
     print("| Signal | Raw, MB | Log | gzip |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -46,17 +41,9 @@ def main() -> None:
                 node.play()
                 print_size(f"Steady wheeling, {mount}", node, folder / mount / "logs")
         recording, settings = typical_day(1, "wheel")
-        settings |= {"participant": "P01", "timezone": "UTC"}
         with VirtualNode(folder / "node", recording, settings, repeat_s=DAY_S) as node:
             node.play(DAY_S)
             print_size("A typical day, wheel", node, folder / "day")
-            for count in weeks:
-                node.play(7 * count * DAY_S)
-                # A study of its own, so that no analysis is found cached.
-                study = folder / f"study-{count}"
-                measure("sync", "--port", node.port, "--study", study)
-                took = measure("report", study, "--participant", "P01", "--out", folder / "a.html")
-                print(f"\nThe report on {7 * count} days: {took}", flush=True)
 
 
 if __name__ == "__main__":

@@ -10,9 +10,6 @@ import wheelnode
 from support.manual import PAGES, ROOT, blocks_of, prose_of, text_of
 from wheelnode.cli.main import app
 
-# Made by `make accuracy` and `make models`.
-GENERATED = {"accuracy.md", "MODEL_CARD.md"}
-
 
 def links_of(page):
     for target in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose_of(page)):
@@ -30,11 +27,7 @@ def test_every_link_leads_to_a_file_and_heading():
         (page, path.name, anchor)
         for page in PAGES
         for path, anchor in links_of(page)
-        if (
-            anchor and anchor not in anchors_of(path)
-            if path.exists()
-            else path.name not in GENERATED
-        )
+        if (not path.exists() or (anchor and anchor not in anchors_of(path)))
     ]
     assert broken == []
 

@@ -10,7 +10,7 @@ from wheelnode_fw.core.mounts import measures_for
 from wheelnode_fw.core.resample import MAX_INTERVAL_US
 from wheelnode_fw.core.sensing import Sensing
 from wheelnode_fw.core.settings import CoreSettings
-from wheelnode_fw.core.steps import FINAL_LAG, HISTORY, MODEL_LAG, MOST_OUTPUTS, WIDTH
+from wheelnode_fw.core.steps import FINAL_LAG, HISTORY, MODEL_LAG, MOST_OUTPUTS, RECORDED, WIDTH
 from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.totals import QUARTER_MS, Totals
 from wheelnode_fw.viper import const, ptr16, ptr32
@@ -113,6 +113,8 @@ class Core:
             return
         self._running[0] = 0
         steps = self.sensing.steps
+        if not steps[(HISTORY - 1) * WIDTH + RECORDED]:
+            return  # As at each heartbeat, the run had no step.
         self.sensing.carry_on()
         for step in range(FINAL_LAG):
             if step < MODEL_LAG:

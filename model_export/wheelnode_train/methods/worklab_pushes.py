@@ -21,7 +21,7 @@ def load(_trials: Sequence[Trial]) -> Finder:
         from worklab.utils import lowpass_butter
     except ImportError as error:
         raise CannotRunError(
-            f"{error.name} is not installed (pip install 'wheelnode[worklab]', with Tk)"
+            f"{error.name} is not installed (in the checkout, pip install '.[worklab]', with Tk)"
         ) from error
 
     def find(trial: Trial) -> Found:
