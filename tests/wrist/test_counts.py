@@ -61,4 +61,4 @@ def test_the_command_writes_counts_or_names_the_extra(tmp_path, capsys, monkeypa
     assert len(pd.read_csv(tmp_path / "counts.csv")) == 2
     monkeypatch.setitem(sys.modules, "agcounts.extract", None)
     assert main(command) == 1
-    assert "wheelnode[counts]" in capsys.readouterr().err
+    assert ".[counts]" in capsys.readouterr().err

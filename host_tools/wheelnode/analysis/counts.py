@@ -26,8 +26,8 @@ def _library() -> Callable[..., NDArray[np.int64]]:
         from agcounts.extract import get_counts
     except ImportError as error:
         raise ToolError(
-            "Activity counts need the agcounts library, which needs Python 3.12 or older; install "
-            "wheelnode[counts]."
+            "Activity counts need the agcounts library, which needs Python 3.12 or older; in the "
+            "checkout, run: pip install '.[counts]'"
         ) from error
     return get_counts  # type: ignore[no-any-return]
 
