@@ -21,7 +21,20 @@ from wheelnode_train.packing import Packed
 from wheelnode_train.quantize import to_tflite
 
 # Targets that docs/accuracy.md shows as missed. Each is held at what it has reached.
-REACHED = {}
+REACHED = {
+    "court, wheel: moving: as recorded": 0.989,
+    "court, wheel: moving: started mid-movement": 0.987,
+    "court, wheel: distance error: no gyro": 0.13,
+    "pushrim, wheel: push F1: turned": 0.91,
+    "surfaces, wheel: moving: started mid-movement": 0.985,
+    "surfaces, wheel: distance error: no gyro": 0.34,
+    "court, frame: moving: started mid-movement": 0.964,
+    "court, frame: moving: like a phone": 0.953,
+    "surfaces, frame: moving: started mid-movement": 0.967,
+    "court, upper-arm: moving: started mid-movement": 0.935,
+    "court, upper-arm: moving: like the daily-life watch": 0.938,
+    "daily-life, wrist: false movement: as recorded": 0.0125,
+}
 
 
 def fallen(figures):

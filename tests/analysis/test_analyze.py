@@ -60,10 +60,15 @@ def test_the_tables_add_up_to_the_summary(analysis):
 
 
 def test_result_times_are_corrected_for_the_cores_delay(sensor, analysis):
-    true_s = sensor.reference["time_s"][sensor.reference["push"] > 0].to_numpy()
-    offsets_s = analysis.pushes["time_s"].to_numpy()[:, None] - true_s
-    nearest_s = offsets_s[np.arange(len(offsets_s)), np.abs(offsets_s).argmin(axis=1)]
-    assert abs(np.median(nearest_s)) < 0.04
+    def median_offset_s(found_s, is_true):
+        offsets_s = np.asarray(found_s)[:, None] - sensor.reference["time_s"].to_numpy()[is_true]
+        return np.median(offsets_s[np.arange(len(offsets_s)), np.abs(offsets_s).argmin(axis=1)])
+
+    edges_s = analysis.bouts[["start_s", "end_s"]].to_numpy().ravel()
+    changes = np.diff(sensor.reference["moving"], prepend=0) != 0
+    assert abs(median_offset_s(edges_s, changes)) < 0.04
+    # Within a step only, as the sets that taught the model mark a stroke at different moments.
+    assert abs(median_offset_s(analysis.pushes["time_s"], sensor.reference["push"] > 0)) < 0.08
 
 
 def test_how_a_reader_cuts_its_chunks_makes_no_difference(sensor, analysis):

@@ -35,8 +35,6 @@ BY_CABLE = {"flash", "setup", "status", "maintenance", "sync", "pair", "collect"
 NOT_RUN = {
     "caddy": "another maker's program",
     "esptool": "it needs a board",
-    "for": "a loop of trainings on the public recordings, which takes hours",
-    "done": "the end of that loop",
     "export": "the token is set with the server",
     ".": "the tests already run in the environment",
 }
@@ -67,7 +65,7 @@ class Reader(contextlib.ExitStack):
     def run(self, words):
         print("$", *words)
         match words:
-            case ["wheelnode", *arguments] if "$set" not in arguments:
+            case ["wheelnode", *arguments]:
                 self._wheelnode(arguments)
             case ["make", *arguments]:
                 subprocess.run(["make", "--dry-run", *arguments], cwd=ROOT, check=True)
@@ -78,7 +76,7 @@ class Reader(contextlib.ExitStack):
                 self._patch.setattr(sys, "argv", [script, *arguments])
                 runpy.run_path(str(ROOT / script), run_name="__main__")
             case _:
-                assert words[0] in NOT_RUN or "$set" in words, f"nothing runs {words[0]}"
+                assert words[0] in NOT_RUN, f"nothing runs {words[0]}"
 
     def _wheelnode(self, words):
         command = words[1] if words[0] == "study" else words[0]
