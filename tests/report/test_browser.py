@@ -14,7 +14,7 @@ from support.studies import status
 from wheelnode.collect.labels import Label
 from wheelnode.history.sources import histories_of, history_of
 from wheelnode.recording import Samples
-from wheelnode.report import person_page, save, signals, study_page
+from wheelnode.report import Signals, person_page, save, signals, study_page
 
 sync_api = pytest.importorskip("playwright.sync_api")
 
@@ -70,7 +70,7 @@ def pages(history, tmp_path_factory):
     study.add_contact(status(timezone="UTC"), "ble", faults=[MARKUP])
     (folder / "diary.csv").write_text("start\treason\n2026-03-04\t" + MARKUP + "\n")
     return {
-        "recording": person_page([history], with_signals=True),
+        "recording": person_page([history], signals=Signals()),
         "participant": person_page(histories_of(study, "P01")),
         "study": study_page(study, histories_of(study)),
     }
@@ -142,11 +142,13 @@ def test_a_long_recording_stays_small_and_shows_its_gap_as_no_samples(visit, mon
     time_s = whole.samples.time_s + np.where(whole.samples.time_s < 40, 0, 7200)
     source = replace(whole, has_gyro=False, samples=Samples(time_s, whole.samples.accel_g))
     history = history_of(wheelnode.analyze(source, "frame"), source)
-    tiles = signals.signal_data(history, history.parts[0])["tiles"]
+    tiles = signals.signal_data(history, history.parts[0], Signals())["tiles"]
     monkeypatch.setattr(signals, "MOST_TILE_BYTES", sum(map(len, tiles.values())) - 1)
-    assert list(signals.signal_data(history, history.parts[0])["tiles"]) == list(tiles)[1:]
+    assert (
+        list(signals.signal_data(history, history.parts[0], Signals())["tiles"]) == list(tiles)[1:]
+    )
 
-    page = visit(person_page([history], with_signals=True))
+    page = visit(person_page([history], signals=Signals()))
     rows = in_view(page, "To keep this page small")
     assert float(rows["Acceleration, x"].split()[0]) == round(whole.samples.accel_g[:, 0].min(), 2)
     assert "Rotation, x" not in rows

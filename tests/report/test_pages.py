@@ -1,19 +1,27 @@
 """What the pages say."""
 
+import base64
 import re
+import zlib
+from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
 import wheelnode
+from support.nodes import virtual_node, wave_recording
 from support.reports import NOT_AT_A_WHEEL, START, add_days, day, recording, run, text_of, write_csv
 from support.studies import at, status
 from wheelnode import simulation
 from wheelnode.collect.labels import Label
 from wheelnode.history.periods import periods_of
 from wheelnode.history.sources import histories_of, history_of
-from wheelnode.report import Units, person_page, study_page, words
+from wheelnode.link import sync_logs
+from wheelnode.recording import Samples
+from wheelnode.report import Signals, Units, person_page, study_page, words
 from wheelnode.report.hours import hour_grid
+from wheelnode.report.signals import signal_data
 from wheelnode.report.trials import trials_of
 from wheelnode_fw.formats import totals as fields
 
@@ -140,7 +148,7 @@ def test_a_trials_figures_are_those_simulated(speed_mps, cadence_per_min):
 @pytest.mark.parametrize("mount", ["wheel", "frame", "wrist"])
 def test_a_recordings_page_has_the_figures_of_analyze(mount):
     analysis = wheelnode.analyze(source := recording(mount, None), mount)
-    text = text_of(person_page([history_of(analysis, source)], with_signals=True))
+    text = text_of(person_page([history_of(analysis, source)], signals=Signals()))
     moving = words.duration(analysis.summary["moving_s"]).replace(words.NBSP, " ")
     assert f"moved for {moving}, in {analysis.summary['bouts']} bout" in text
     assert "These are totals, not daily averages" in text
@@ -193,3 +201,33 @@ def test_a_period_that_the_diary_takes_whole_still_has_a_page(tmp_path):
     text = page_of(tmp_path, [day(0)])
     assert "The diary leaves out all that was recorded" in text
     assert "No (all left out; diary: in hospital)" in text
+
+
+def test_the_signals_of_logs_are_packed_during_their_analysis(tmp_path, monkeypatch):
+    with virtual_node(tmp_path / "node", wave_recording(70)) as node:
+        node.play()
+        logs = wheelnode.read(sync_logs(node.port, tmp_path / "logs").folder)
+    expected = person_page([history_of(wheelnode.analyze(logs), logs)], signals=Signals())
+    monkeypatch.setattr(
+        "wheelnode.report.signal_data",
+        lambda history, part, packed: signal_data(history, replace(part, recording=None), packed),
+    )
+    assert run("report", tmp_path / "logs", "--out", tmp_path / "page.html") == 0
+    assert (tmp_path / "page.html").read_text(encoding="utf-8") == expected
+
+
+def test_the_overview_of_days_keeps_each_peak_in_its_place_however_it_is_fed():
+    time_s = np.arange(0, 200_000, 7.0)
+    accel_g = np.zeros((len(time_s), 3))
+    accel_g[[100, -100], 0] = 2, -3
+    packed = []
+    for size in (len(time_s), 1001):
+        signals = Signals()
+        for first in range(0, len(time_s), size):
+            signals.add(Samples(time_s[first : first + size], accel_g[first : first + size]))
+        packed.append(signals.finish())
+    assert packed[0] == packed[1]
+    planes = np.frombuffer(zlib.decompress(base64.b64decode(packed[0]["overview"])), np.uint8)
+    rows = planes.reshape(2, -1).T.copy().view("<i2").reshape(6, -1).cumsum(axis=1)
+    assert (rows[3].max(), rows[3].argmax()) == (200, time_s[100] // packed[0]["bin_s"])
+    assert (rows[0].min(), rows[0].argmin()) == (-300, time_s[-100] // packed[0]["bin_s"])

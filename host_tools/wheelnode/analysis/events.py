@@ -43,11 +43,12 @@ class Events:
         self._held_steps += len(active)
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Once only, as each table's pieces are let go when it is whole."""
         if self._held or not self._tables:
             self._reduce()
         return {
-            name: pd.concat([tables[name] for tables in self._tables], ignore_index=True)
-            for name in self._tables[0]
+            name: pd.concat([tables.pop(name) for tables in self._tables], ignore_index=True)
+            for name in list(self._tables[0])
         }
 
     def _reduce(self) -> None:

@@ -39,13 +39,14 @@ def _in_users_units(table: pd.DataFrame, origin_ms: int) -> pd.DataFrame:
             columns[f"{stem}_m"] = values / 1000
         else:
             columns[str(name)] = values
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=False)
 
 
 def event_tables(
     raw: dict[str, pd.DataFrame], origin_ms: int, mount: str, unknown: int
 ) -> dict[str, pd.DataFrame]:
-    tables = {name: _in_users_units(table, origin_ms) for name, table in raw.items()}
+    """Empties `raw`, so that weeks of events are not held twice."""
+    tables = {name: _in_users_units(raw.pop(name), origin_ms) for name in list(raw)}
     stretches = tables["stretches"]
     column, names = (
         ("style", fields.STYLES) if mount == "wrist" else ("propulsion", fields.PROPULSIONS)

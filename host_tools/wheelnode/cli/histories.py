@@ -1,6 +1,7 @@
 """What `report` and `export` share: their source, and the options that say which days count."""
 
 import sys
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypedDict
@@ -14,6 +15,7 @@ from wheelnode.readers import ReadOptions, read
 
 if TYPE_CHECKING:
     from wheelnode.history.person import Choices, History
+    from wheelnode.recording import Samples
     from wheelnode.study import Study
 
 Source = Annotated[
@@ -76,13 +78,21 @@ def _choices(days: DayOptions) -> "Choices":
 
 
 def load(
-    source: Path, days: DayOptions, analysing: AnalyzeOptions, reading: ReadOptions
+    source: Path,
+    days: DayOptions,
+    analysing: AnalyzeOptions,
+    reading: ReadOptions,
+    take_samples: "Callable[[Samples], None] | None" = None,
 ) -> "tuple[list[History], Study | None]":
-    """The source's histories, and the study if it is one. Warnings go to standard error."""
+    """The source's histories, and the study if it is one. Warnings go to standard error.
+
+    If the source is a node's logs, `take_samples` is given them as they are analysed.
+    """
     from wheelnode.analysis.days import clock_zone_for
     from wheelnode.analysis.result import analyze
     from wheelnode.collect.label_files import read_labels
     from wheelnode.history.sources import histories_of, history_of, with_earlier
+    from wheelnode.logs import LogRecording
     from wheelnode.study import Study
 
     choices, study = _choices(days), None
@@ -90,6 +100,8 @@ def load(
     def of_recording(path: Path, label_file: Path | None = None) -> "History":
         zone = clock_zone_for(analysing.get("timezone"))
         recording = read(path, **(ReadOptions(clock_zone=zone) | reading))
+        if take_samples and path is source and isinstance(recording, LogRecording):
+            recording.watch_next_replay(take_samples)
         analysis = analyze(recording, **analysing)
         labels = read_labels(label_file, analysis.start) if label_file else None
         return history_of(analysis, recording, choices, labels)

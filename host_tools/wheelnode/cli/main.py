@@ -118,6 +118,8 @@ def expanded(arguments: list[str]) -> list[str]:
 
 def run() -> None:
     gc.set_threshold(100_000)  # Imports make many objects and no garbage.
+    # Arrow's own allocator cannot use what NumPy has freed, and keeps what it frees itself.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A pipe on Windows has a code page that lacks most letters.
         sys.stdout.reconfigure(errors="backslashreplace")

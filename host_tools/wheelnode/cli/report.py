@@ -32,15 +32,16 @@ def report(
     reading: ReadOptions,
 ) -> None:
     """Write one page to read or print, on a recording, a participant or a study."""
-    from wheelnode.report import Units, check_target, person_page, save, study_page
+    from wheelnode.report import Signals, Units, check_target, person_page, save, study_page
 
     shown = Units(units.lower())
     check_target(out)
-    histories, study = load(source, days, analysing, reading)
+    packed = Signals() if signals else None
+    histories, study = load(source, days, analysing, reading, packed.add if packed else None)
     if study and "participant" not in days:
         page = study_page(study, histories, shown, period)
     elif histories:
-        page = person_page(histories, shown, period, with_signals=signals and not study)
+        page = person_page(histories, shown, period, signals=None if study else packed)
     else:
         raise InputError(f"Nothing has arrived from {days['participant']}; sync or pull first.")
     save(page, out)

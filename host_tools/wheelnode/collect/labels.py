@@ -95,8 +95,8 @@ def labels_of(recording: "LogRecording") -> list[Label]:
 
 def _has_label(content: bytes) -> bool:
     """Most logs have none, and decoding a week of them to find that out takes seconds."""
-    # A record's kind, a length that fits a sector, and a time before the year 6536.
-    for found in re.finditer(rb"(?s)%c(?=.[\0\1].{7}[\0\1])" % log.LABEL, content):
+    # A record's kind, a length that fits a sector, and twice a time before the year 6536.
+    for found in re.finditer(rb"(?s)%c(?=.[\0\1](.{7}[\0\1])\1)" % log.LABEL, content):
         start = found.start() - found.start() % log.SECTOR_BYTES
         sector = memoryview(content)[start : start + log.SECTOR_BYTES]
         with contextlib.suppress(ValueError):

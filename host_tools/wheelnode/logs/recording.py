@@ -1,7 +1,7 @@
 """A node's logs as a recording."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import chain, islice
@@ -33,6 +33,7 @@ class LogRecording(Recording):
     files: list[LogFile]
     first_checkpoint: Checkpoint | None = None
     eras: Eras = dataclasses.field(default_factory=Eras)
+    _watcher: Callable[[Samples], None] | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -71,11 +72,17 @@ class LogRecording(Recording):
                 "another log of the same node."
             )
         events = self._events()
+        if self._watcher:
+            events, self._watcher = _watched(events, self._sampler(), self._watcher), None
         first = next(events)
         if not isinstance(first, Checkpoint):
             yield dataclasses.replace(self.first_checkpoint, state=None, totals=None, intact=False)
         yield first
         yield from events
+
+    def watch_next_replay(self, take: Callable[[Samples], None]) -> None:
+        """It will give `take` what `chunks` would, which saves decoding the logs twice."""
+        self._watcher = take
 
     def first_file_on(self, mount: str) -> str:
         """The name of the first log that the node wrote there. Each mount begins a new one."""
@@ -94,23 +101,32 @@ class LogRecording(Recording):
         return totals
 
     def chunks(self) -> Iterator[Samples]:
-        origin_us = last_us = None
-        for feed in self._feeds():
+        return map(self._sampler(), self._feeds())
+
+    def _sampler(self) -> Callable[[Feed], Samples]:
+        """For the feeds of one pass, in order."""
+        origin_us: int | None = None
+        last_us = 0
+
+        def samples_of(feed: Feed) -> Samples:
+            nonlocal origin_us, last_us
             if origin_us is None:
                 origin_us = feed.time_us
-            elif last_us is not None and feed.time_us - origin_us <= last_us:
+            elif feed.time_us - origin_us <= last_us:
                 self._warn("The node's clock went back; later samples follow a gap of one second.")
                 origin_us = feed.time_us - last_us - _GAP_FOR_LOST_TIME_US
             times_us = np.cumsum(feed.intervals_us, dtype=np.int64)
             times_us += feed.time_us - origin_us - int(times_us[0])
             last_us = int(times_us[-1])
             air_pa = np.where(feed.air_dpa > 0, feed.air_dpa / 10, np.nan)
-            yield Samples(
+            return Samples(
                 time_s=times_us / 1e6,
                 accel_g=feed.samples[:, :3] * (feed.ug_per_count / 1e6),
                 gyro_dps=feed.samples[:, 3:] * (feed.udps_per_count / 1e6),
                 pressure_pa=air_pa if feed.air_dpa.any() else None,
             )
+
+        return samples_of
 
     def _feeds(self) -> Iterator[Feed]:
         return (event for event in self._events() if isinstance(event, Feed))
@@ -158,6 +174,15 @@ def read_logs(path: str | PathLike[str], eras: Iterable[Era] = ()) -> LogRecordi
     if recording.eras.any_dated():
         recording.start = UNIX_EPOCH + timedelta(microseconds=feed.time_us)
     return recording
+
+
+def _watched(
+    events: Iterable[Event], samples_of: Callable[[Feed], Samples], take: Callable[[Samples], None]
+) -> Iterator[Event]:
+    for event in events:
+        if isinstance(event, Feed):
+            take(samples_of(event))
+        yield event
 
 
 def _checkpoints(file: LogFile) -> Iterator[Checkpoint]:

@@ -27,14 +27,14 @@ from wheelnode.report import study as of_study
 from wheelnode.report.blocks import Absent, Section
 from wheelnode.report.hours import hour_grid
 from wheelnode.report.measures import measures_of
-from wheelnode.report.signals import signal_data
+from wheelnode.report.signals import Signals, signal_data
 from wheelnode.report.topics import Topics
 from wheelnode.report.trials import trial_section
 from wheelnode.report.words import Units
 from wheelnode.study import Study
 from wheelnode_fw import VERSION
 
-__all__ = ["Units", "check_target", "person_page", "save", "study_page", "write_report"]
+__all__ = ["Signals", "Units", "check_target", "person_page", "save", "study_page", "write_report"]
 
 _METRIC = Units()
 
@@ -89,7 +89,7 @@ def person_page(
     units: Units = _METRIC,
     period: int | None = None,
     *,
-    with_signals: bool = False,
+    signals: Signals | None = None,
 ) -> str:
     """On one person's latest period, or that numbered from 1, for each of their sensors in turn."""
     all_periods = [periods for periods in map(periods_of, histories) if periods]
@@ -100,8 +100,8 @@ def person_page(
         _account(each[:period], units) for each in all_periods if len(each) >= (period or 0)
     ]
     last = histories[-1]
-    signals = signal_data(last, last.parts[-1]) if with_signals and last.parts else None
-    return _templates().get_template("person.html").render(accounts=accounts, signals=signals)
+    view = signal_data(last, last.parts[-1], signals) if signals and last.parts else None
+    return _templates().get_template("person.html").render(accounts=accounts, signals=view)
 
 
 def study_page(
@@ -156,4 +156,4 @@ def save(page: str, out: Path) -> None:
 
 def write_report(analysis: Analysis, recording: Recording, out: Path) -> None:
     """A recording's page, with its signals and every default."""
-    save(person_page([history_of(analysis, recording)], with_signals=True), out)
+    save(person_page([history_of(analysis, recording)], signals=Signals()), out)

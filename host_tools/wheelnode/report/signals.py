@@ -5,10 +5,8 @@ tiles that are deflated one by one, so that the page unpacks only what is in vie
 """
 
 import base64
-import math
 import zlib
 from collections import deque
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +14,7 @@ from numpy.typing import NDArray
 
 from wheelnode.analysis.days import QUARTER_S, quarter_start
 from wheelnode.history.person import History, Part
+from wheelnode.recording import Samples
 
 MOST_TILE_BYTES = 12_000_000  # Beyond this, the earliest tiles are dropped.
 _TILE_MS = 30_000  # So that a time within a tile fits 16 bits.
@@ -33,31 +32,6 @@ def _packed(rows: Words) -> str:
     planes = differences.reshape(-1).view(np.uint8).reshape(-1, 2).T
     deflater = zlib.compressobj(strategy=zlib.Z_RLE)
     return base64.b64encode(deflater.compress(planes.tobytes()) + deflater.flush()).decode()
-
-
-def _pieces(part: Part) -> Iterator[tuple[NDArray[np.int64], Words]]:
-    """Times in milliseconds and a row for each channel, cut only between tiles."""
-    held: list[tuple[NDArray[np.int64], Words]] = []
-
-    def joined() -> tuple[NDArray[np.int64], Words]:
-        return np.concatenate([t for t, _ in held]), np.concatenate([v for _, v in held], axis=1)
-
-    for chunk in part.recording().chunks():
-        if not len(chunk.time_s):
-            continue
-        scaled = [chunk.accel_g.T * _STEPS_A_G]
-        scaled += [] if chunk.gyro_dps is None else [chunk.gyro_dps.T * _STEPS_A_DPS]
-        values = np.concatenate(
-            [np.rint(s).clip(-_LARGEST, _LARGEST).astype(np.int16) for s in scaled]
-        )
-        held.append((np.rint(chunk.time_s * 1000).astype(np.int64), values))
-        last_tile_ms = held[-1][0][-1] // _TILE_MS * _TILE_MS
-        if held[0][0][0] < last_tile_ms:
-            time_ms, values = joined()
-            cut = np.searchsorted(time_ms, last_tile_ms)
-            yield time_ms[:cut], values[:, :cut]
-            held[:] = [(time_ms[cut:], values[:, cut:])]
-    yield joined()
 
 
 def _runs(keys: NDArray[np.int64]) -> NDArray[np.intp]:
@@ -78,29 +52,90 @@ def _clock(history: History, part: Part) -> list[tuple[float, float]] | None:
     return changes
 
 
-def signal_data(history: History, part: Part) -> dict[str, Any]:
-    span_s = (max(part.logged_ms) + 1) * QUARTER_S - part.origin_us / 1e6
-    bin_ms = 1000 * max(math.ceil(span_s / _MOST_BINS), 1)
-    channels = 6 if part.recording().has_gyro else 3
-    # A bin whose lowest is above its highest has no samples.
-    lowest = np.full((channels, _MOST_BINS + 1), _LARGEST, np.int16)
-    highest = -lowest
-    tiles: deque[tuple[int, str]] = deque()
-    tile_bytes = end_ms = 0
-    for time_ms, values in _pieces(part):
-        end_ms = int(time_ms[-1])
-        bins = np.minimum(time_ms // bin_ms, _MOST_BINS)
+class Signals:
+    """One recording's samples, packed as they come."""
+
+    def __init__(self) -> None:
+        self._bin_ms = 1000
+        self._end_ms = 0
+        # Each channel's lowest, and then its highest. A bin with no samples has them crossed.
+        self._extremes = np.empty((2, 0, _MOST_BINS), np.int16)
+        self._tiles: deque[tuple[int, str]] = deque()
+        self._tile_bytes = 0
+        self._open_tile: tuple[int, Words] | None = None  # The last, to which more may come.
+
+    @property
+    def is_empty(self) -> bool:
+        return self._open_tile is None
+
+    def add(self, chunk: Samples) -> None:
+        if not len(chunk.time_s):
+            return
+        scaled = [chunk.accel_g.T * _STEPS_A_G]
+        scaled += [] if chunk.gyro_dps is None else [chunk.gyro_dps.T * _STEPS_A_DPS]
+        time_ms = np.rint(chunk.time_s * 1000).astype(np.int64)
+        rows = np.empty((1 + 3 * len(scaled), len(time_ms)), np.int16)
+        rows[0] = time_ms % _TILE_MS
+        for at, values in enumerate(scaled):
+            rows[1 + 3 * at : 4 + 3 * at] = np.rint(values).clip(-_LARGEST, _LARGEST)
+        self._add_to_overview(time_ms, rows[1:])
+        numbers = time_ms // _TILE_MS
+        starts = _runs(numbers)
+        for number, tile in zip(numbers[starts], np.split(rows, starts[1:], axis=1), strict=True):
+            if self._open_tile and self._open_tile[0] == number:
+                tile = np.hstack([self._open_tile[1], tile])
+            else:
+                self._close_tile()
+            self._open_tile = int(number), tile
+
+    def _add_to_overview(self, time_ms: NDArray[np.int64], values: Words) -> None:
+        if self.is_empty:
+            self._extremes = _empty_bins(len(values), _MOST_BINS)
+        self._end_ms = int(time_ms[-1])
+        while self._end_ms >= self._bin_ms * _MOST_BINS:
+            lowest, highest = self._extremes.reshape(2, len(values), -1, 2)
+            joined = np.stack([lowest.min(axis=2), highest.max(axis=2)])
+            self._extremes = np.dstack([joined, _empty_bins(len(values), _MOST_BINS // 2)])
+            self._bin_ms *= 2
+        lowest, highest = self._extremes
+        bins = time_ms // self._bin_ms
         at = bins[starts := _runs(bins)]
         lowest[:, at] = np.minimum(lowest[:, at], np.minimum.reduceat(values, starts, axis=1))
         highest[:, at] = np.maximum(highest[:, at], np.maximum.reduceat(values, starts, axis=1))
-        starts = _runs(time_ms // _TILE_MS)
-        for first, end in zip(starts, [*starts[1:], len(time_ms)], strict=True):
-            times = (time_ms[first:end] % _TILE_MS).astype(np.int16)
-            tile = _packed(np.vstack([times, values[:, first:end]]))
-            tiles.append((int(time_ms[first] // _TILE_MS), tile))
-            tile_bytes += len(tile)
-            while tile_bytes > MOST_TILE_BYTES:
-                tile_bytes -= len(tiles.popleft()[1])
+
+    def _close_tile(self) -> None:
+        if self._open_tile:
+            number, rows = self._open_tile
+            self._tiles.append((number, tile := _packed(rows)))
+            self._tile_bytes += len(tile)
+            while self._tile_bytes > MOST_TILE_BYTES:
+                self._tile_bytes -= len(self._tiles.popleft()[1])
+            self._open_tile = None
+
+    def finish(self) -> dict[str, Any]:
+        self._close_tile()
+        overview = np.vstack(list(self._extremes))[:, : self._end_ms // self._bin_ms + 1]
+        return {
+            "duration_s": self._end_ms / 1000,
+            "steps": [_STEPS_A_G, _STEPS_A_DPS][: self._extremes.shape[1] // 3],
+            "bin_s": self._bin_ms / 1000,
+            "overview": _packed(overview),
+            "tile_s": _TILE_MS / 1000,
+            "tiles": dict(self._tiles),
+            "detail_from_s": self._tiles[0][0] * _TILE_MS / 1000,
+        }
+
+
+def _empty_bins(channels: int, count: int) -> Words:
+    lowest = np.full((channels, count), _LARGEST, np.int16)
+    return np.stack([lowest, -lowest])
+
+
+def signal_data(history: History, part: Part, signals: Signals) -> dict[str, Any]:
+    """The samples are read now, unless `signals` was given them during the analysis."""
+    if signals.is_empty:
+        for chunk in part.recording().chunks():
+            signals.add(chunk)
 
     def spans(name: str) -> list[list[float]]:
         table = part.tables.get(name)
@@ -112,15 +147,8 @@ def signal_data(history: History, part: Part) -> dict[str, Any]:
         for label in part.labels
         if label.value != "0"
     ]
-    return {
-        "duration_s": end_ms / 1000,
+    return signals.finish() | {
         "clock": _clock(history, part),
-        "steps": [_STEPS_A_G, _STEPS_A_DPS][: channels // 3],
-        "bin_s": bin_ms / 1000,
-        "overview": _packed(np.vstack([lowest, highest])[:, : end_ms // bin_ms + 1]),
-        "tile_s": _TILE_MS / 1000,
-        "tiles": dict(tiles),
-        "detail_from_s": tiles[0][0] * _TILE_MS / 1000,
         "bouts": spans("bouts"),
         "holds": spans("holds"),
         "pushes": part.tables["pushes"]["time_s"].round(2).tolist() if has_pushes else None,

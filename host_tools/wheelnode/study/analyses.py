@@ -1,7 +1,6 @@
 """The host's analysis of each placement's logs, kept until something it rests on changes."""
 
 import hashlib
-import io
 import json
 import os
 import sqlite3
@@ -91,6 +90,7 @@ class Result:
 def _run(job: Job) -> Result:
     from wheelnode.collect.labels import labels_of
     from wheelnode.logs import LogRecording
+    from wheelnode.study.parquet import to_parquet
 
     fingerprint = job.fingerprint()  # First, so that logs that grow meanwhile are done again.
     try:
@@ -112,10 +112,7 @@ def _run(job: Job) -> Result:
         facts["is_redated"] = recording.eras.any_moved()
         facts["eras"] = recording.eras.latest()
         facts["labels"] = [asdict(label) for label in labels_of(recording)]
-    tables = {}
-    for name in TABLES:
-        getattr(analysis, name).to_parquet(parquet := io.BytesIO(), index=False)
-        tables[name] = parquet.getvalue()
+    tables = {name: to_parquet(getattr(analysis, name)) for name in TABLES}
     return Result(job.placement.id, fingerprint, analysis._run.totals.to_bytes(), facts, tables)
 
 

@@ -1,6 +1,5 @@
 """Joins the host's analysis and the node's reports into the best account of each quarter-hour."""
 
-import io
 import json
 import sqlite3
 from datetime import datetime
@@ -13,6 +12,7 @@ from wheelnode.analysis.days import zone_named
 from wheelnode.collect.labels import Label
 from wheelnode.logs.redating import Eras
 from wheelnode.study.index import from_us
+from wheelnode.study.parquet import pieces_of
 from wheelnode.study.records import Origin, Placement, Usage
 from wheelnode.study.register import corrected_values
 from wheelnode.study.reports import heard_eras, reported
@@ -86,11 +86,13 @@ def _logged_nearby(logged: Quarters, from_node: Quarters) -> set[int]:
 
 
 def _trimmed(parquet: bytes, placement: Placement, origin_ms: int) -> pd.DataFrame:
-    table = pd.read_parquet(io.BytesIO(parquet))
-    times_s = table["start_s" if "start_s" in table else "time_s"]
-    quarters = (times_s * 1000 + origin_ms) // fields.QUARTER_MS
-    counted = [quarter for quarter in quarters.unique() if placement.counts(int(quarter))]
-    return table[quarters.isin(counted)].reset_index(drop=True)
+    pieces = []
+    for table in pieces_of(parquet):
+        times_s = table["start_s" if "start_s" in table else "time_s"]
+        quarters = (times_s * 1000 + origin_ms) // fields.QUARTER_MS
+        counted = [quarter for quarter in quarters.unique() if placement.counts(int(quarter))]
+        pieces.append(table[quarters.isin(counted)])
+    return pd.concat(pieces, ignore_index=True)
 
 
 def usage_of(db: sqlite3.Connection, placement: Placement) -> Usage:
