@@ -20,6 +20,7 @@ from wheelnode.flashing import flash_node, image, loader, prompt
 from wheelnode.link import connection, sync_logs
 from wheelnode.link import port as ports
 from wheelnode.link.maintenance import start_maintenance
+from wheelnode.link.port import Socket
 from wheelnode.models import shipped_model
 from wheelnode_fw.formats.model import Model
 
@@ -122,7 +123,7 @@ def test_an_interrupted_update_still_boots_and_keeps_settings_and_logs(tmp_path)
         assert sync_logs(cable.port, tmp_path / "logs").status["model"] == before.status["model"]
 
         updated = flash_node(cable.port, model=own)
-        assert (updated.files_written, updated.wrote_micropython) == (3, False)
+        assert updated.files_written == 3
         assert flash_node(cable.port, model=own).files_written == 0
         after = sync_logs(cable.port, tmp_path / "after")
     assert after.status["model"] == Model(own.read_bytes()).name
@@ -200,7 +201,7 @@ def bare_chip(folder, chip, **options):
 def test_an_s3_takes_its_image_at_offset_zero(tmp_path):
     (tmp_path / "s3.bin").write_bytes(some_image("esp32s3"))
     with bare_chip(tmp_path, "esp32s3") as board:
-        loader.write_image(loader.Socket(board.port), load_board(WATCH), tmp_path / "s3.bin")
+        loader.write_image(Socket(board.port), load_board(WATCH), tmp_path / "s3.bin")
     assert board.flash.startswith(some_image("esp32s3"))
 
 
@@ -212,7 +213,7 @@ def test_a_locked_or_other_chip_is_left_as_it_is(tmp_path, image_file, chip, loc
     with bare_chip(tmp_path, chip, locked=locked) as board:
         old = bytes(board.flash)
         with pytest.raises(NodeError, match=advice):
-            loader.write_image(loader.Socket(board.port), load_board(DEFAULT_BOARD), image_file)
+            loader.write_image(Socket(board.port), load_board(DEFAULT_BOARD), image_file)
     assert board.flash == old
 
 
@@ -222,7 +223,7 @@ def test_nothing_is_replaced_unasked_and_no_backup_is_overwritten(tmp_path, imag
         command = ["flash", "--port", board.port, "--board", DEFAULT_BOARD]
         assert main([*command, "--image", str(image_file)]) == 1
         with pytest.raises(InputError, match="exists"):
-            loader.save_flash(loader.Socket(board.port), load_board(DEFAULT_BOARD), image_file)
+            loader.save_flash(Socket(board.port), load_board(DEFAULT_BOARD), image_file)
     assert "--backup FILE or --no-backup" in capsys.readouterr().err
     assert (board.flash, image_file.read_bytes()) == (old, IMAGE)
 
@@ -262,6 +263,6 @@ def test_a_download_is_made_once_and_its_failure_names_the_way_out(downloads):
 def test_a_board_with_native_usb_is_followed_to_its_new_port(monkeypatch):
     attached = {"COM3": "303a:4001", "COM4": "303a:4001"}
     monkeypatch.setattr(ports, "attached_ports", lambda: attached)
-    socket = loader.Socket("COM4")
+    socket = Socket("COM4")
     attached = {"COM3": "303a:4001", "COM9": "303a:1001"}
     assert socket.follow() == "COM9"

@@ -1,19 +1,24 @@
 import json
 import time
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 
+from support.cable import Cable
 from support.nodes import virtual_node, wave_recording
 from wheelnode.cli.main import main
 from wheelnode.errors import NodeError, SettingError
 from wheelnode.link import Connection, sync_logs
 from wheelnode.link.status import read_status
+from wheelnode.link.sync import take_snapshot
 from wheelnode.logs import read_logs
 from wheelnode.models import shipped_model
 from wheelnode.recording import ArrayRecording, Samples
 from wheelnode.setup import calibrate_still, calibrate_wheel, set_up_node
 from wheelnode.setup.self_test import self_test
+from wheelnode.virtual.card import format_card
+from wheelnode_fw.formats import link
 
 BIAS_DPS = (1.5, -0.7, 0.3)
 
@@ -88,9 +93,11 @@ def test_a_bad_setting_is_named_and_changes_nothing(tmp_path):
         assert status_of(node)["settings"] == before
 
 
-def test_a_new_participant_finds_nothing_of_the_last_and_nothing_unsynced_is_erased(tmp_path):
+@pytest.mark.parametrize("heap", [{}, {"free_bytes": 40_000}], ids=["roomy", "tight"])
+def test_a_new_participant_finds_nothing_of_the_last_and_nothing_unsynced_is_erased(tmp_path, heap):
     last = {"participant": "LAST-ONE", "track_mm": 555}
-    with virtual_node(tmp_path, rolling(20, 0.6), last, model=shipped_model("wheel")) as node:
+    options = {"model": shipped_model("wheel"), "chips": {"processor": heap}}
+    with virtual_node(tmp_path, rolling(20, 0.6), last, **options) as node:
         node.play(20)
         with pytest.raises(NodeError, match="unsynced logs of LAST-ONE"):
             set_up_node(node.port, {"participant": "P02"})
@@ -102,9 +109,8 @@ def test_a_new_participant_finds_nothing_of_the_last_and_nothing_unsynced_is_era
         assert b"LAST-ONE" in node.card_image.read_bytes()
         node.play(85)
 
-        result = set_up_node(node.port, {"participant": "P02"}, set_clock=False)
+        set_up_node(node.port, {"participant": "P02"}, set_clock=False)
         after = sync_logs(node.port, tmp_path / "next")
-    assert result.erased
     assert "track_mm" not in after.status["settings"]
     assert after.totals.summary()["recorded_s"] < 5
     card = node.card_image.read_bytes()
@@ -116,7 +122,50 @@ def test_a_code_in_other_letter_case_is_the_same_person(tmp_path):
     with virtual_node(tmp_path, lying_still(), {"participant": "P01", "track_mm": 555}) as node:
         sync_logs(node.port, tmp_path / "logs")
         result = set_up_node(node.port, {"participant": "p01"}, set_clock=False)
-    assert (result.erased, result.status["settings"]["track_mm"]) == (False, 555)
+    assert result.status["settings"]["track_mm"] == 555
+
+
+def test_a_clock_that_was_ahead_leaves_no_step_in_a_new_participants_log(tmp_path):
+    ahead = datetime.now(UTC) + timedelta(seconds=100)
+    with virtual_node(tmp_path, lying_still(), start_utc=ahead) as node:
+        node.play(10)
+        set_up_node(node.port, {"participant": "P01"}, discard=True)
+        waiting_on(node)(10)
+        sync_logs(node.port, tmp_path / "logs")
+    logs = read_logs(tmp_path / "logs")
+    logs.to_frame()
+    assert logs.warnings == []
+
+
+def test_a_set_up_follows_a_native_usb_port_through_the_restart(tmp_path, monkeypatch):
+    def replug():
+        cable.unplug()
+        cable.port = str(tmp_path / "second")
+        cable.plug()
+
+    def request(line, kind, *rest):
+        reply = plain(line, kind, *rest)
+        if kind == link.RESTART:
+            replug()
+        return reply
+
+    plain = Connection.request
+    monkeypatch.setattr(Connection, "request", request)
+    monkeypatch.setattr("wheelnode.link.port.attached_ports", lambda: {cable.port: "303a:4001"})
+    with (
+        virtual_node(tmp_path / "node", lying_still(), board="xiao-esp32s3-sense") as node,
+        Cable(node.port, tmp_path / "first") as cable,
+    ):
+        result = set_up_node(cable.port, {"side": "right"})
+    assert (result.port, result.status["settings"]["side"]) == (cable.port, "right")
+
+
+def test_a_mark_that_another_program_left_proves_no_sync(tmp_path):
+    with virtual_node(tmp_path, lying_still(), {"participant": "P01"}) as node:
+        with Connection(node.port) as line:
+            line.request(link.MARK_SYNCED, b"copied on Monday")
+        with pytest.raises(NodeError, match="unsynced"):
+            set_up_node(node.port, {"participant": "P02"})
 
 
 def test_logs_that_never_reached_the_server_stay_unsynced(tmp_path, monkeypatch):
@@ -140,6 +189,19 @@ def test_a_node_without_its_card_is_not_handed_on_unasked(tmp_path):
             set_up_node(node.port, {"participant": "P02"}, sync_to=tmp_path / "logs")
         result = set_up_node(node.port, {"participant": "P02"}, discard=True)
     assert any("no card" in warning for warning in result.warnings)
+
+
+def test_totals_that_a_full_card_could_not_take_are_not_erased_after_a_sync(tmp_path):
+    format_card(tmp_path / "card.img", 64)
+    with (tmp_path / "card.img").open("r+b") as card:
+        card.seek(512 + 488)  # FAT32's count of free clusters.
+        card.write((1).to_bytes(4, "little"))
+    with virtual_node(tmp_path, wave_recording(60), {"participant": "P01"}) as node:
+        node.play(30)
+        with pytest.raises(NodeError, match="is full, so its logs lack"):
+            set_up_node(node.port, {"participant": "P02"}, sync_to=tmp_path / "logs")
+        with Connection(node.port) as line:
+            assert not take_snapshot(line).is_synced()
 
 
 def test_a_plan_that_outlasts_battery_or_card_is_warned_of(tmp_path):

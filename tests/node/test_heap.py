@@ -28,6 +28,12 @@ def test_from_romfs_a_node_serves_ble_in_a_heap_that_has_doubled_only_once(mount
     assert costs.heap_bytes < 80_000
 
 
+@pytest.mark.parametrize("mount", ["wheel", "frame"])
+def test_a_stock_esp32_can_be_erased_for_the_next_person(mount):
+    costs = node_costs(mount, third_bytes=STOCK_THIRD_BYTES, radio=False, erased=True)
+    assert (list(costs.refused), costs.totals.quarters) == ([ble.PAIRING], {})
+
+
 def test_a_wrist_counts_on_32_bits_and_serves_ble():
     costs = node_costs("wrist")
     assert (costs.refused, list(costs.faults)) == ({}, ["power_on"])

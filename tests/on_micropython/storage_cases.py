@@ -169,7 +169,7 @@ def handed_on(card, flash, _plan):
     node.run(20)
     node.recorder.fault("overrun")
     node.recorder.configure(node.settings | {"participant": "P02"})
-    assert node.recorder.erase()
+    assert node.recorder.erase() == (True, True)
     assert not list(node.ledger.days()) and not node.recorder.faults.report()
     assert not os.listdir("/totals")
     node.run(10)

@@ -33,6 +33,7 @@ _USABLE = 125 / 128
 _SETTINGS = {"side": "right", "wheel_diameter_mm": 610, "continuous": True}
 # What switches the radio on, and what a phone then asks for.
 _BY_RADIO = [(ble.PAIRING, b"\1"), (link.STATUS, b""), (ble.DAY, _DAY), (ble.LIVE, b"\0")]
+_ERASE = link.ERASE, b"board!".hex().encode()
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,20 @@ def native_bytes(arch):
 
 
 def node_costs(
-    mount, counted_s=0, third_bytes=200_000, radio=True, moving=True, in_rom=False, script=_SCRIPT
+    mount,
+    counted_s=0,
+    third_bytes=200_000,
+    radio=True,
+    moving=True,
+    in_rom=False,
+    script=_SCRIPT,
+    erased=False,
 ):
     """The heap is in three areas, as an ESP32's is, and gets room for the native code on top.
 
     Without `radio`, the board has too little other memory for BLE. With `in_rom`, the firmware is
     in a ROMFS. Another `script` finds the firmware's modules as they are written, and not packed.
+    It ends with a change of mount, or else is `erased`.
     """
     native = native_bytes("armv7m")
     settings = check_settings({"mount": mount} | _SETTINGS)
@@ -79,7 +88,8 @@ def node_costs(
     other = "frame" if mount == "wheel" else "wheel"
     files[link.SPARE_MODEL.format(other)[1:]] = shipped_model(other)
     by_cable = [(link.HELLO, b""), (link.SNAPSHOT, b"")]
-    stages = [by_cable, _BY_RADIO, [_configure(other)]]
+    last = [_ERASE if erased else _configure(other)]
+    stages = [by_cable, _BY_RADIO, last]
     plan = {
         "files": {f"/{name}": b64encode(content).decode() for name, content in files.items()},
         "stages": [[_framed(*request) for request in stage] for stage in stages],
@@ -110,8 +120,8 @@ def node_costs(
         found["instructions"] / (found["counted_s"] or 1),
         found["garbage"] / (found["counted_s"] or 1),
         found["modules"][1],
-        Totals.from_bytes(bytes(blob[ledger["state_bytes"] :])),
-        _newest(found["files"], "faults")[0]["faults"],
+        Totals.from_bytes(bytes(blob[ledger["state_bytes"] :])) if ledger else Totals(),
+        _newest(found["files"], "faults")[0].get("faults", {}),
         _newest(found["files"], "setup")[0]["mount"],
         refused,
         {name: count / found["counted_s"] for name, count in json.loads(found["profile"]).items()},

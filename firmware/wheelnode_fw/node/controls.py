@@ -32,6 +32,17 @@ _REPLY_LEAVES_MS = const(100)
 _SELF_TEST = "wheelnode_fw.node.self_test"
 
 
+def _leave(clock: "Clock") -> None:
+    clock.keep()
+    time.sleep_ms(_REPLY_LEAVES_MS)
+
+
+def restart(clock: "Clock") -> None:
+    """After a reply. It saves nothing but the time."""
+    _leave(clock)
+    machine.reset()
+
+
 class Controls:
     def __init__(
         self,
@@ -111,12 +122,10 @@ class Controls:
     def _stop_logging(self) -> None:
         self._duty.interrupt()
         self._recorder.settle()
-        self._clock.keep()
-        time.sleep_ms(_REPLY_LEAVES_MS)
 
     def _restart(self) -> None:
         self._stop_logging()
-        machine.reset()
+        restart(self._clock)
 
     def _maintenance(self, request: bytes) -> "Reply":
         duration_s = int.from_bytes(request, "little")
@@ -126,6 +135,7 @@ class Controls:
         def leave_to_prompt() -> None:
             self._recorder.fault("maintenance")
             self._stop_logging()
+            _leave(self._clock)
             try:
                 self._store.close()  # Or a soft reset would, with no journal.
             except OSError:

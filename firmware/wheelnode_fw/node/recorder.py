@@ -4,6 +4,7 @@ The log is also the node's journal. A checkpoint commits totals, state and the p
 flash, and the next start takes up the state and repeats what the log holds from that place on.
 """
 
+import gc
 import json
 import struct
 
@@ -43,6 +44,8 @@ _PATIENCE_AFTER_SLEEP = const(32)
 _MOST_FAILED_STARTS = const(3)
 _OWED_QUARTERS_A_BATCH = const(24)
 _MOST_OWED_SPANS = const(16)
+# In a smaller heap a second core may fit, and then leave no gap for a checkpoint.
+_FREE_FOR_CORE_BYTES = const(120_000)
 
 
 class Recorder:
@@ -225,11 +228,10 @@ class Recorder:
         if is_new:
             self.close()
         self.settle()
-        try:
-            counter = Counter(model, chosen, self.counter.capacity) if is_new else self.counter
-        except MemoryError:
+        if is_new and not _has_room_for_core():
             Slots(slot.SETUP).replace(settings, model)
             return False
+        counter = Counter(model, chosen, self.counter.capacity) if is_new else self.counter
         Slots(slot.SETUP).replace(settings, model)
         if any(settings[name] != current[name] for name in ("participant", "mount")):
             self._store.open_file(anew=True)  # A study files each log under one of each.
@@ -247,8 +249,9 @@ class Recorder:
                 span[:] = [max(span[0], first_quarter) + by_quarters, span[1] + by_quarters]
         self._ledger.redate(first_quarter, by_quarters, self._mark, self.counter.core.save())
 
-    def erase(self) -> bool:
-        """Forgets all logs, totals, faults and calibration. False if the card could not be reached.
+    def erase(self) -> tuple[bool, bool]:
+        """Forgets all logs, totals, faults and calibration. Tells whether the card let it, and
+        whether the node can go on. If not, it must restart before anything else is logged.
 
         The settings stay; `configure` replaces them.
         """
@@ -257,12 +260,14 @@ class Recorder:
         is_erased = self._store.erase()
         self._ledger.erase()
         self.faults.erase()
+        if not _has_room_for_core():
+            return is_erased, False
         self._start_afresh()
         self._mark = _first_mark()
         self._lost_sectors = self._store.lost_sectors = 0
         self._store.open_file()
         self.checkpoint()
-        return is_erased
+        return is_erased, True
 
     def _steer(self, kind: int, payload: bytes = b"") -> None:
         self.log.record(kind, payload)
@@ -332,6 +337,11 @@ class Recorder:
                 owed[0][0] = until
                 if until == end:
                     del owed[0]
+
+
+def _has_room_for_core() -> bool:
+    gc.collect()
+    return gc.mem_free() >= _FREE_FOR_CORE_BYTES
 
 
 def _first_mark() -> "dict[str, Any]":

@@ -34,9 +34,7 @@ class FlashResult:
 
     port: str
     status: dict[str, Any]
-    wrote_micropython: bool
     files_written: int
-    backup: Path | None
 
 
 def flash_node(
@@ -55,7 +53,7 @@ def flash_node(
     a board that is no node yet.
     """
     own_model = None if model is None else _load_own(model)
-    socket = loader.Socket(ports.only_port(port))
+    socket = ports.Socket(ports.only_port(port))
     with Connection(socket.port) as node:
         before = _greet(node)
         chosen = _choose_board(board, before, socket.port)
@@ -98,10 +96,10 @@ def flash_node(
         written, model_name = _install(prompt, chosen, arch, own_model, notify, on_progress)
         prompt.restart()
     with Connection(socket.follow()) as node:
-        status = node.greet(notify, may_reset=False)
+        status = node.greet_restarted(socket, notify)
     if (status["firmware"], status["model"]) != (VERSION, model_name):
         raise NodeError("The node starts with other files than were written; flash it again.")
-    return FlashResult(socket.port, status, bool(image_path), written, saved)
+    return FlashResult(socket.port, status, written)
 
 
 def _load_own(path: _PathLike) -> bytes:

@@ -5,18 +5,16 @@ esptool does the work. It is under the GPL, and is run as a program and never im
 
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 from wheelnode.boards import Board
 from wheelnode.errors import InputError, NodeError, ToolError
-from wheelnode.link import port as ports
+from wheelnode.link.port import Socket
 from wheelnode.replacing import replacing
 
 _BAUD = 460_800
 # Saving 32 MB takes a quarter of an hour.
 _TIMEOUT_S = 3600
-_RETURN_S = 5.0
 _SECTOR_BYTES = 0x1000
 
 _ADVICE = {
@@ -24,25 +22,6 @@ _ADVICE = {
     "security features": "it is locked by secure boot or flash encryption, and was left as it is",
     "Failed to connect": "it does not enter its loader; hold BOOT while plugging it in, and retry",
 }
-
-
-class Socket:
-    """Follows one board, whose port can change its name whenever a board with native USB starts."""
-
-    def __init__(self, port: str) -> None:
-        self.port = port
-        self._others = set(ports.attached_ports()) - {port}
-        self.may_move = ports.has_native_usb(port)
-
-    def follow(self) -> str:
-        deadline = time.monotonic() + _RETURN_S
-        while self.may_move and time.monotonic() < deadline:
-            time.sleep(0.5)
-            ours = set(ports.attached_ports()) - self._others
-            if self.port in ours or len(ours) == 1:
-                self.port = self.port if self.port in ours else ours.pop()
-                break
-        return self.port
 
 
 def save_flash(socket: Socket, board: Board, path: Path) -> None:

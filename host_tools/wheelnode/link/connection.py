@@ -50,6 +50,11 @@ def ignore(*_: object) -> None:
     pass
 
 
+def check_same_node(greeting: dict[str, Any], node_id: str) -> None:
+    if greeting["node"] != node_id:
+        raise SettingError(f"Another node now has the port of {node_id}; plug that one in again.")
+
+
 class Connection:
     """Every request may be sent again without harm, which is all the recovery that is needed."""
 
@@ -103,6 +108,20 @@ class Connection:
             notify(f"Resetting the board on {self.port}.")
             return hello(_PATIENCE_S)
         return greeting or hello(0)
+
+    def greet_restarted(self, socket: ports.Socket, notify: Notify = ignore) -> dict[str, Any]:
+        """A native USB port goes away at a restart, and may do so again as the board starts."""
+        deadline = time.monotonic() + _PATIENCE_S
+        while True:
+            try:
+                if not self._line.is_open:
+                    self.port = socket.follow()
+                    self._line = ports.open_port(self.port)
+                return self.greet(notify, may_reset=False)
+            except NodeError:
+                if not socket.may_move or time.monotonic() > deadline:
+                    raise
+                ports.close_port(self._line)
 
     def speed_up(self, greeting: dict[str, Any]) -> None:
         """Raises the rate for what follows, and again if the node restarts or the line fails."""

@@ -1,7 +1,6 @@
 """Hands a node's port to MicroPython's prompt, for mpremote."""
 
 import contextlib
-from typing import Any
 
 from wheelnode.errors import SettingError
 from wheelnode.link.connection import Connection, NoFirmwareError, Notify, ignore
@@ -21,8 +20,3 @@ def hand_over(node: Connection, duration_s: int) -> None:
     # If the reply is lost, the prompt answers the next try.
     with contextlib.suppress(NoFirmwareError):
         node.request(link.MAINTENANCE, duration_s.to_bytes(2, "little"))
-
-
-def check_same_node(greeting: dict[str, Any], node_id: str) -> None:
-    if greeting["node"] != node_id:
-        raise SettingError(f"Another node now has the port of {node_id}; plug that one in again.")

@@ -26,6 +26,7 @@ _READ_TIMEOUT_S = 0.02
 _WRITE_TIMEOUT_S = 2.0
 _PRESS_S = 0.3
 _RESET_S = 0.1
+_RETURN_S = 5.0
 
 _BUSY = "another program is using it; close that program"
 _ABSENT = "there is no such port; check the name and the cable"
@@ -52,6 +53,25 @@ def attached_ports() -> dict[str, str]:
 
 def has_native_usb(name: str) -> bool:
     return attached_ports().get(name, "").startswith(f"{ESPRESSIF_VENDOR:04x}")
+
+
+class Socket:
+    """Follows one board, whose port can change its name whenever a board with native USB starts."""
+
+    def __init__(self, port: str) -> None:
+        self.port = port
+        self._others = set(attached_ports()) - {port}
+        self.may_move = has_native_usb(port)
+
+    def follow(self) -> str:
+        deadline = time.monotonic() + _RETURN_S
+        while self.may_move and time.monotonic() < deadline:
+            time.sleep(0.5)
+            ours = set(attached_ports()) - self._others
+            if self.port in ours or len(ours) == 1:
+                self.port = self.port if self.port in ours else ours.pop()
+                break
+        return self.port
 
 
 def only_port(given: str | None) -> str:

@@ -60,13 +60,13 @@ class Snapshot:
         ).encode()
 
     def is_synced(self) -> bool:
-        if self.last_mark is None:
-            return False
-        newest, recorded_ms, moving_ms = json.loads(self.last_mark)
         row = self.totals.sum()
-        is_same_card = newest in self.lengths or not self.lengths
-        is_still = row[MOVING_MS] == moving_ms
-        return is_same_card and is_still and 0 <= row[RECORDED_MS] - recorded_ms <= _DESK_TIME_MS
+        try:
+            newest, recorded_ms, moving_ms = json.loads(self.last_mark or "")
+            is_same_card, since_ms = newest in self.lengths, row[RECORDED_MS] - recorded_ms
+        except (ValueError, TypeError):  # No mark, or another program's.
+            return False
+        return bool(is_same_card and row[MOVING_MS] == moving_ms and 0 <= since_ms <= _DESK_TIME_MS)
 
 
 def find_nodes() -> list[str]:
@@ -126,7 +126,8 @@ def sync_over(
                 searched[name] = _true_length(node, name, length)
     lengths = {name: length for name, length in (snapshot.lengths | searched).items() if length}
     copied = update_folder(folder, lengths, read, on_progress)
-    if is_kept:
+    # With no log open, the node holds totals that it has yet to copy into one.
+    if is_kept and snapshot.open_log:
         node.request(link.MARK_SYNCED, snapshot.mark())
     freed = []
     # The newest log stays even if it is closed, as the node may yet go on in it.

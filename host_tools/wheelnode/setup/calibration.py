@@ -9,8 +9,7 @@ import numpy as np
 
 from wheelnode.errors import NodeError, SettingError
 from wheelnode.install import check_settings
-from wheelnode.link.connection import Connection, Notify, ignore
-from wheelnode.link.maintenance import check_same_node
+from wheelnode.link.connection import Connection, Notify, check_same_node, ignore
 from wheelnode.link.sync import take_snapshot
 from wheelnode.link.tail import feeds_during
 from wheelnode.logs import Feed

@@ -11,10 +11,9 @@ from wheelnode.boards import Board, list_boards
 from wheelnode.errors import NodeError, SettingError
 from wheelnode.install import check_settings
 from wheelnode.link import port as ports
-from wheelnode.link.clock import ClockReading, correct_clock
-from wheelnode.link.connection import Connection, Notify, ignore
+from wheelnode.link.clock import correct_clock
+from wheelnode.link.connection import Connection, Notify, check_same_node, ignore
 from wheelnode.link.copying import Progress
-from wheelnode.link.maintenance import check_same_node
 from wheelnode.link.status import read_status, troubles
 from wheelnode.link.sync import (
     Destination,
@@ -42,13 +41,10 @@ _PIECE_BYTES = link.MAX_REQUEST_BYTES - link.SPAN_BYTES
 
 @dataclass(frozen=True)
 class SetupResult:
-    """`status` is the node's afterwards. `last_sync` is the copy made of the last participant."""
+    """`status` is the node's afterwards, and `port` where it now answers."""
 
     port: str
     status: dict[str, Any]
-    erased: bool
-    last_sync: SyncResult | None
-    clock: ClockReading | None
     warnings: list[str]
 
 
@@ -75,8 +71,8 @@ def set_up_node(
     """
     if days is not None and not 0 < days < 10_000:
         raise SettingError("Give the plan's length in days, as a number above zero.")
-    port = ports.only_port(port)
-    with Connection(port) as node:
+    socket = ports.Socket(ports.only_port(port))
+    with Connection(socket.port) as node:
         greeting = node.greet(notify)
         old = greeting["settings"]
         board = next((b for b in list_boards() if b.name == greeting["board"]), None)
@@ -90,21 +86,23 @@ def set_up_node(
             on_synced(last_sync)
         if is_handover:
             _clear(node, greeting, discard, last_sync, notify)
+        if set_clock:
+            # Before the last erasure, so that a new participant's log has no step in its time.
+            correct_clock(node)
         send_settings(node, settings)
         if is_handover:
             # The first erasure began a log that bears the last participant's code.
             _erase(node, greeting)
-        clock = correct_clock(node) if set_clock else None
         # The sensor takes its rate at a start, and a node that was only watching begins to sample.
         node.request(link.RESTART)
-        check_same_node(node.greet(notify, may_reset=False), greeting["node"])
+        check_same_node(node.greet_restarted(socket, notify), greeting["node"])
         status = read_status(node)
     if status["settings"] != settings:
-        raise NodeError(f"The node on {port} did not keep its settings; run the set-up again.")
+        raise NodeError(f"The node on {node.port} did not keep its settings; run the set-up again.")
     warnings = troubles(status) + _gaps(settings)
     if days is not None:
         warnings += _shortfalls(status, days, battery_days)
-    return SetupResult(port, status, is_handover, last_sync, clock, warnings)
+    return SetupResult(node.port, status, warnings)
 
 
 def send_settings(node: Connection, settings: Mapping[str, Any]) -> None:
@@ -155,7 +153,12 @@ def _clear(
     snapshot = take_snapshot(node)
     is_new = _is_new(old, snapshot)
     if not (discard or is_new):
-        if greeting["card_fault"] not in (None, "full"):
+        if greeting["card_fault"] == "full":
+            raise NodeError(
+                f"The card of the node on {node.port} is full, so its logs lack its latest totals; "
+                "run `wheelnode sync --free`, and a minute later sync once more."
+            )
+        if greeting["card_fault"]:
             raise NodeError(
                 f"The card of the node on {node.port} is {greeting['card_fault']}, so its logs can "
                 "be neither saved nor erased; mend that, or give --discard and erase it yourself."

@@ -74,6 +74,7 @@ class VirtualBoard:
         world.rtc_offset_us = world.own_offset_us = plan["rtc_us"]
         options = plan["chips"].get("processor") or {}
         self._rom = Rom() if options.pop("romfs", False) else None
+        free_bytes = options.pop("free_bytes", None)
         self._processor = Processor(self._wiring, plan["sleep_error_ppm"], **options)
         self._processor.lend(stand_in_machine)
         self._radio = Bluetooth(world, Air(world, plan["radio"]), stand_in_machine.unique_id())
@@ -102,7 +103,10 @@ class VirtualBoard:
             "micropython": Overlay(micropython, kbd_intr=self._console.kbd_intr),
             # The board's own garbage would make a threshold collect all the time.
             "gc": Overlay(
-                gc, mem_alloc=lambda: gc.mem_alloc() - own_bytes, threshold=lambda _: None
+                gc,
+                mem_alloc=lambda: gc.mem_alloc() - own_bytes,
+                mem_free=lambda: free_bytes or gc.mem_free(),
+                threshold=lambda _: None,
             ),
         }
         if self._rom:
