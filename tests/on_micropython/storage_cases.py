@@ -241,7 +241,7 @@ def year(_card, flash, plan):
         if day % 30 == 0:
             gc.collect()
             most = max(most, gc.mem_alloc() - before - 16 * len(days))
-            assert ledger.day(day).sum() == sums[day]
+            assert ledger.totals(day * 96, day * 96 + 96).sum() == sums[day]
         days.append(day)
     assert days == list(range(days[0], DAY + plan["days"]))
     used_bytes = sum(entry[3] for entry in os.ilistdir("/totals"))
@@ -295,4 +295,6 @@ def cuts_while_filing_and_redating(_card, flash, _plan):
         left.commit(later, {}, b"")
         found.append([old, new, moved].index(left.totals(0, first + 2000)))
     assert {day for day, _ in left.days()} == {q // 96 for q in moved.quarters | later.quarters}
+    # A small heap cannot read a whole day at once.
+    assert max(len(part.quarters) for part in left.parts(0, first + 2000)) <= 24
     return found

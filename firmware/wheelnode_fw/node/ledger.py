@@ -26,6 +26,9 @@ _DAYS_A_BOOK = const(8)
 _MOST_BOOKS = const(47)  # The newest may hold one day, and the others then hold 368.
 _NO_END = const(1 << 29)
 _OPEN_QUARTERS = const(8)
+# A whole day takes 20 kB of heap, so a day is moved in parts, each a filing of its own.
+_MOVED_PARTS = const(4)
+_MOVED_QUARTERS = const(QUARTERS_A_DAY // _MOVED_PARTS)
 _SPARE_FLASH_BYTES = const(98_304)
 # An entry: day, the filing that wrote it, stamp, CRC-32 of the totals, their length; the totals.
 _ENTRY = "<IIIIH"
@@ -94,8 +97,8 @@ class Ledger:
         """Moves all totals from a quarter on. A power cut leaves them all moved, or none."""
         self._file_away()
         moving = self._filing
-        self._filing += 1
-        self._void.append([moving, moving + 1, 0])
+        self._filing += _MOVED_PARTS
+        self._void.append([moving, self._filing, 0])
         self._save(mark, state)
         books = self._books(first_quarter // QUARTERS_A_DAY, _NO_END)
         days = set()
@@ -103,12 +106,12 @@ class Ledger:
             start = day * QUARTERS_A_DAY + by_quarters
             days |= {start // QUARTERS_A_DAY, (start + QUARTERS_A_DAY - 1) // QUARTERS_A_DAY}
         for day in days:
-            watchdog.feed()
-            start = day * QUARTERS_A_DAY - by_quarters
-            part = self.totals(max(start, first_quarter), start + QUARTERS_A_DAY)
-            part.quarters = {old + by_quarters: row for old, row in part.quarters.items()}
-            if day >= 0:
-                _append(moving, part)
+            for index in range(_MOVED_PARTS if day >= 0 else 0):
+                watchdog.feed()
+                start = day * QUARTERS_A_DAY + index * _MOVED_QUARTERS - by_quarters
+                part = self.totals(max(start, first_quarter), start + _MOVED_QUARTERS)
+                part.quarters = {old + by_quarters: row for old, row in part.quarters.items()}
+                _append(moving + index, part)
         self._void[-1] = [0, moving, first_quarter]
         self._save(mark, state)
         for book in books:
@@ -127,10 +130,6 @@ class Ledger:
             for day in sorted(stamps):
                 if day >= first_day:
                     yield day, stamps[day] & 0xFFFFFFFF
-
-    def day(self, day: int) -> Totals:
-        """A full day takes about 20 kB of heap; `totals` can give it a few hours at a time."""
-        return self.totals(day * QUARTERS_A_DAY, (day + 1) * QUARTERS_A_DAY)
 
     def totals(self, first_quarter: int, end_quarter: int) -> Totals:
         totals = Totals()

@@ -62,8 +62,8 @@ class Timekeeper:
         """`interrupt(by_us)` comes before a step. `redate(first, by)` moves quarters of totals."""
         self._recorder, self._interrupt, self._redate = recorder, interrupt, redate
 
-    def set(self, utc_us: int) -> int:
-        """Sets and logs the time, and gives how far ahead the clock was. Raises ValueError."""
+    def set(self, utc_us: int) -> None:
+        """Sets and logs the time. Raises ValueError."""
         if not EARLIEST_TRUE_US <= utc_us < _LATEST_US:
             raise ValueError("a time before 2025 or after 2099")
         clock, recorder = self._clock, self._recorder
@@ -85,7 +85,6 @@ class Timekeeper:
             self._move_era(-error_us, recorder)
             recorder.checkpoint()
         recorder.log.note(log.CLOCK, struct.pack(log.CLOCK_NOTE, error_us, was_set))
-        return error_us
 
     def dating(self) -> "list[Any]":
         """The quarter from which a correction moves the totals, and the eras."""
@@ -141,7 +140,7 @@ class Timekeeper:
         if quarters:
             try:
                 self._redate(first, quarters)
-            except OSError as error:
+            except (OSError, MemoryError) as error:
                 recorder.fault("totals_not_redated", str(error))
 
     def _save(self) -> None:
