@@ -8,6 +8,7 @@ from typing import Any
 
 from wheelnode.errors import InputError, SettingError
 from wheelnode.resources import boards_folder
+from wheelnode_fw.formats.model import MOUNTS
 
 DEFAULT_BOARD = "sparkfun-datalogger-9dof"
 _VERSION = 1
@@ -42,7 +43,6 @@ _DRIVERS = {
     "magnetometer": ("mmc5983ma",),
 }
 _SPI_DRIVERS = ("ism330dhcx", "lsm6dsox", "mmc5983ma")
-_MOUNTS = ("wheel", "frame", "wrist")
 _WAKE_PINS = {
     "esp32": (0, 2, 4, *range(12, 16), 25, 26, 27, *range(32, 40)),
     "esp32s3": tuple(range(22)),
@@ -105,8 +105,8 @@ def _need(description: dict[str, Any], key: str, kind: type, choices: Collection
 def _check_board(description: dict[str, Any]) -> None:
     for key, kind in _REQUIRED.items():
         _need(description, key, kind)
-    if any(mount not in _MOUNTS for mount in description["mounts"]):
-        raise ValueError(f"may list only {', '.join(_MOUNTS)} in `mounts`")
+    if not description["mounts"] or any(mount not in MOUNTS for mount in description["mounts"]):
+        raise ValueError(f"must list one or more of {', '.join(MOUNTS)} in `mounts`")
     _need(description, "console.kind", str, ("uart", "usb"))
     wake_pins = _WAKE_PINS[_need(description, "micropython.chip", str, _WAKE_PINS)]
     for table, keys in _OPTIONAL.items():

@@ -6,8 +6,8 @@ import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
+from wheelnode.analysis.days import zone_named
 from wheelnode.boards import Board
 from wheelnode.errors import SettingError
 from wheelnode.models import shipped_model
@@ -30,12 +30,7 @@ def check_settings(given: Mapping[str, Any]) -> dict[str, Any]:
     except ValueError as error:
         raise SettingError(f"The node's settings cannot be used: {error}.") from error
     if settings["timezone"] is not None:
-        try:
-            ZoneInfo(settings["timezone"])
-        except (KeyError, ValueError, OSError) as error:
-            raise SettingError(
-                f"There is no time zone {settings['timezone']!r}; give one such as Europe/Oslo."
-            ) from error
+        zone_named(settings["timezone"])
     return settings
 
 

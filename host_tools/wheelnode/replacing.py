@@ -28,3 +28,13 @@ def replacing(target: Path) -> Iterator[Path]:
 def write_atomically(target: Path, content: bytes) -> None:
     with replacing(target) as partial:
         partial.write_bytes(content)
+
+
+def flush_folders(*folders: Path) -> None:
+    """A file's name outlasts a power cut only once its folder is on the disk."""
+    for folder in folders if os.name == "posix" else ():
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)

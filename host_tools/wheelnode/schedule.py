@@ -3,8 +3,8 @@
 import re
 from datetime import UTC, datetime, timedelta
 from typing import Any
-from zoneinfo import ZoneInfo
 
+from wheelnode.analysis.days import zone_named
 from wheelnode.errors import SettingError
 
 _HOURS = re.compile(r"\s*(\d\d?)(?:[:.](\d\d))?\s*(?:-|\u2013|to)\s*(\d\d?)(?:[:.](\d\d))?\s*")
@@ -38,12 +38,7 @@ def parse_hours(text: str) -> list[int] | None:
 
 def utc_offsets(timezone: str, start: datetime) -> list[list[int]]:
     """The zone's offset in minutes at `start`, and each change in the two years that follow."""
-    try:
-        zone = ZoneInfo(timezone)
-    except (KeyError, ValueError, OSError) as error:
-        raise SettingError(
-            f"There is no time zone {timezone!r}; give one such as Europe/Oslo."
-        ) from error
+    zone = zone_named(timezone)
 
     def minutes_at(utc_s: int) -> int:
         offset = datetime.fromtimestamp(utc_s, zone).utcoffset() or timedelta()

@@ -80,16 +80,8 @@ def compile_tree(source: Path, target: Path, arch: str) -> None:
         _compile(text, (source.name / relative).as_posix(), target / relative, arch)
 
 
-def compile_firmware(target: Path, arch: str) -> None:
-    """Makes `target`/wheelnode_fw, so that `target` can go on MicroPython's path or on a board."""
-    linked, _ = linked_firmware()
-    for module, (relative, _) in _firmware_sources().items():
-        # Tracebacks name the module and not its file, as a node holds that name anyway.
-        _compile(linked[module], module, target / relative, arch)
-
-
 def compile_packed(target: Path, arch: str) -> None:
-    """The same as a node holds it: in a few modules, of whose names only `main.py`'s are left."""
+    """Makes `target`/wheelnode_fw: a few modules, of whose names only `main.py`'s are left."""
     linked, _ = linked_firmware()
     recipe = repr((sys.version, Path(packer.__file__).read_bytes(), linked))
     try:

@@ -8,14 +8,15 @@ from datetime import UTC, datetime
 import pytest
 
 import wheelnode
+from support.micropython import compile_unpacked
 from support.nodes import START, virtual_node, wave_recording
 from support.radios import folder_of, pair, poor_link, press, pull
 from wheelnode.cli.main import main
-from wheelnode.errors import NodeError
+from wheelnode.errors import InputError, NodeError
 from wheelnode.link import sync_logs
 from wheelnode.simulation import day, simulate
 from wheelnode.study import Study
-from wheelnode.toolchain import compile_firmware, host_arch
+from wheelnode.toolchain import host_arch
 from wheelnode.virtual import node as node_module
 from wheelnode.virtual.phone import pair_and_pull
 from wheelnode_fw.formats import totals as fields
@@ -46,7 +47,7 @@ def node_holding(folder, days):
         write_flash_files(target, *arguments)
         for index, totals in enumerate(days):
             (target / f"day{index}").write_bytes(totals.to_bytes())
-        compile_firmware(target / "unpacked", host_arch())
+        compile_unpacked(target / "unpacked", host_arch())
         main_py = target / "main.py"
         main_py.write_text(SEEDING.format(count=len(days)) + main_py.read_text())
 
@@ -151,6 +152,20 @@ def test_only_new_or_changed_days_are_pulled_again(tmp_path):
         assert {quarter // 96 for quarter in pull(node, study).totals.quarters} == {TODAY + 1}
         assert pull(node, study).new_days == 0
         assert study.usage()[0].totals == sync_logs(node.port, tmp_path / "logs").totals
+
+
+def test_a_study_that_refuses_a_node_fails_that_node_alone(tmp_path, monkeypatch, capsys):
+    def refuse(*_):
+        raise InputError("This token is for another participant.")
+
+    monkeypatch.setattr(Study, "day_marks", refuse)
+    with virtual_node(tmp_path / "node", wave_recording(5)) as node:
+        pair(node)
+        press(node)
+        options = ["--virtual", str(folder_of(node)), "--study", str(tmp_path / "study")]
+        assert main(["pull", *options, "--wait", "2", "--json"]) == 1
+    shown = capsys.readouterr()
+    assert (shown.out, shown.err.startswith("wheelnode: WN")) == ("[]\n", True)
 
 
 def test_the_demos_pull_equals_the_sync(tmp_path):

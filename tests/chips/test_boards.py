@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import wheelnode
-from support.nodes import START, virtual_node, wave_recording, waves
+from support.nodes import START, replayed_totals, virtual_node, wave_recording, waves
 from wheelnode.boards import DEFAULT_BOARD, list_boards, load_board
 from wheelnode.errors import InputError
 from wheelnode.link import sync_logs
@@ -25,7 +25,7 @@ def record(folder, recording, settings=None, **options):
         node.play()
         totals = sync_logs(node.port, folder / "logs").totals
     logs = read_logs(folder / "logs")
-    assert logs.replayed_totals() == totals
+    assert replayed_totals(logs) == totals
     return totals.summary(), logs
 
 

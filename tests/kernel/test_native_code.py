@@ -2,14 +2,14 @@
 
 import pytest
 
+from support.micropython import compile_unpacked
 from support.mpy_file import native_functions
-from wheelnode import toolchain
 
 
 @pytest.fixture(scope="module")
 def sizes(tmp_path_factory):
     folder = tmp_path_factory.mktemp("xtensa")
-    toolchain.compile_firmware(folder, "xtensawin")
+    compile_unpacked(folder, "xtensawin")
     return {
         file.relative_to(folder).as_posix(): list(map(len, native_functions(file.read_bytes())))
         for file in folder.rglob("*.mpy")

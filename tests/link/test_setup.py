@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from support.cable import Cable
-from support.nodes import virtual_node, wave_recording
+from support.nodes import replayed_totals, virtual_node, wave_recording
 from wheelnode.cli.main import main
 from wheelnode.errors import NodeError, SettingError
 from wheelnode.link import Connection, sync_logs
@@ -15,6 +15,7 @@ from wheelnode.link.sync import take_snapshot
 from wheelnode.logs import read_logs
 from wheelnode.models import shipped_model
 from wheelnode.recording import ArrayRecording, Samples
+from wheelnode.server.client import RemoteStudy
 from wheelnode.setup import calibrate_still, calibrate_wheel, set_up_node
 from wheelnode.setup.self_test import self_test
 from wheelnode.virtual.card import format_card
@@ -181,6 +182,18 @@ def test_logs_that_never_reached_the_server_stay_unsynced(tmp_path, monkeypatch)
             set_up_node(node.port, {"participant": "P02"})
 
 
+def test_a_node_without_a_card_sends_its_totals_to_the_server(tmp_path, monkeypatch):
+    sent = []
+    monkeypatch.setenv("WHEELNODE_TOKEN", "token")
+    monkeypatch.setattr(RemoteStudy, "_visit", lambda *_, **parts: sent.append(parts))
+    with virtual_node(tmp_path, wave_recording(60), {"participant": "P01"}) as node:
+        node.set_card(present=False)
+        node.cut_power()
+        node.play(30)
+        assert main(["sync", "--port", node.port, "--to", "http://localhost"]) == 0
+    assert any(parts.get("days") for parts in sent)
+
+
 def test_a_node_without_its_card_is_not_handed_on_unasked(tmp_path):
     with virtual_node(tmp_path, wave_recording(60), {"participant": "P01"}) as node:
         node.set_card(present=False)
@@ -255,7 +268,7 @@ def test_a_sound_board_passes_the_self_test_and_loses_no_sample(tmp_path, board,
     names = {check["name"] for check in report["checks"]}
     assert names > {*report["status"]["chips"], "rate", "card", "kernel", "memory", "processor"}
     assert "P77" not in json.dumps(report)
-    recorded_s = read_logs(tmp_path / "logs").replayed_totals().summary()["recorded_s"]
+    recorded_s = replayed_totals(read_logs(tmp_path / "logs")).summary()["recorded_s"]
     assert recorded_s == pytest.approx(60, abs=0.2)
 
 

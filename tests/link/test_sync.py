@@ -9,7 +9,7 @@ from itertools import pairwise
 import pytest
 import serial
 
-from support.nodes import virtual_node, wave_recording
+from support.nodes import replayed_totals, virtual_node, wave_recording
 from wheelnode.cli.main import main
 from wheelnode.errors import InputError, NodeError
 from wheelnode.link import Connection, connection, copy_card, copying, sync_logs
@@ -124,7 +124,7 @@ def test_every_attached_node_is_synced_though_one_port_fails(tmp_path, monkeypat
         attached = dict.fromkeys([first.port, str(tmp_path / "gone"), second.port], "1a86:7523")
         monkeypatch.setattr(ports, "attached_ports", lambda: attached)
         assert main(["sync", "--out", str(tmp_path / "out"), "--keep-clock"]) == 1
-    totals = [read_logs(folder).replayed_totals() for folder in (tmp_path / "out").iterdir()]
+    totals = [replayed_totals(read_logs(folder)) for folder in (tmp_path / "out").iterdir()]
     assert sorted(round(each.summary()["recorded_s"]) for each in totals) == [5, 9]
     assert f"Not synced: {tmp_path / 'gone'};" in capsys.readouterr().err
 

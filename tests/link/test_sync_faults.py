@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from support.cable import Cable
-from support.nodes import virtual_node, wave_recording
+from support.nodes import replayed_totals, virtual_node, wave_recording
 from wheelnode.errors import NodeError
 from wheelnode.link import connection, sync_logs
 from wheelnode.logs import read_logs
@@ -76,7 +76,7 @@ def run_seeds(folder, seeds, monkeypatch):
                 card = image.read(8 << 20)
             [copy] = (file.read_bytes() for file in result.files)
             assert card.startswith(copy, card.find(copy[:512]))
-            assert read_logs(result.folder).replayed_totals() == result.totals
+            assert replayed_totals(read_logs(result.folder)) == result.totals
     # Only a power cut may cost samples: the last five seconds, and the start that follows.
     steps_s = np.diff(read_logs(result.folder).to_frame()["time_s"])
     gaps_s = steps_s[steps_s > 0.03]

@@ -9,7 +9,7 @@ import serial
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.nodes import virtual_node, wave_recording
+from support.nodes import replayed_totals, virtual_node, wave_recording
 from wheelnode.cli.main import main
 from wheelnode.errors import NodeError
 from wheelnode.link import Connection, connection, sync_logs
@@ -45,7 +45,7 @@ def test_syncs_during_logging_copy_only_what_is_new_and_lose_no_sample(tmp_path)
     with virtual_node(tmp_path, wave_recording(120)) as node:
         node.play(40)
         first = sync_logs(node.port, tmp_path / "logs")
-        assert read_logs(tmp_path / "logs").replayed_totals() == first.totals
+        assert replayed_totals(read_logs(tmp_path / "logs")) == first.totals
         # As if the copy had been cut off in the middle of a sector.
         os.truncate(first.files[0], first.new_bytes - 700)
         node.play()
@@ -53,7 +53,7 @@ def test_syncs_during_logging_copy_only_what_is_new_and_lose_no_sample(tmp_path)
         whole = sync_logs(node.port, tmp_path / "again")
     assert second.files[0].read_bytes() == whole.files[0].read_bytes()
     assert second.new_bytes == whole.new_bytes - first.new_bytes + 1024
-    assert read_logs(tmp_path / "logs").replayed_totals() == second.totals
+    assert replayed_totals(read_logs(tmp_path / "logs")) == second.totals
     assert second.totals.summary()["recorded_s"] == pytest.approx(120, abs=0.2)
 
 

@@ -103,6 +103,22 @@ def test_the_end_of_a_log_is_found_past_damage_and_before_stale_sectors(damaged)
     assert log.written_bytes(io.BytesIO(b"".join(sectors)), NAME) == 16 * 512
 
 
+def test_samples_after_a_clock_was_set_back_are_late_only_until_the_next_rest(tmp_path):
+    def write(sector):
+        log.seal(sector, 1, 0xFEDCBA98, len(sectors))
+        sectors.append(bytes(sector))
+
+    sectors = []
+    writer = LogWriter(write, lambda: 0, 244, 70_000)
+    for start_s in (100, 90, 92, 300):
+        writer.samples(np.zeros(600, np.int16), 100, start_s * 10**6, 20_000, 0)
+        writer.flush()
+    (tmp_path / NAME).write_bytes(b"".join(sectors))
+    logs = read_logs(tmp_path)
+    assert logs.to_frame().time_s[::100].tolist() == pytest.approx([0, 2.98, 4.98, 200])
+    assert ["set back" in warning for warning in logs.warnings] == [True]
+
+
 def test_a_log_of_a_later_version_is_refused(tmp_path):
     body = bytearray(pack(varied_samples())[:508])
     body[3] = 2

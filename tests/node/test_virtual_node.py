@@ -6,8 +6,17 @@ import numpy as np
 import pytest
 
 import wheelnode
-from support.nodes import SETTINGS, START, untrained_model, virtual_node, wave_recording, waves
+from support.nodes import (
+    SETTINGS,
+    START,
+    replayed_totals,
+    untrained_model,
+    virtual_node,
+    wave_recording,
+    waves,
+)
 from wheelnode.boards import DEFAULT_BOARD
+from wheelnode.cli.main import main
 from wheelnode.errors import InputError, SettingError
 from wheelnode.link import sync_logs
 from wheelnode.logs import Begin, Checkpoint, Note, read_logs
@@ -52,7 +61,7 @@ def long_run(tmp_path_factory):
 def test_the_host_counts_exactly_what_the_node_did_across_files(long_run):
     result, logs = long_run
     assert len(result.files) > 1
-    assert logs.replayed_totals() == result.totals
+    assert replayed_totals(logs) == result.totals
     assert wheelnode.analyze(logs).summary == result.totals.summary()
     assert result.totals.summary()["pushes"] > 100
     assert result.totals.summary()["recorded_s"] == pytest.approx(4200, abs=0.2)
@@ -75,7 +84,24 @@ def test_each_file_knows_the_chair_and_model_and_replays_alone(long_run):
     counted = Totals()
     for point in events_of(logs, Checkpoint)[1:]:
         counted.merge(point.totals or Totals())
-    assert logs.replayed_totals() == counted
+    assert replayed_totals(logs) == counted
+
+
+def test_of_two_copies_of_a_log_the_one_with_more_sectors_is_read(long_run, tmp_path):
+    file = long_run[0].files[-1]
+    shutil.copy(file, tmp_path)
+    (tmp_path / "card").mkdir()
+    early = file.read_bytes()[: 100 * 512]
+    (tmp_path / "card" / file.name).write_bytes(early.ljust(2 << 20, b"\0"))
+    assert [found.path for found in read_logs(tmp_path).files] == [tmp_path / file.name]
+
+
+def test_another_persons_diary_does_not_apply_to_a_log(tmp_path, capsys):
+    result, _ = record(tmp_path, wave_recording(20), {"participant": "P01"})
+    (tmp_path / "diary.csv").write_text("participant,start,reason\nP02,2026-03-29,ill\n")
+    options = ["--diary", str(tmp_path / "diary.csv"), "--out", str(tmp_path / "report.html")]
+    assert main(["report", str(result.folder), *options]) == 1
+    assert "someone other than P01" in capsys.readouterr().err
 
 
 def test_damage_is_a_named_gap_that_ends_at_the_next_checkpoint(long_run, tmp_path):
@@ -95,7 +121,7 @@ def test_damage_is_a_named_gap_that_ends_at_the_next_checkpoint(long_run, tmp_pa
     ]
     assert [point.intact for point in events_of(logs, Checkpoint)][:3] == [False, False, True]
     last = max(result.totals.quarters)
-    assert logs.replayed_totals().quarters[last] == clean.replayed_totals().quarters[last]
+    assert replayed_totals(logs).quarters[last] == replayed_totals(clean).quarters[last]
 
 
 @pytest.mark.parametrize("rate_error_ppm", [8300, -15_000, 25_000])
@@ -121,7 +147,7 @@ def test_an_overrun_is_a_logged_gap(tmp_path):
     result, logs = record(tmp_path, wave_recording(60), board=lsm6dsox_board(tmp_path, 4000))
     assert any(b"overrun" in note.payload for note in events_of(logs, Note))
     assert result.totals.summary()["recorded_s"] < 50
-    assert logs.replayed_totals() == result.totals
+    assert replayed_totals(logs) == result.totals
 
 
 def test_time_without_samples_is_not_counted(tmp_path):
@@ -129,7 +155,7 @@ def test_time_without_samples_is_not_counted(tmp_path):
     time_s, _ = timed_samples(logs)
     assert not ((time_s > 20.1) & (time_s < 31.9)).any()
     assert result.totals.summary()["recorded_s"] == pytest.approx(48, abs=0.5)
-    assert logs.replayed_totals() == result.totals
+    assert replayed_totals(logs) == result.totals
 
 
 def test_a_node_without_its_sensor_still_answers(tmp_path):
@@ -149,7 +175,7 @@ def test_a_node_counts_on_without_its_card_and_logs_again_when_it_is_back(tmp_pa
     logs = read_logs(tmp_path / "logs")
     assert result.totals.summary()["recorded_s"] == pytest.approx(90, abs=0.2)
     assert 50 < len(logs.to_frame()) / 52.5 < 66
-    assert logs.replayed_totals() == result.totals
+    assert replayed_totals(logs) == result.totals
     assert not all(point.intact for point in events_of(logs, Checkpoint))
 
 
@@ -168,7 +194,7 @@ def test_a_power_cut_loses_under_five_seconds_even_while_parked(tmp_path, torn):
     assert (np.diff(time_s) > 0).all()
     # The node is also off for a second, and takes up to 3.2 s to start and find its place.
     assert 60 - 4.2 - 5 < len(time_s) * 0.0192 / 1.0083 < 57
-    assert logs.replayed_totals() == result.totals
+    assert replayed_totals(logs) == result.totals
     fsck = shutil.which("fsck.fat", path=os.defpath + ":/usr/sbin:/sbin")
     if not fsck:
         pytest.skip("dosfstools is not installed")
@@ -180,7 +206,7 @@ def test_a_later_node_on_the_same_folder_keeps_logs_and_totals(tmp_path):
     result, logs = record(tmp_path, wave_recording(10), start_utc=START.replace(day=29))
     assert len(result.files) == 1
     assert result.totals.summary()["recorded_s"] == pytest.approx(20, abs=0.3)
-    assert logs.replayed_totals() == result.totals
+    assert replayed_totals(logs) == result.totals
 
 
 @pytest.mark.parametrize(
@@ -195,5 +221,5 @@ def test_settings_that_a_node_cannot_run_are_refused(tmp_path, change):
 @pytest.mark.release
 def test_a_whole_day_is_equal_on_node_and_host_and_a_third_of_raw(tmp_path):
     result, logs = record(tmp_path, simulate(day(1), "wheel").recording())
-    assert logs.replayed_totals() == result.totals
+    assert replayed_totals(logs) == result.totals
     assert result.new_bytes < 12 * sum(len(chunk.time_s) for chunk in logs.chunks()) / 3

@@ -9,6 +9,7 @@ import serial
 
 import wheelnode
 from support.days import event_names, joined, overlap_s, sampled_s, spans_s, synced, typical_day
+from support.nodes import replayed_totals
 from wheelnode.logs import Note
 from wheelnode.recording import ArrayRecording, Samples
 from wheelnode.schedule import schedule_settings
@@ -49,7 +50,7 @@ def run(folder, recording, mount="wheel", **options):
     with node_on(folder, recording, mount, **options) as node:
         node.play()
         result, logs = synced(node, folder)
-    assert logs.replayed_totals() == result.totals
+    assert replayed_totals(logs) == result.totals
     assert wheelnode.analyze(logs).summary == result.totals.summary()
     return node, logs, *spans_s(node, logs)
 
@@ -77,7 +78,7 @@ def test_a_start_from_light_sleep_misses_under_a_second(tmp_path):
 @pytest.mark.parametrize("parked_s", [LIGHT_S, DEEP_S])
 def test_a_wake_in_mid_movement_counts_its_start(tmp_path, parked_s):
     _, logs, _, _ = run(tmp_path, joined(parked_s, bout(), 30))
-    summary = logs.replayed_totals().summary()
+    summary = replayed_totals(logs).summary()
     assert (summary["bouts"], summary["starts"], summary["stops"]) == (1, 1, 1)
 
 
@@ -154,7 +155,7 @@ def test_a_battery_run_flat_stops_cleanly_and_recharged_resumes_by_itself(tmp_pa
     assert overlap_s(sampled, 3010, 3490) == pytest.approx(480, abs=1)
     assert still == []
     assert "battery_flat" in event_names(logs)
-    assert logs.replayed_totals() == result.totals
+    assert replayed_totals(logs) == result.totals
     assert wheelnode.analyze(logs).summary == result.totals.summary()
     assert logs.warnings == []
 

@@ -10,6 +10,7 @@ import pytest
 
 import wheelnode
 from support.days import clock_ahead_s, joined, overlap_s, set_clock, spans_s, synced
+from support.nodes import replayed_totals
 from wheelnode.analysis.days import totals_by_day
 from wheelnode.errors import NodeError
 from wheelnode.logs import Note
@@ -94,7 +95,7 @@ def test_a_lost_clock_is_marked_and_neither_doubles_time_nor_dates_it_2000(tmp_p
     assert analysis.summary["bouts"] == 2
     assert (np.diff(np.ravel(spans_s(node, logs)[0])) > 0).all()
     assert any("no true date" in warning for warning in analysis.warnings)
-    assert logs.replayed_totals() == result.totals
+    assert replayed_totals(logs) == result.totals
     assert wheelnode.analyze(logs).summary == result.totals.summary()
 
 
@@ -130,10 +131,10 @@ def test_a_clock_that_was_hours_out_is_mended_on_the_node_and_in_the_logs(tmp_pa
         node.play()
         result, logs = synced(node, tmp_path)
     assert abs(logs.start - START) < timedelta(seconds=1)
-    assert hours_of(result.totals) == hours_of(logs.replayed_totals())
+    assert hours_of(result.totals) == hours_of(replayed_totals(logs))
     assert hours_of(result.totals)[0] == 0
     assert hours_of(result.totals)[-1] == 3
-    assert logs.replayed_totals().sum() == result.totals.sum()
+    assert replayed_totals(logs).sum() == result.totals.sum()
     (note,) = (note for note in logs.replay() if isinstance(note, Note) and note.kind == log.CLOCK)
     assert struct.unpack(log.CLOCK_NOTE, note.payload)[0] / 3.6e9 == pytest.approx(error_h, 1e-3)
 
@@ -146,7 +147,7 @@ def test_a_wrong_time_from_one_host_is_undone_by_the_next(tmp_path):
         set_clock(node)
         node.play()
         result, logs = synced(node, tmp_path)
-    assert hours_of(result.totals) == hours_of(logs.replayed_totals()) == [0]
+    assert hours_of(result.totals) == hours_of(replayed_totals(logs)) == [0]
     assert np.diff(bout_starts_s(logs)) == pytest.approx(200 + bout().samples.time_s[-1], abs=1)
 
 
@@ -211,7 +212,7 @@ def test_the_drift_of_a_node_without_a_clock_chip_does_not_move_its_earlier_days
         set_clock(node, off_by_s=3600)
         node.play()
         result, logs = synced(node, tmp_path)
-    assert hours_of(result.totals) == hours_of(logs.replayed_totals()) == [0, 1]
+    assert hours_of(result.totals) == hours_of(replayed_totals(logs)) == [0, 1]
 
 
 def test_a_node_that_has_lost_the_time_records_whatever_its_hours(tmp_path):

@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 import wheelnode
-from support.nodes import untrained_model
+from support.nodes import replayed_totals, untrained_model
 from support.storage import FLASH_BLOCKS, run_rig, totals_of
 from wheelnode.boards import DEFAULT_BOARD, load_board
 from wheelnode.install import write_firmware_files
@@ -25,7 +25,7 @@ def run_and_read(case, folder):
     for name, content in node["logs"].items():
         (folder / name).write_bytes(b64decode(content))
     logs, totals = read_logs(folder), totals_of(node["totals"])
-    assert logs.replayed_totals() == totals
+    assert replayed_totals(logs) == totals
     return node, logs, totals.summary()["recorded_s"]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import wheelnode
-from support.nodes import virtual_node, wave_recording
+from support.nodes import replayed_totals, virtual_node, wave_recording
 from wheelnode.cli.main import main
 from wheelnode.link import sync_logs
 from wheelnode.link.connection import Connection
@@ -19,7 +19,7 @@ def finish(node, folder):
         faults = read_status(link)["faults"]
     result = sync_logs(node.port, folder / "logs")
     logs = read_logs(folder / "logs")
-    assert logs.replayed_totals() == result.totals
+    assert replayed_totals(logs) == result.totals
     return result.totals.summary()["recorded_s"], logs, faults
 
 

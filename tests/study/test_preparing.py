@@ -13,11 +13,11 @@ from wheelnode.boards import DEFAULT_BOARD
 from wheelnode.cli.main import main
 from wheelnode.history.sources import histories_of
 from wheelnode.link import sync_logs
-from wheelnode.link.filing import file_in_study
 from wheelnode.setup.configure import set_up_node
 from wheelnode.study import Study
 from wheelnode.study.preparing import waiting
 from wheelnode.study.roster import read_roster
+from wheelnode.study.synced import file_in_study
 
 ROSTER = """participant,mount,side,wheel_diameter_m,timezone
 Yak-01,wheel,right,0.66,Asia/Tokyo

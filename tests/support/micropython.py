@@ -95,8 +95,15 @@ def run_arm(script, data=b"", timeout_s=300, packed=False, in_rom=False):
 RUNNERS = {"unix": run_unix, "arm": run_arm}
 
 
+def compile_unpacked(target, arch):
+    """The firmware with its modules and names as they are written, for a script to import."""
+    linked, _ = toolchain.linked_firmware()
+    for module, (relative, _) in toolchain._firmware_sources().items():
+        toolchain._compile(linked[module], module, target / relative, arch)
+
+
 def _compile(folder, arch, script, packed=False):
-    (toolchain.compile_packed if packed else toolchain.compile_firmware)(folder, arch)
+    (toolchain.compile_packed if packed else compile_unpacked)(folder, arch)
     toolchain.compile_tree(SCRIPTS, folder, arch)
     if isinstance(script, Path):
         toolchain.compile_tree(script.parent, folder, arch)

@@ -6,6 +6,8 @@ from functools import cache
 import numpy as np
 
 from support.lstm_models import random_model
+from wheelnode.analysis.replaying import run_log
+from wheelnode.analysis.request import Request
 from wheelnode.recording import ArrayRecording, Samples
 from wheelnode.virtual import VirtualNode
 from wheelnode_fw.core.features import FEATURE_VERSION, FEATURES
@@ -40,3 +42,8 @@ def virtual_node(folder, recording, settings=None, **options):
     settings = SETTINGS | (settings or {})
     options = {"start_utc": START, "model": untrained_model(), "card_mb": 64} | options
     return VirtualNode(folder, recording, settings, **options)
+
+
+def replayed_totals(logs):
+    """By quarter-hour, as `wheelnode.analyze` counts them."""
+    return run_log(logs, Request(), lambda *_: None).totals

@@ -2,6 +2,7 @@
 
 from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.formats import schedule
+from wheelnode_fw.formats.model import MOUNTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,7 +24,6 @@ _DEFAULTS = {
 }
 # The core has its own defaults for these.
 _FOR_CORE = ("side", "wheel_diameter_mm", "track_mm", "propulsion", "pause_ms", "min_bout_ms")
-_MOUNTS = ("wheel", "frame", "wrist")
 _RATES_HZ = (50, 100)
 
 
@@ -37,7 +37,7 @@ def complete(given: "dict[str, Any]") -> "dict[str, Any]":
     for name in settings:
         if name != "mount" and name not in _DEFAULTS and name not in _FOR_CORE:
             raise ValueError(f"there is no setting named {name}")
-    if settings.get("mount") not in _MOUNTS:
+    if settings.get("mount") not in MOUNTS:
         raise ValueError("mount must be wheel, frame or wrist")
     if settings["rate_hz"] not in _RATES_HZ:
         raise ValueError("rate_hz must be 50 or 100")

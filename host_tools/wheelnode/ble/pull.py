@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from wheelnode.ble.days import unpack_day
 from wheelnode.ble.radio import Radio, find_node, not_heard
 from wheelnode.ble.session import Session
-from wheelnode.errors import NodeError
+from wheelnode.errors import Error, NodeError
 from wheelnode.link.clock import ClockReading, now_us
 from wheelnode.link.status import troubles
 from wheelnode_fw.formats import ble, link
@@ -132,6 +132,8 @@ async def pull_nodes(
                 result = await pull_node(node, study, set_clock=set_clock, on_progress=on_progress)
             except NodeError as error:
                 result = error
+            except Error as error:  # Such as a study that will not take this node's days.
+                result = NodeError(f"{node.name}: {error}")
         yield result
     for name in sorted(set(names) - tried):
         yield not_heard(name)

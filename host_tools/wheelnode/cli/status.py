@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from wheelnode.cli.cable import Port, tell
-from wheelnode.errors import NodeError
+from wheelnode.errors import NodeError, SettingError
 
 _RESTARTS = ("power_on", "reset", "watchdog", "crash", "maintenance")
 
@@ -26,6 +26,8 @@ def status(
     from wheelnode.link.port import only_port
     from wheelnode.link.status import read_status, troubles
 
+    if out and not self_test:
+        raise SettingError("--out is for the self-test's file; give --self-test too.")
     with Connection(only_port(port)) as node:
         node.greet(tell)
         if self_test:
@@ -51,6 +53,7 @@ def settings_in_words(settings: Mapping[str, Any]) -> str:
         "-".join(f"{m // 60:02d}:{m % 60:02d}" for m in settings["hours"] or ()) or "all day",
         f"{settings['rate_hz']} Hz",
         settings["continuous"] and "continuous",
+        settings["relief_reminder_min"] and f"reminder every {settings['relief_reminder_min']} min",
     ]
     return ", ".join(filter(None, parts))
 

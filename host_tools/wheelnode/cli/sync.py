@@ -47,12 +47,14 @@ def sync(
 ) -> None:
     """Copy what is new in the logs of every attached node, or of a card. Logging goes on."""
     from wheelnode.link import find_nodes, sync_logs
-    from wheelnode.link.filing import file_in_study
     from wheelnode.link.port import no_board
     from wheelnode.link.sync import Destination
     from wheelnode.server.client import RemoteStudy
     from wheelnode.study import Study
+    from wheelnode.study.synced import file_in_study
 
+    if study and to:
+        raise SettingError("The logs go to one study; leave out --study or --to.")
     if (out is None and not to) == (study is None):
         raise SettingError("Say where the logs go, with either --out or --study, or with --to.")
     if to and free and not out:

@@ -16,9 +16,7 @@ def virtual(
     recording: Annotated[Path, typer.Argument(help="What the node's sensor feels.")],
     folder: Annotated[Path, typer.Option(help="A new folder for its card and flash images.")],
     mount: Annotated[str, typer.Option(help="wheel, frame or wrist.")],
-    wheel_diameter: Annotated[
-        float | None, typer.Option(min=0.1, max=1.0, help="In metres.")
-    ] = None,
+    wheel_diameter: Annotated[float | None, typer.Option(help="In metres.")] = None,
     board: Annotated[str | None, typer.Option(help="One of `wheelnode boards`.")] = None,
     live: Annotated[
         bool, typer.Option("--live", help="Play in real time, instead of all at once.")
@@ -29,11 +27,13 @@ def virtual(
     ] = None,
 ) -> None:
     """Run a virtual node and print its serial port, for other commands to talk to."""
+    from wheelnode.analysis.request import Request
     from wheelnode.boards import DEFAULT_BOARD
     from wheelnode.readers import read
     from wheelnode.simulation.daily import DAY_S, as_whole_day
     from wheelnode.virtual import VirtualNode
 
+    Request(mount, wheel_diameter_m=wheel_diameter)
     diameter_mm = None if wheel_diameter is None else round(wheel_diameter * 1000)
     settings = {"mount": mount, "wheel_diameter_mm": diameter_mm}
     if (folder / "flash.img").exists():

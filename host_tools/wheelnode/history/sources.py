@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
-from typing import Any
 
 from wheelnode.analysis import caveats
 from wheelnode.analysis.days import zone_named
@@ -20,12 +19,11 @@ from wheelnode.models import shipped_model
 from wheelnode.recording import Recording
 from wheelnode.study import Study, Usage
 from wheelnode.study.analyses import TABLES
-from wheelnode_fw.core.settings import CoreSettings
+from wheelnode_fw.formats import node_settings
 from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.totals import QUARTER_MS, RECORDED_MS, Totals
 
 DIARY_NAME = "diary.csv"
-_CHAIR_SETTINGS = ("side", "wheel_diameter_mm", "track_mm", "propulsion", "pause_ms", "min_bout_ms")
 _CLOCKS_DIFFER_MS = 60_000  # By which two nodes may overlap when one replaces the other.
 
 
@@ -67,9 +65,12 @@ def history_of(
 ) -> History:
     """Without `labels`, those in a node's logs are used."""
     choices, model = choices or Choices(), analysis._run.core.model
-    if len({each.participant.casefold() for each in choices.diary} - {""}) > 1:
-        raise SettingError("The diary names several participants; give one of this person alone.")
     code = recording.settings.get("participant") if isinstance(recording, LogRecording) else None
+    named = {each.participant.casefold() for each in choices.diary} - {""}
+    if len(named) > 1:
+        raise SettingError("The diary names several participants; give one of this person alone.")
+    if code and named - {code.casefold()}:
+        raise SettingError(f"The diary names someone other than {code}; give this person's.")
     name = str(code or recording.name)
     return History(
         name=name.encode(errors="replace").decode(),  # A file's name may be no Unicode.
@@ -169,9 +170,7 @@ def _joined(study: Study, usages: list[Usage], choices: Choices) -> History:
     is_counted_by_node = any(origin.link != "log" for origin in origins)
     experimental = _experimental(shipped) if is_shipped or is_counted_by_node else set()
 
-    given = {name: placement.settings.get(name) for name in _CHAIR_SETTINGS}
-    chair: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    core_settings = CoreSettings(UG_PER_COUNT, UDPS_PER_COUNT, **chair)
+    core_settings = node_settings.core_settings(placement.settings, UG_PER_COUNT, UDPS_PER_COUNT)
     absent = caveats.absent_measures(totals.sum(), placement.mount, core_settings, {})
     return History(
         name=placement.participant,

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from wheelnode.errors import InputError
 from wheelnode.link.connection import ignore
+from wheelnode.replacing import flush_folders
 from wheelnode_fw.formats import link, log
 
 # Gets the bytes copied and the bytes to copy.
@@ -82,7 +83,8 @@ def copy_card(
             return _read_span(paths[name], offset, length)
         except OSError as error:
             raise InputError(
-                f"Cannot read {paths[name]} ({error.strerror}); reseat the card and sync again."
+                f"Cannot read {paths[name]} ({error.strerror}); reseat the card and sync again, "
+                "or if it is failing use `wheelnode salvage`."
             ) from error
 
     return [folder / name for name in lengths], update_folder(folder, lengths, read, on_progress)
@@ -133,9 +135,4 @@ def _flush_to_disk(path: Path) -> None:
         os.fsync(file.fileno())
         if sys.platform == "linux":
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-    if os.name == "posix":  # A new file's name is in its folder, which is flushed apart.
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+    flush_folders(path.parent)

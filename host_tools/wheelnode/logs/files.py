@@ -50,15 +50,19 @@ def find_log_files(path: Path, warn: Warn) -> list[LogFile]:
         if file is None:
             warn(f"{candidate.name} holds no readable sector and was left out.")
             continue
-        # Of two copies of a log, the later sync is the longer.
+        # Size tells nothing, as a copy taken straight from the card has the log's full room.
         other = files.setdefault((file.number, file.file_id), file)
-        if other.path.stat().st_size < candidate.stat().st_size:
+        if other is not file and _count_sectors(other) < _count_sectors(file):
             files[file.number, file.file_id] = file
     if not files:
         raise InputError(f"{path} holds no readable log; give a node's .wnl file or its folder.")
     # Numbers outlast a lost clock, but start again on a new card.
     one_card = len({file.number for file in files.values()}) == len(files)
     return sorted(files.values(), key=lambda file: file.number if one_card else file.time_us)
+
+
+def _count_sectors(file: LogFile) -> int:
+    return sum(sector is not None for sector in file.sectors(lambda _: None))
 
 
 def _is_log(path: Path) -> bool:

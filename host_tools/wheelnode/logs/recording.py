@@ -13,12 +13,11 @@ import numpy as np
 
 from wheelnode.errors import InputError
 from wheelnode.logs.decoder import Decoder
-from wheelnode.logs.events import Checkpoint, Event, Feed, apply
+from wheelnode.logs.events import Checkpoint, Event, Feed
 from wheelnode.logs.files import LogFile, find_log_files
 from wheelnode.logs.redating import Era, Eras
 from wheelnode.recording import UNIX_EPOCH, Recording, Samples
 from wheelnode_fw.formats.model import Model
-from wheelnode_fw.formats.totals import Totals
 
 _GAP_FOR_LOST_TIME_US = 1_000_000
 
@@ -91,32 +90,30 @@ class LogRecording(Recording):
                 return file.path.name
         return "a later file"
 
-    def replayed_totals(self) -> Totals:
-        """What the core counts in the replay. Over intact logs, these are the node's own totals."""
-        totals, core = Totals(), None
-        for event in self.replay():
-            core = apply(event, core, totals)
-        if core is not None:
-            core.take_totals(totals)
-        return totals
-
     def chunks(self) -> Iterator[Samples]:
         return map(self._sampler(), self._feeds())
 
     def _sampler(self) -> Callable[[Feed], Samples]:
         """For the feeds of one pass, in order."""
         origin_us: int | None = None
-        last_us = 0
+        last_us = -1
+        late_us = 0  # How far these times are ahead of a clock that was set back.
 
         def samples_of(feed: Feed) -> Samples:
-            nonlocal origin_us, last_us
+            nonlocal origin_us, last_us, late_us
             if origin_us is None:
                 origin_us = feed.time_us
-            elif feed.time_us - origin_us <= last_us:
-                self._warn("The node's clock went back; later samples follow a gap of one second.")
-                origin_us = feed.time_us - last_us - _GAP_FOR_LOST_TIME_US
+            start_us = feed.time_us - origin_us
+            needed_us = max(last_us + _GAP_FOR_LOST_TIME_US - start_us, 0)
+            if start_us + late_us <= last_us:
+                self._warn(
+                    "The node's clock was set back, so the samples up to its next rest are shown "
+                    f"up to {needed_us / 1e6:,.0f} s late."
+                )
+                late_us = needed_us
+            late_us = min(late_us, needed_us)
             times_us = np.cumsum(feed.intervals_us, dtype=np.int64)
-            times_us += feed.time_us - origin_us - int(times_us[0])
+            times_us += start_us + late_us - int(times_us[0])
             last_us = int(times_us[-1])
             air_pa = np.where(feed.air_dpa > 0, feed.air_dpa / 10, np.nan)
             return Samples(

@@ -1,12 +1,12 @@
 """Gives an upload its place in the study, if it is the sender's to give, and makes it last."""
 
-import os
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from wheelnode.replacing import flush_folders
 from wheelnode.server.tokens import ForbiddenError, Holder, check_still_good
 from wheelnode.study import Study, register
 
@@ -39,15 +39,5 @@ def placed(
         folder = folder_of(study, placement)
         folder.mkdir(parents=True, exist_ok=True)
         yield db, placement
-        _sync_folders(folder, folder.parent)
-    _sync_folders(study.folder)  # SQLite commits by deleting its journal from here.
-
-
-def _sync_folders(*folders: Path) -> None:
-    """A file's name outlasts a power cut only once its folder is on the disk."""
-    for folder in folders if os.name == "posix" else ():
-        handle = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        finally:
-            os.close(handle)
+        flush_folders(folder, folder.parent)
+    flush_folders(study.folder)  # SQLite commits by deleting its journal from here.

@@ -8,10 +8,10 @@ from typing import Any
 from wheelnode.errors import Error
 from wheelnode.flashing.flash import flash_node
 from wheelnode.link.connection import Connection, SilenceError
-from wheelnode.link.filing import file_in_study
 from wheelnode.setup.configure import set_up_node
 from wheelnode.study.folder import Study
 from wheelnode.study.roster import Entry, key_of
+from wheelnode.study.synced import file_in_study
 from wheelnode_fw import VERSION
 
 

@@ -1,16 +1,23 @@
 """Files what a sync brought in a study."""
 
+from typing import TYPE_CHECKING
+
 from wheelnode.link.connection import Notify, ignore
 from wheelnode.link.status import troubles
 from wheelnode.link.sync import SyncResult
-from wheelnode.server.client import RemoteStudy
-from wheelnode.study import Study
+from wheelnode.study.folder import Study
+
+if TYPE_CHECKING:
+    from wheelnode.server.client import RemoteStudy
 
 
-def file_in_study(study: Study | RemoteStudy, result: SyncResult, notify: Notify = ignore) -> None:
+def file_in_study(
+    study: "Study | RemoteStudy", result: SyncResult, notify: Notify = ignore
+) -> None:
     """For a sync whose folder was `study.log_folder`, or for a server any folder."""
     status = result.status
-    study.import_logs(result.folder, notify)
+    if result.files:  # A node with no card has only its totals.
+        study.import_logs(result.folder, notify)
     # Totals with a lost date move once the clock is set, and would then count twice.
     if status["clock_set"] or result.clock:
         study.add_totals(status, result.totals, "serial")
