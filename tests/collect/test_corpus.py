@@ -12,10 +12,9 @@ import pytest
 from support.nodes import START, virtual_node, wave_recording, waves
 from support.studies import contents
 from wheelnode.cli.main import main
-from wheelnode.collect import labels_of
 from wheelnode.collect.field import run_in_field
 from wheelnode.collect.label_files import read_labels
-from wheelnode.collect.labels import encode
+from wheelnode.collect.labels import encode, labels_of
 from wheelnode.collect.nodes import SessionNode
 from wheelnode.collect.protocol import Step
 from wheelnode.errors import InputError, NodeError
@@ -84,6 +83,18 @@ def test_two_nodes_whose_clocks_differ_label_the_same_moments(tmp_path):
         assert [moving_s.min(), moving_s.max()] == pytest.approx([10, 25], abs=0.5)
         assert set(trial.reference) == {"time_s", "moving", "push", "push_scored", "style"}
     assert not list((tmp_path / "corpus").rglob("labels-*"))
+
+
+def test_people_who_take_turns_with_one_node_each_keep_their_own_session(tmp_path):
+    with node_for(tmp_path) as node:
+        for person, start_s, end_s in (("P01", 5, 10), ("P02", 20, 30)):
+            keys = pressing([node], [("\n", start_s), ("\n", end_s)])
+            run_in_field(STEPS, [node.port], 0, person, tmp_path / "corpus", keys, print, print)
+    trials = read_trials(tmp_path / "corpus", "wheel")
+    assert [(trial.person, trial.reference["moving"].sum() / 50) for trial in trials] == [
+        ("P01", pytest.approx(5, abs=1)),
+        ("P02", pytest.approx(10, abs=1)),
+    ]
 
 
 @pytest.mark.parametrize("comes_back", [True, False])
@@ -164,6 +175,12 @@ def test_labels_from_video_train_only_where_they_are_known(tmp_path, add):
     targets, weights = targets_at(first.reference, "wheel", np.array([1, 4, 6.5, 12]), 1, 1)
     assert list(weights[:, 0] > 0) == [False, True, False, True]
     assert (list(targets[:, 0]), targets[3, 2]) == ([0, 0, 0, 1], 1)
+
+
+def test_another_tools_file_is_added_with_the_options_for_reading_it(tmp_path, add):
+    assert add(VIDEO, "--rate", "20") == 0
+    first, _ = read_trials(tmp_path / "corpus", "wheel")
+    assert np.diff(first.samples.time_s) == pytest.approx(0.05)
 
 
 def test_adding_again_changes_nothing_and_mended_labels_replace_the_old(tmp_path, add):

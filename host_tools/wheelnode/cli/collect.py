@@ -1,3 +1,5 @@
+"""`wheelnode collect`."""
+
 import math
 import sys
 from pathlib import Path
@@ -5,12 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from wheelnode.cli.reading import with_reading_options
 from wheelnode.errors import SettingError
+from wheelnode.readers import ReadOptions, read
 
 if TYPE_CHECKING:
     from wheelnode.collect.protocol import Step
 
 
+@with_reading_options
 def collect(
     out: Annotated[Path, typer.Option(help="The corpus, which is made or added to.")],
     protocol: Annotated[
@@ -34,9 +39,11 @@ def collect(
         Path | None, typer.Option(help="A table of labels for it, in place of its own.")
     ] = None,
     offset: Annotated[float, typer.Option(help="Seconds to add to that table's times.")] = 0.0,
-    participant: Annotated[str | None, typer.Option(help="A code, if the node has none.")] = None,
+    participant: Annotated[str | None, typer.Option(help="A code, in place of the node's.")] = None,
     mount: Annotated[str | None, typer.Option(help="For another tool's recording.")] = None,
     wheel_diameter: Annotated[float | None, typer.Option(help="Likewise, in metres.")] = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Guide a labelled session, and add it to a corpus for `train` and `evaluate`."""
     from wheelnode.analysis.request import Request
@@ -45,13 +52,13 @@ def collect(
     Request(mount, wheel_diameter_m=wheel_diameter)
     if not (0 <= margin <= 10 and math.isfinite(offset)):
         raise SettingError("The margin must be from 0 to 10 seconds, and the offset a number.")
-    if protocol and not (recording or labels or mount or wheel_diameter):
+    if protocol and not (recording or labels or mount or wheel_diameter or reading):
         steps = read_protocol(protocol)
         steps = steps if trial is None else as_trial(steps, trial)
         written = _run_session(steps * repeat, port or [], margin, participant, out)
     elif recording and not (protocol or port or trial):
         given = {"person": participant, "mount": mount, "wheel_diameter_m": wheel_diameter}
-        written = _add_recording(recording, labels, offset, given, out)
+        written = _add_recording(recording, labels, offset, given, reading, out)
     else:
         raise SettingError(
             "Give either a protocol to run on nodes, or --from with a recording and its options."
@@ -79,15 +86,19 @@ def _run_session(
 
 
 def _add_recording(
-    path: Path, label_file: Path | None, offset_s: float, given: dict[str, Any], out: Path
+    path: Path,
+    label_file: Path | None,
+    offset_s: float,
+    given: dict[str, Any],
+    reading: ReadOptions,
+    out: Path,
 ) -> list[Path]:
     from wheelnode.collect.corpus import add_to_corpus, wearer_of
     from wheelnode.collect.label_files import read_labels
     from wheelnode.collect.labels import labels_of
     from wheelnode.logs import LogRecording
-    from wheelnode.readers import read
 
-    recording = read(path)
+    recording = read(path, **reading)
     wearer = wearer_of(recording, given)
     if label_file:
         labels = read_labels(label_file, recording.start, offset_s)

@@ -84,7 +84,7 @@ def _log_folder(node: SessionNode, out: Path) -> Path:
 
 
 def _spare_labels(node: SessionNode, out: Path) -> Path:
-    return _log_folder(node, out) / f"labels-{node.status['utc_us'] // 10**6}.csv"
+    return _log_folder(node, out) / f"labels-{node.status['utc_us']}.csv"
 
 
 def _write_spare_labels(node: SessionNode, out: Path) -> None:
@@ -122,11 +122,12 @@ def _bring_in(node: SessionNode, person: str, out: Path, say: Say) -> list[Path]
     say(f"Copying the logs of node {node.status['node']}.")
     sync_logs(node.port, _log_folder(node, out))
     recording = read_logs(_log_folder(node, out))
-    labels = labels_of(recording)
-    spans = {(x.name, x.value, round((x.end_s - x.start_s) * 1e6)) for x in labels}
-    if not spans >= node.written_spans:
+    # The logs also hold the node's earlier sessions, which may have been other people's.
+    labels = labels_of(recording, node.records)
+    if len(labels) < len(node.records):
         raise NodeError(f"The card of node {node.status['node']} lost some labels.")
-    written = add_to_corpus(out, recording, labels, wearer_of(recording, {"person": person}), "")
+    wearer = wearer_of(recording, {"person": person})
+    written = add_to_corpus(out, recording, labels, wearer, _spare_labels(node, out).stem)
     _spare_labels(node, out).unlink()
     for warning in recording.warnings:
         say(warning)

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -73,8 +74,11 @@ def encode(name: str, value: str, start_us: int, end_us: int) -> bytes:
     return json.dumps(fields, separators=(",", ":")).encode()
 
 
-def labels_of(recording: "LogRecording") -> list[Label]:
-    """The labelled spans and named trials in a node's logs, in order of time."""
+def labels_of(recording: "LogRecording", only: Container[bytes] | None = None) -> list[Label]:
+    """The labelled spans and named trials in a node's logs, in order of time.
+
+    `only` has those that are wanted, as `encode` gave them.
+    """
     from wheelnode.logs import Feed, Note
 
     if not any(_has_label(file.path.read_bytes()) for file in recording.files):
@@ -84,7 +88,7 @@ def labels_of(recording: "LogRecording") -> list[Label]:
         if isinstance(event, Feed) and origin_us is None:
             origin_us = event.time_us
         elif isinstance(event, Note) and event.kind == log.LABEL:
-            notes.append(event)
+            notes += [event] * (only is None or event.payload[8:] in only)
     # A request that was sent twice was logged twice.
     labels = {_decode(note, origin_us or 0) for note in notes}
     warning = "Some labels are damaged or from a later release, and were left out."

@@ -44,8 +44,7 @@ class SessionNode:
         self.status: dict[str, Any] = {}
         self.clock = ClockMap()
         self.labels: list[Label] = []
-        # The name, value and length in microseconds of each label that the node has taken.
-        self.written_spans: set[tuple[str, str, int]] = set()
+        self.records: set[bytes] = set()  # Of the labels that the node has taken.
         self._written = 0
         self._say = say
         self._line: Connection | None = None
@@ -106,5 +105,5 @@ class SessionNode:
             end_us = max(self.clock.node_us(label.end_s), start_us)
             record = encode(label.name, label.value, start_us, end_us)
             line.request(link.LABEL, record, patience_s=_PATIENCE_S)
-            self.written_spans.add((label.name, label.value, end_us - start_us))
+            self.records.add(record)
             self._written += 1
