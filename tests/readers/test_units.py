@@ -63,6 +63,12 @@ def test_a_unit_that_we_do_not_know_is_not_taken_for_its_neighbour(tmp_path):
         read(save(tmp_path, table))
 
 
+def test_a_gyro_that_was_off_is_no_gyro(tmp_path):
+    recording = read(save(tmp_path, WHEEL.assign(**dict.fromkeys(GYRO_COLUMNS, 0.0))))
+    assert not recording.has_gyro
+    assert warns(recording, "zero throughout")
+
+
 def test_a_gyro_that_never_turns_tells_no_unit(tmp_path):
     path = save(tmp_path, unlabelled(PARKED))
     with pytest.raises(InputError, match="--gyro-unit"):

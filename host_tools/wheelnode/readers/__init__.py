@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wheelnode.readers.options import ReadOptions, check
+from wheelnode.readers.push_file import FILE_NAME as PUSH_FILE_NAME
 
 if TYPE_CHECKING:
     from wheelnode.recording import Recording
@@ -68,7 +69,7 @@ def read(
         from wheelnode.logs import read_logs
 
         return read_logs(path)
-    if (pushed := path if path.suffix == ".wnp" else path / "pushed.wnp").is_file():
+    if (pushed := path if path.suffix == ".wnp" else path / PUSH_FILE_NAME).is_file():
         from wheelnode.readers.pushed import read_pushed
 
         return read_pushed(pushed, options)

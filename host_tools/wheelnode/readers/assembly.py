@@ -117,6 +117,7 @@ def assemble(name: str, found: list[Channel], options: Options, warnings: list[s
         joiner.track.read(at, _STRETCH_ROWS) for at in range(0, accel.track.count, spacing)
     ]
     _drop_scant_sensors(joiner, stretches, notes)
+    _drop_dead_gyro(joiner, notes)
     _scale_accel(joiner, stretches, options, notes)
     if Kind.GYRO in joiner.channels:
         _scale_gyro(joiner, stretches, options, notes)
@@ -162,6 +163,14 @@ def _drop_scant_sensors(joiner: _Joiner, stretches: list[Rows], notes: list[str]
             if cover < _LEAST_COVER:
                 del joiner.channels[kind]
                 notes.append(f"the {kind.value} covers {cover:.0%} of the time, and was left out")
+
+
+def _drop_dead_gyro(joiner: _Joiner, notes: list[str]) -> None:
+    """Some loggers write zeros for a sensor that is off, which would pass for never turning."""
+    gyro = joiner.channels.get(Kind.GYRO)
+    if gyro and not any(rows["values"][:, gyro.place].any() for rows in gyro.track.chunks()):
+        del joiner.channels[Kind.GYRO]
+        notes.append("the gyro is zero throughout, and was left out")
 
 
 def _scale_accel(

@@ -190,8 +190,6 @@ def gyro_scale(
 def _unsaid_gyro_unit(
     gyro: Floats, peak: float, tilting: Tilting, sensor: Sensor
 ) -> tuple[str | None, str]:
-    if not peak:
-        return "deg/s", "its being zero throughout"
     # Whole numbers are likely raw counts, whose scale can lie anywhere between the units.
     if np.all(gyro == np.round(gyro)) and not sensor.usual_unit:
         return None, ""
