@@ -149,3 +149,11 @@ def test_exporting_an_export_into_its_own_folder_loses_nothing(tmp_path, capsys)
 def test_an_unknown_table_or_format_is_refused_before_any_work(tmp_path, capsys, option):
     assert run("export", tmp_path / "absent.csv", "--out", tmp_path, *option.split()) == 1
     assert option.split()[1] in capsys.readouterr().err
+
+
+def test_another_programs_export_is_never_taken_for_an_earlier_one(tmp_path):
+    add_days(tmp_path / "study", [day(0)])
+    (tmp_path / "export.json").write_text('{"files": ["export.json", "notes.csv"]}')
+    (tmp_path / "notes.csv").write_text("mine")
+    assert run("export", tmp_path / "study", "--out", tmp_path) == 1
+    assert (tmp_path / "notes.csv").read_text() == "mine"

@@ -1,8 +1,10 @@
 """A study of logs from virtual nodes, each a minute across midnight UTC."""
 
+import errno
 import json
 import shutil
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 
@@ -145,6 +147,16 @@ def test_one_unreadable_log_does_not_stop_the_rest(study, synced):
     good, bad = study.usage()
     assert (good.totals, bad.totals) == (synced[1][1].totals, synced[1][0].totals)
     assert "no readable log" in bad.warnings[0]
+
+
+def test_logs_that_the_disk_would_not_give_are_tried_again(study, monkeypatch):
+    def away(*_arguments, **_options):
+        raise OSError(errno.EIO, "Input/output error")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", away)
+        assert "Input/output error" in study.usage(CODES[0])[0].warnings[0]
+    assert len(study.usage(CODES[0])[0].tables["pushes"])
 
 
 def test_erasing_a_person_leaves_no_byte_of_them_and_all_of_the_others(study, synced, capsys):

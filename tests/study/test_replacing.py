@@ -15,3 +15,11 @@ def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
 def test_a_place_that_cannot_be_written_is_named_as_the_user_gave_it(tmp_path):
     with pytest.raises(OSError, match=r"table\.csv"):
         write_atomically(tmp_path / "absent" / "table.csv", b"")
+
+
+def test_a_private_file_stays_private(tmp_path):
+    target = tmp_path / "roster.csv"
+    target.touch(0o600)
+    before = target.stat().st_mode
+    write_atomically(target, b"new")
+    assert target.stat().st_mode == before

@@ -83,7 +83,8 @@ def write_export(
 
 def earlier_files(folder: Path) -> set[str]:
     try:
-        listed = json.loads((folder / _INDEX).read_text(encoding="utf-8"))["files"]
+        index = json.loads((folder / _INDEX).read_text(encoding="utf-8"))
+        listed = index["files"] if "wheelnode" in index else ()  # Else it is another program's.
         return {path.name for path in folder.iterdir()}.intersection(listed)
     except (OSError, ValueError, KeyError, TypeError):
         return set()

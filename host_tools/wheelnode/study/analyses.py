@@ -5,7 +5,7 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from dataclasses import asdict, dataclass
 from multiprocessing import get_context
 from pathlib import Path
@@ -97,6 +97,8 @@ def _run(job: Job) -> Result:
         recording = job.read()
         analysis = job.analyze(recording)
     except wheelnode.Error as error:
+        if isinstance(error.__cause__, OSError):
+            fingerprint = ""  # The disk or the network may be back next time.
         return Result(job.placement.id, fingerprint, Totals().to_bytes(), {"error": str(error)}, {})
     facts: dict[str, Any] = {
         "start_us": to_us(analysis.start) if analysis.start else None,
@@ -140,6 +142,11 @@ def run_all(jobs: list[Job], processes: int | None) -> Iterator[Result]:
         longest_first = sorted(jobs, key=Job.size_bytes, reverse=True)
         for future in as_completed([pool.submit(_run, job) for job in longest_first]):
             yield future.result()
+    except BrokenExecutor as error:
+        raise wheelnode.ToolError(
+            "An analysis was ended from outside, as when memory runs out; close other programs "
+            "and run this again, which keeps what is done."
+        ) from error
     finally:
         pool.shutdown(cancel_futures=True)
 
