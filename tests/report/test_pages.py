@@ -113,6 +113,25 @@ def test_holds_are_said_to_be_timed_and_unworn_time_is_its_own_kind(tmp_path):
     assert "reliev" not in text
 
 
+def test_a_watch_that_was_not_worn_counts_no_zeros(tmp_path):
+    unknown = fields.NO_DISTANCE | fields.NO_TURNS | fields.NO_PROPULSION | fields.NO_SLOPE
+    unworn = day(14, pushes=0, unknown=unknown, NOT_WORN_MS=900_000)
+    text = page_of(tmp_path, [day(0, unknown=unknown), unworn], mount="wrist")
+    assert "Pushes Not measured as the sensor was not worn" in text
+    assert "Mon 16 Mar | 24 h | 0 s | not worn | not worn | not worn |" in text
+    assert "0 holds" not in text
+    assert "down 100%" not in text
+
+
+def test_a_trial_that_the_samples_do_not_cover_has_no_full_count():
+    labels = [Label(50, 100, "trial", "Cut"), Label(200, 230, "trial", "Lost")]
+    source = recording(start=None)
+    analysis = wheelnode.analyze(source, "wheel", None, 0.6)
+    text = text_of(person_page([history_of(analysis, source, labels=labels)]))
+    assert "Cut | 50 s, 20 s without samples | at least " in text
+    assert "Lost | 30 s, 30 s without samples | not known |" in text
+
+
 def test_change_is_against_the_period_before(tmp_path):
     study = add_days(tmp_path, [day(0, pushes=5), day(14, pushes=10), day(28, pushes=15)])
     assert "| 960 | 1,440 | up 50% |" in text_of(person_page(histories_of(study)))

@@ -11,12 +11,16 @@ import pytest
 
 import wheelnode
 from support.core_runs import recording_of
+from support.reports import text_of
 from wheelnode import simulation
 from wheelnode.cli.main import main
+from wheelnode.models import shipped_model
+from wheelnode.report.together import together_page
 from wheelnode.simulation.hand import wrist_path
 from wheelnode.together import hand_path
 from wheelnode.together.aligning import align
 from wheelnode.together.timeline import Timeline
+from wheelnode_fw.formats.model import Model, pack_model
 from wheelnode_train.wrist_figures import score_alignment
 
 NOON = datetime(2026, 5, 1, 12, tzinfo=UTC)
@@ -107,7 +111,23 @@ def test_a_watch_left_behind_never_makes_a_chair_pushed():
     assert summary["pushes"] is None
     assert "left behind" in found.absent["pushes"]
     assert summary["unsure_s"] > 60
-    assert summary["pushed_s"] == summary["self_s"] == summary["arm_work_s"] == 0
+    assert summary["pushed_s"] == summary["self_s"] == 0
+    assert summary["arm_work_s"] is summary["parked_pushes"] is None
+    text = text_of(together_page(found))
+    assert "Arm work in a parked chair | not known |" in text
+    assert "No pushes were found" not in text
+
+
+def test_an_own_model_for_one_mount_is_used_and_its_caveats_are_kept(tmp_path):
+    old = Model(shipped_model("wrist"))
+    scales = old.output_gain, old.output_zero, old.push_threshold
+    own = pack_model("wrist", old.feature_version, 0xFF, *scales, bytes(old.weights))
+    (tmp_path / "wrist.wnm").write_bytes(own)
+    plan = simulation.steady(1, duration_s=10)
+    usual, found = combined(plan, offset_s=0), combined(plan, offset_s=0, model=tmp_path)
+    assert found.wrist.settings["model"] == Model(own).name
+    assert found.wheel.settings["model"] == usual.wheel.settings["model"]
+    assert {"pushes", "self_s"} <= set(found.experimental) - set(usual.experimental)
 
 
 def test_movement_that_the_watch_missed_has_no_count_of_pushes():

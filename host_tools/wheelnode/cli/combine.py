@@ -2,32 +2,43 @@
 
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from wheelnode.cli.reading import with_reading_options
 from wheelnode.cli.summary import duration
+from wheelnode.readers import ReadOptions, read
 
 if TYPE_CHECKING:
     from wheelnode.together.result import Combined
 
 _TABLES = ("alignment", "stretches", "pushes", "styles", "hand_path")
-_TIMES = {"self_s": "Self-propelled", "pushed_s": "Pushed", "unsure_s": "Unsure"}
+_LINES: dict[str, tuple[str, Callable[[float], str]]] = {
+    "self_s": ("Self-propelled", duration),
+    "pushed_s": ("Pushed", duration),
+    "unsure_s": ("Unsure", duration),
+    "arm_work_s": ("Arm work, parked", duration),
+    "pushes": ("Pushes", "{:,}".format),
+}
 
 
 def _describe(combined: "Combined") -> str:
     summary = combined.summary
     order = "before" if summary["offset_s"] < 0 else "after"
     lines = {"Offset": f"the wrist starts {abs(summary['offset_s']):.2f} s {order} the wheel"}
-    for name, title in _TIMES.items():
-        lines[title] = duration(summary[name]) + " (experimental)" * (name in combined.experimental)
-    lines["Arm work, parked"] = duration(summary["arm_work_s"])
-    reason = combined.absent.get("pushes")
-    lines["Pushes"] = f"not known, as {reason}" if reason else f"{summary['pushes']:,}"
+    for name, (title, words) in _LINES.items():
+        if summary[name] is None:
+            lines[title] = f"not known, as {combined.absent[name]}"
+        else:
+            mark = " (experimental)" * (name in combined.experimental)
+            lines[title] = words(summary[name]) + mark
     return "\n".join(f"  {title:<18}{words}" for title, words in lines.items())
 
 
+@with_reading_options
 def combine(
     wrist: Annotated[Path, typer.Argument(metavar="WRIST", help="The wrist's recording.")],
     wheel: Annotated[Path, typer.Argument(metavar="WHEEL", help="The wheel's recording.")],
@@ -50,19 +61,23 @@ def combine(
         ),
     ] = None,
     model: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Holds wrist.wnm and wheel.wnm of your own.")
+        Path | None, typer.Option(metavar="FILE|DIR", help="Your own, from `wheelnode train`.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the tables and a page here.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Align a wrist with a wheel, and tell who moved the chair and how the hand went."""
+    from wheelnode.analysis.days import clock_zone_for
     from wheelnode.together import result
 
+    reading.setdefault("clock_zone", clock_zone_for(timezone))
     combined = result.combine(
-        wrist,
-        wheel,
+        read(wrist, **reading),
+        read(wheel, **reading),
         wheel_diameter,
         track,
         timezone,

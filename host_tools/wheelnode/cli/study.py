@@ -1,3 +1,5 @@
+"""`wheelnode study`."""
+
 import json
 import sys
 from pathlib import Path
@@ -176,14 +178,15 @@ def analyze(
     folder: Folder,
     model: Annotated[
         list[str] | None,
-        typer.Option(help="From now on use this .wnm file, or `shipped` or `logged` models."),
+        typer.Option(help="From now on use this .wnm file or folder, `shipped` or `logged`."),
     ] = None,
 ) -> None:
     """Analyse all logs whose result is out of date, on every core."""
     from rich.console import Console
     from rich.progress import Progress
 
-    from wheelnode.models import load_model, shipped_model
+    from wheelnode.models import shipped_model
+    from wheelnode.own_models import own_models
     from wheelnode_fw.formats.model import MOUNTS
 
     opened = _open(folder)
@@ -191,7 +194,8 @@ def analyze(
         if choice == "logged":
             opened.use_logged_models()
         else:
-            for data in map(shipped_model, MOUNTS) if choice == "shipped" else [load_model(choice)]:
+            is_shipped = choice == "shipped"
+            for data in map(shipped_model, MOUNTS) if is_shipped else own_models(choice).values():
                 opened.use_model(data)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:

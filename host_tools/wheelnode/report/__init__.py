@@ -4,16 +4,10 @@
 `wheelnode.history.sources`.
 """
 
-import base64
-import hashlib
 from collections.abc import Sequence
 from datetime import datetime
-from functools import cache
-from importlib import resources
 from pathlib import Path
 from typing import Any
-
-import jinja2
 
 from wheelnode.analysis.result import Analysis
 from wheelnode.errors import SettingError
@@ -21,43 +15,21 @@ from wheelnode.history.periods import Period, periods_of
 from wheelnode.history.person import History
 from wheelnode.history.sources import history_of
 from wheelnode.recording import Recording
-from wheelnode.replacing import write_atomically
 from wheelnode.report import closing, opening, words
 from wheelnode.report import study as of_study
 from wheelnode.report.blocks import Absent, Section
 from wheelnode.report.hours import hour_grid
 from wheelnode.report.measures import measures_of
+from wheelnode.report.pages import check_target, save, templates
 from wheelnode.report.signals import Signals, signal_data
 from wheelnode.report.topics import Topics
 from wheelnode.report.trials import trial_section
 from wheelnode.report.words import Units
 from wheelnode.study import Study
-from wheelnode_fw import VERSION
 
 __all__ = ["Signals", "Units", "check_target", "person_page", "save", "study_page", "write_report"]
 
 _METRIC = Units()
-
-
-@cache
-def _templates() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__name__),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    style, script = (
-        (resources.files(__name__) / "templates" / name).read_text(encoding="utf-8")
-        for name in ("report.css", "signals.js")
-    )
-    script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    environment.globals |= {"style": style, "script": script, "script_hash": script_hash}
-    environment.globals["version"] = VERSION
-    environment.filters["css_text"] = lambda text: "".join(f"\\{ord(each):06x}" for each in text)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return environment
 
 
 def _account(periods: list[Period], units: Units) -> dict[str, Any]:
@@ -101,7 +73,7 @@ def person_page(
     ]
     last = histories[-1]
     view = signal_data(last, last.parts[-1], signals) if signals and last.parts else None
-    return _templates().get_template("person.html").render(accounts=accounts, signals=view)
+    return templates().get_template("person.html").render(accounts=accounts, signals=view)
 
 
 def study_page(
@@ -121,7 +93,7 @@ def study_page(
     periods = dict(sorted(periods.items()))
     states = study.node_states(now)
     return (
-        _templates()
+        templates()
         .get_template("study.html")
         .render(
             name=study.folder.resolve().name,
@@ -136,22 +108,6 @@ def study_page(
             sources=of_study.sources(periods, units),
         )
     )
-
-
-def check_target(out: Path) -> None:
-    """Refuses to write over anything but a page, such as the recording itself."""
-    if out.is_dir():
-        raise SettingError(f"{out} is a folder; name a file, such as {out / 'report.html'}.")
-    is_page = out.is_file() and (out.suffix.lower() in (".html", ".htm") or not out.stat().st_size)
-    if out.exists() and not is_page:
-        raise SettingError(f"{out} exists and is no page; name a file that ends in .html.")
-
-
-def save(page: str, out: Path) -> None:
-    """Whole or not at all."""
-    check_target(out)
-    out.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(out, page.encode(errors="replace"))
 
 
 def write_report(analysis: Analysis, recording: Recording, out: Path) -> None:

@@ -6,7 +6,7 @@ from wheelnode.history.periods import Period
 from wheelnode.history.person import History
 from wheelnode.report import words
 from wheelnode.report.blocks import Bar, Chart, Section, Table, Text
-from wheelnode.report.measures import Measure
+from wheelnode.report.measures import Measure, is_unworn
 from wheelnode.report.words import Units
 
 _MOST_PERIODS_SHOWN = 12
@@ -46,7 +46,7 @@ def change(periods: Sequence[Period], measures: dict[str, Measure]) -> Section:
     section = Section("Change")
     has_days = bool(earlier.valid_days and period.valid_days)
     rows = []
-    for measure in measures.values():
+    for measure in () if is_unworn(earlier) or is_unworn(period) else measures.values():
         before, now = earlier.figure(measure.name), period.figure(measure.name)
         if before is not None and now is not None and (has_days or not measure.is_daily):
             values = [measure.wording(before), measure.wording(now)]

@@ -11,6 +11,8 @@ from wheelnode.report.blocks import Bar, Chart, Text
 from wheelnode.report.words import Units, Wording
 from wheelnode_fw.formats.totals import Totals
 
+NOT_WORN = "the sensor was not worn"
+
 
 @dataclass(frozen=True)
 class Measure:
@@ -21,10 +23,15 @@ class Measure:
 
     def of(self, period: Period) -> str | None:
         value = period.figure(self.name)
-        return None if value is None else self.wording(value)
+        return None if value is None or is_unworn(period) else self.wording(value)
 
     def heading(self, period: Period, suffix: str = "") -> Text:
         return Text(self.title + suffix * self.is_daily, period.is_experimental(self.name))
+
+
+def is_unworn(period: Period) -> bool:
+    """Its counts are then all zero, and tell nothing of the person."""
+    return bool(period.totals["worn_s"] == 0)
 
 
 def distance_error(history: History) -> str:

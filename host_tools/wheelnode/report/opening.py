@@ -1,9 +1,10 @@
 """The top of a person's page: the period in plain words, a few figures, and the days."""
 
 from wheelnode.history.periods import Period
+from wheelnode.history.valid_days import Day
 from wheelnode.report import words
 from wheelnode.report.blocks import Figure, Table, Text
-from wheelnode.report.measures import Measure, distance_error
+from wheelnode.report.measures import NOT_WORN, Measure, distance_error, is_unworn
 
 _HEADLINES = ("moving_s", "distance_m", "bouts", "pushes")
 
@@ -23,7 +24,7 @@ def plain_words(period: Period, measures: dict[str, Measure]) -> list[Text]:
     history, valid = period.history, period.valid_days
     if not period.totals["recorded_s"]:
         return [Text("The diary leaves out all that was recorded in this period.")]
-    if period.totals["worn_s"] == 0:
+    if is_unworn(period):
         return [Text("The sensor was not worn, so nothing is known of how the chair was used.")]
     if len(valid) > 1:
         when = "On an average day"
@@ -80,10 +81,18 @@ def figures(period: Period, measures: dict[str, Measure]) -> list[Figure]:
     found = []
     for measure in (measures[name] for name in _HEADLINES):
         value = measure.of(period)
-        note = each_day(period).strip() if value else period.why_absent(measure.name)
+        why_absent = NOT_WORN if is_unworn(period) else period.why_absent(measure.name)
+        note = each_day(period).strip() if value else why_absent
         is_experimental = bool(value) and period.is_experimental(measure.name)
         found.append(Figure(measure.title, value, note, is_experimental))
     return found
+
+
+def _cell(day: Day, measure: Measure) -> str:
+    if (value := day.summary[measure.name]) is None:
+        return "not known"
+    is_untold = day.summary["worn_s"] == 0 and measure.name in _HEADLINES
+    return "not worn" if is_untold else measure.wording(value)
 
 
 def day_table(period: Period, measures: dict[str, Measure]) -> Table:
@@ -93,10 +102,7 @@ def day_table(period: Period, measures: dict[str, Measure]) -> Table:
     rows = [
         [
             words.day_name(day.date, period.history.is_dated),
-            *(
-                "not known" if (value := day.summary[m.name]) is None else m.wording(value)
-                for m in shown
-            ),
+            *(_cell(day, measure) for measure in shown),
             ("Yes" if day.is_valid else "No") + f" ({day.note})" * bool(day.note),
         ]
         for day in period.days

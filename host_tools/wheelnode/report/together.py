@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from wheelnode.report import _templates
 from wheelnode.report.blocks import Table, Text
+from wheelnode.report.pages import templates
 from wheelnode.together.result import Combined
 
 _MOVERS = {"self": "Self-propelled", "pushed": "Pushed", "unsure": "Unsure"}
@@ -23,7 +23,14 @@ def _movement(combined: Combined) -> Table:
                 "not known" if metres is None else f"{metres:,.0f}",
             ]
         )
-    rows.append(["Arm work in a parked chair", f"{summary['arm_work_s'] / 60:,.1f}", "0"])
+    work_s = summary["arm_work_s"]
+    rows.append(
+        [
+            Text("Arm work in a parked chair", "arm_work_s" in combined.experimental),
+            "not known" if work_s is None else f"{work_s / 60:,.1f}",
+            "0",
+        ]
+    )
     return Table("Who moved the chair", ["Activity", "Minutes", "Metres"], rows)
 
 
@@ -60,7 +67,7 @@ def _drawing(path: pd.DataFrame, wheel_diameter_m: float) -> dict[str, Any]:
 def together_page(combined: Combined) -> str:
     path, diameter_m = combined.hand_path, combined.wheel.settings["wheel_diameter_m"]
     return (
-        _templates()
+        templates()
         .get_template("together.html")
         .render(
             combined=combined,

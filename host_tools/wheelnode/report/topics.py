@@ -11,7 +11,7 @@ from wheelnode.history.periods import Period
 from wheelnode.history.person import NEEDS_LOGS
 from wheelnode.report import words
 from wheelnode.report.blocks import Absent, Bar, Chart, Section, Text
-from wheelnode.report.measures import Measure, daily_charts, distance_error
+from wheelnode.report.measures import NOT_WORN, Measure, daily_charts, distance_error, is_unworn
 from wheelnode.report.opening import each_day
 from wheelnode.report.words import Units
 
@@ -66,6 +66,8 @@ class Topics:
         for title, (measure, fill) in makers.items():
             if self.period.totals[measure] is None:
                 found.append(Absent(title, self.period.why_absent(measure)))
+            elif is_unworn(self.period):
+                found.append(Absent(title, NOT_WORN))
             elif self.period.totals["moving_s"] or measure == "holds":
                 fill(section := Section(title))
                 found.append(section)

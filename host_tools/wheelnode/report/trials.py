@@ -13,6 +13,9 @@ from wheelnode.history.person import Part
 from wheelnode.report import words
 from wheelnode.report.blocks import Bar, Chart, Section, Table, Text
 from wheelnode.report.words import Units, Wording
+from wheelnode_fw.core.steps import STEP_MS
+
+_NEGLIGIBLE_S = 1
 
 
 @dataclass
@@ -21,6 +24,7 @@ class Trial:
 
     name: str
     duration_s: float
+    sampled_s: float
     pushes: int | None = None
     speeds_mps: list[float] = field(default_factory=list)
     cadences_per_min: list[float] = field(default_factory=list)
@@ -33,17 +37,17 @@ def _measured(part: Part, labels: list[Label]) -> list[Trial]:
 
     def keep(rows: pd.DataFrame) -> None:
         for kept, label in zip(epochs, labels, strict=True):
-            if len(
-                own := rows[rows["moving"] & rows["time_s"].between(label.start_s, label.end_s)]
-            ):
+            if len(own := rows[rows["time_s"].between(label.start_s, label.end_s)]):
                 kept.append(own)
 
     analysis.stream_epochs(keep)
     trials = []
     for label, kept in zip(labels, epochs, strict=True):
-        trial = Trial(label.value, label.end_s - label.start_s)
+        trial = Trial(
+            label.value, label.end_s - label.start_s, sum(map(len, kept)) * STEP_MS / 1000
+        )
         if kept:
-            moving = pd.concat(kept, ignore_index=True)
+            moving = pd.concat([rows[rows["moving"]] for rows in kept], ignore_index=True)
             # Thirteen epochs are about a second, which evens out the surge within each stroke.
             speeds = moving["speed_mps"].abs().groupby(moving.index // 13).mean()
             trial.speeds_mps = speeds.dropna().tolist()
@@ -76,12 +80,21 @@ def trials_of(period: Period) -> list[Trial]:
     return trials
 
 
-def _bar(name: str, values: list[float], wording: Wording) -> Bar:
+def _bar(trial: Trial, values: list[float], wording: Wording) -> Bar:
     if len(values) < 2:
-        return Bar(name, None, "too little movement")
+        return Bar(trial.name, None, "too little movement" if trial.sampled_s else "no samples")
     mean, spread = float(np.mean(values)), float(np.std(values, ddof=1))
     number = wording(mean).split()[0]
-    return Bar(name, mean, f"{number} ± {wording(spread)}", spread=spread)
+    return Bar(trial.name, mean, f"{number} ± {wording(spread)}", spread=spread)
+
+
+def _length_and_pushes(trial: Trial) -> tuple[str, str]:
+    length, missing_s = words.duration(trial.duration_s), trial.duration_s - trial.sampled_s
+    is_whole = missing_s <= _NEGLIGIBLE_S
+    length += f", {words.duration(missing_s)} without samples" * (not is_whole)
+    if trial.pushes is None or not trial.sampled_s:
+        return length, "not known"
+    return length, str(trial.pushes) if is_whole else f"at least {trial.pushes}"
 
 
 def trial_section(period: Period, units: Units) -> Section | None:
@@ -103,13 +116,10 @@ def trial_section(period: Period, units: Units) -> Section | None:
             why = period.history.why_absent(untold[0])
             section.text.append(Text(f"{title} is not shown, as {why}."))
             continue
-        bars = [_bar(trial.name, getattr(trial, values), wording) for trial in trials]
+        bars = [_bar(trial, getattr(trial, values), wording) for trial in trials]
         is_experimental = any(map(period.is_experimental, needs))
         section.charts.append(Chart(title, ("Trial", title), bars, "", is_experimental))
-    rows = [
-        [t.name, words.duration(t.duration_s), "not known" if t.pushes is None else str(t.pushes)]
-        for t in trials
-    ]
+    rows = [[trial.name, *_length_and_pushes(trial)] for trial in trials]
     head = ["Trial", "Length", Text("Pushes", period.is_experimental("pushes"))]
     section.tables.append(Table("The trials", head, rows))  # type: ignore[arg-type]
     return section

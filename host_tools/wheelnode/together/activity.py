@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from wheelnode.analysis.days import QUARTER_S
 from wheelnode.analysis.result import Analysis
 from wheelnode.together.timeline import STEP_S, Floats, Timeline
 from wheelnode_fw.core import arm, steps
@@ -17,12 +18,12 @@ GROUNDS = {"slope": ("uphill", "level", "downhill"), "surface": ("smooth", "roug
 _COASTING_S = 3  # A push accounts for this much of the movement after it.
 _SEEN_SHARE = 0.8
 _ALIVE_SHARE = 0.3  # A watch in a moving chair always stirs, and one left behind does not.
+_KNOCK_S = 1
 _SHORTEST_GRADE_M = 3  # Over less, the barometer's noise passes for a slope.
 _SLOPE = 0.03
 _M_A_DPA = 0.0085
 # Vibration in m/s2 for each m/s. Real linoleum lies below it, and asphalt and grass above.
 _ROUGH = 0.65
-_QUARTER_S = fields.QUARTER_MS / 1000
 _WHOLE_QUARTER_MS = 0.98 * fields.QUARTER_MS
 
 
@@ -101,8 +102,14 @@ def is_parked(on_wheel: Analysis, wheel: Timeline, time_s: Floats) -> NDArray[np
         for quarter, row in run.totals.quarters.items()
         if row[fields.RECORDED_MS] >= _WHOLE_QUARTER_MS and quarter not in run.node_only_ms
     ]
-    is_known = is_sampled | np.isin((run.origin_ms / 1000 + time_s) // _QUARTER_S, whole)
+    is_known = is_sampled | np.isin((run.origin_ms / 1000 + time_s) // QUARTER_S, whole)
     return np.asarray(is_known & (place_in(on_wheel.stretches, time_s) < 0))
+
+
+def is_worn_while_parked(on_wheel: Analysis, wheel: Timeline, wrist: Timeline) -> bool:
+    """Whether the watch gave signs of life, for longer than a knock, in a standing chair."""
+    alive_s = wrist.time_s[(wrist[steps.ARM] & arm.ALIVE) > 0]
+    return bool(is_parked(on_wheel, wheel, alive_s).sum() * STEP_S > _KNOCK_S)
 
 
 def arm_work_s(on_wheel: Analysis, wheel: Timeline, wrist: Timeline) -> float:

@@ -14,6 +14,7 @@ from wheelnode.analysis.days import clock_zone_for
 from wheelnode.analysis.result import Analysis, analyze
 from wheelnode.errors import InputError, SettingError
 from wheelnode.logs import LogRecording
+from wheelnode.own_models import own_models
 from wheelnode.readers import read
 from wheelnode.recording import Recording
 from wheelnode.together import activity, hand_path
@@ -108,6 +109,15 @@ def _stroke_shapes(
     return hand_path.stroke_shapes(strokes[is_whole], sensed[is_whole], speed_mps)
 
 
+def _experimental(on_wrist: Analysis, on_wheel: Analysis) -> list[str]:
+    names = ["pushed_s", "pushed_m", "slope", "hand_path"]
+    names += ["style"] * ("arc_pushes" in on_wrist.experimental)
+    is_moving_unproven = "moving_s" in on_wheel.experimental
+    if is_moving_unproven or "pushes" in on_wrist.experimental:
+        names += ["self_s", "self_m", "unsure_s", "unsure_m", "pushes", "parked_pushes"]
+    return names + ["arm_work_s"] * is_moving_unproven
+
+
 def combine(
     wrist: Source,
     wheel: Source,
@@ -129,7 +139,8 @@ def combine(
         timezone: Where days start, and the zone of times that state none.
         max_shift_s: How far apart the clocks may be. Undated files are taken to start together.
         offset_s: How long after the wheel's first sample the wrist's came, in place of aligning.
-        model: A folder with wrist.wnm and wheel.wnm, in place of the shipped or logged models.
+        model: A .wnm file or a folder from `wheelnode train`. A mount that it has no model for
+            keeps the shipped or logged one.
 
     Raises:
         wheelnode.Error: An input cannot be used, or the match is not clear; the message says why.
@@ -137,11 +148,16 @@ def combine(
     _check_seconds("largest shift", max_shift_s, 0, _LARGEST_SHIFT_S)
     if offset_s is not None:
         _check_seconds("offset", offset_s, -math.inf, math.inf)
+    models = {} if model is None else own_models(model)
+    if list(models) == ["frame"]:
+        raise SettingError(f"{model} is for the frame; give a model for the wrist or the wheel.")
     wrist, wheel = _opened(wrist, "wrist", timezone), _opened(wheel, "wheel", timezone)
-    on_wheel = analyze(wheel, "wheel", None, wheel_diameter_m, track_m, timezone, model=model)
+    on_wheel = analyze(
+        wheel, "wheel", None, wheel_diameter_m, track_m, timezone, model=models.get("wheel")
+    )
     if on_wheel.settings["wheel_diameter_m"] is None:
         raise SettingError("The wheel's size is not known; give its diameter in metres.")
-    on_wrist = analyze(wrist, "wrist", timezone=timezone, model=model)
+    on_wrist = analyze(wrist, "wrist", timezone=timezone, model=models.get("wrist"))
     for analysis, needed in ((on_wrist, "pushes"), (on_wheel, "self_s")):
         if reason := analysis.absent.get(needed):
             raise InputError(f"Pushes cannot be told, as {reason}; analyse each alone.")
@@ -186,6 +202,9 @@ def combine(
     if 0 < len(unseen) == len(stretches):
         summary["pushes"] = None
         absent["pushes"] = "the watch was off or left behind whenever the chair moved"
+    if not activity.is_worn_while_parked(on_wheel, chair, arm):
+        for name in ("arm_work_s", "parked_pushes"):
+            summary[name], absent[name] = None, "the watch was not felt on an arm in a parked chair"
     if not len(shapes):
         absent["hand_path"] = f"there are under {_FEWEST_STROKES} steady, straight strokes"
     if len(pushes) and pushes["slope"].isna().all():
@@ -199,8 +218,7 @@ def combine(
         hand_path=path,
         warnings=warnings,
         absent=absent,
-        experimental=["pushed_s", "pushed_m", "slope", "hand_path"]
-        + ["style"] * ("arc_pushes" in on_wrist.experimental),
+        experimental=_experimental(on_wrist, on_wheel),
         wrist=on_wrist,
         wheel=on_wheel,
     )

@@ -12,6 +12,7 @@ import numpy as np
 
 from wheelnode import report
 from wheelnode.report.blocks import Table
+from wheelnode.report.pages import templates
 from wheelnode_train.card import markdown_table
 from wheelnode_train.corpus import MODEL_FOR
 from wheelnode_train.evaluation.compare import Comparison, Row
@@ -71,6 +72,9 @@ def notes(comparison: Comparison) -> list[str]:
     trials, people = comparison.trials, comparison.people
     minutes = sum(trial.samples.time_s[-1] for trial in trials) / 60
     lines = [f"Scored: {', '.join(people)} (recordings: {len(trials)}; minutes: {minutes:.0f})."]
+    if comparison.rows[1:] and comparison.rows[1].model:
+        own, shipped = (f"{row.model} for {row.title}" for row in comparison.rows[:2])
+        lines.append(f"The models are {own}, and {shipped}.")
     learned = [None] + [row.trained_on for row in comparison.rows[1:]]
     for source, methods in _grouped(comparison, learned).items():
         lines += [f"Trained on {source}: {methods}."] * (source != "nothing")
@@ -151,6 +155,7 @@ def _json_row(comparison: Comparison, row: Row) -> dict[str, Any]:
         "data": first.origin,
         "people": comparison.people,
         "recordings": len(comparison.trials),
+        "model": row.model,
         "trained_on": row.trained_on or None,
         "reason": row.reason,
         **{name: row.figures.get(name) for name in MEASURES},
@@ -193,7 +198,7 @@ def as_page(comparisons: Sequence[Comparison]) -> str:
         for comparison in comparisons
     ]
     source = (resources.files(__package__) / "evaluation.html").read_text(encoding="utf-8")
-    return report._templates().from_string(source).render(sections=sections)
+    return templates().from_string(source).render(sections=sections)
 
 
 def write(comparisons: Sequence[Comparison], folder: Path) -> None:
