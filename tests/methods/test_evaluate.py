@@ -4,23 +4,27 @@ import json
 import shutil
 import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from support.nodes import untrained_model
 from support.reports import run
 from wheelnode import simulation
 from wheelnode.collect.corpus import reference_table
 from wheelnode.collect.labels import Label
+from wheelnode.models import shipped_model
 from wheelnode.simulation.export import write_trial
+from wheelnode_fw.formats.model import Model
 from wheelnode_train import material, scoring
 from wheelnode_train.corpus import Trial, read_index
-from wheelnode_train.evaluation import compare, marks
+from wheelnode_train.evaluation import compare, corpora, marks
 from wheelnode_train.evaluation.unseen import was_seen
 from wheelnode_train.methods import METHODS
 from wheelnode_train.methods.method import Found, Method, bouts_s
-from wheelnode_train.split import split_of
+from wheelnode_train.split import split_of, splits_of
 
 NAMES = {"wheelnode", *(method.name for method in METHODS)}
 
@@ -124,6 +128,44 @@ def test_only_new_people_are_scored_and_a_corpus_of_none_is_refused(simulated, t
     seen = edited(simulated, tmp_path / "seen", court("court-01", "court-08"))
     assert run("evaluate", seen, "--out", tmp_path) == 1
     assert "new to the shipped models" in capsys.readouterr().err
+
+
+def test_an_own_model_is_scored_beside_the_shipped_on_people_it_never_saw(
+    simulated, tmp_path, capsys, monkeypatch
+):
+    def scored(*options):
+        assert run("evaluate", simulated, "--json", "--out", tmp_path, *options) == 0
+        rows = json.loads(capsys.readouterr().out)
+        return {(row["mount"], row["variant"]): row for row in rows}
+
+    monkeypatch.setattr(corpora, "compare", partial(compare.compare, methods=()))
+    (tmp_path / "wheel.wnm").write_bytes(untrained_model())
+    people = ["sim-0000", "sim-0001"]
+    held_out = people[splits_of([("simulated", person, "") for person in people]).index("test")]
+    rows = scored("--model", tmp_path)
+    own, shipped = rows["wheel", ""], rows["wheel", "shipped"]
+    assert own["people"] == shipped["people"] == [held_out]
+    assert (own["model"], shipped["model"]) == tuple(
+        Model(model).name for model in (untrained_model(), shipped_model("wheel"))
+    )
+    assert own["time_accuracy"] < shipped["time_accuracy"]
+    assert own["model"] in (tmp_path / "evaluation.html").read_text()
+    assert rows["frame", ""]["people"] == people
+
+    others = edited(simulated, tmp_path / "others", lambda i: i.assign(person=i["person"] + "b"))
+    rows = scored("--model", tmp_path / "wheel.wnm", "--trained-on", others)
+    assert rows["wheel", ""]["people"] == people
+
+
+def test_a_model_that_cannot_be_scored_is_refused(simulated, tmp_path, capsys):
+    (tmp_path / "own.wnm").write_bytes(shipped_model("wrist"))
+    for options, cause in (
+        (["--model", tmp_path], "holds no model"),
+        (["--model", tmp_path / "own.wnm"], "has no wrist recording"),
+        (["--trained-on", simulated], "--model"),
+    ):
+        assert run("evaluate", simulated, "--out", tmp_path, *options) == 1
+        assert cause in capsys.readouterr().err
 
 
 def test_one_collected_session_with_patchy_labels(simulated, tmp_path, capsys):

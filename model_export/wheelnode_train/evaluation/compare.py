@@ -36,6 +36,7 @@ class Row:
     by_person: Sequence[Marks] = ()
     pooled: Marks = field(default_factory=dict)  # Marks that belong to no one person.
     reason: str | None = None
+    model: str | None = None
 
     @property
     def title(self) -> str:
@@ -150,16 +151,32 @@ def _row(
     return replace(row, trained_on=trained_on, by_person=_by_person(marked), pooled=pooled)
 
 
-def compare(
-    cores: Sequence[Scored], lessons: Sequence[Trial] = (), methods: Sequence[Method] = METHODS
-) -> Comparison:
-    """`cores` are the core's runs on one set and place, and `lessons` what it learned from."""
+def _core_row(cores: Sequence[Scored], variant: str, trained_on: str) -> Row:
+    row = Row(CORE, variant, model=cores[0].analysis.settings["model"])
     by_person = _by_person((core.trial, marks.mark_core(core)) for core in cores)
-    core_row = Row(CORE, "", "the shipped models' data", by_person)
-    if not core_row.figures:
-        core_row = Row(CORE, reason="the set has no labels of what it tells")
-    rows = [_row(method, cores, lessons, core_row.marks) for method in methods]
-    return Comparison([core.trial for core in cores], [core_row, *rows])
+    marked = replace(row, trained_on=trained_on, by_person=by_person)
+    if not marked.figures:
+        return replace(row, reason="the set has no labels of what it tells")
+    return marked
+
+
+def compare(
+    cores: Sequence[Scored],
+    lessons: Sequence[Trial] = (),
+    methods: Sequence[Method] = METHODS,
+    own_model: bytes | None = None,
+) -> Comparison:
+    """`cores` are the shipped model's runs on one set and place. No model saw their trials.
+
+    `lessons` are what the first row's model learned from, which is `own_model` if there is one.
+    """
+    trials = [core.trial for core in cores]
+    rows = [_core_row(cores, "shipped" if own_model else "", "the shipped models' data")]
+    if own_model:
+        cores = scoring.run(trials, own_model)
+        rows.insert(0, _core_row(cores, "", "your own data"))
+    rows += [_row(method, cores, lessons, rows[0].marks) for method in methods]
+    return Comparison(trials, rows)
 
 
 def by_set_and_place(trials: Iterable[Trial]) -> Iterator[list[Trial]]:

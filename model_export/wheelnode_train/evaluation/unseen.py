@@ -1,10 +1,14 @@
-"""Which recordings the shipped models never saw.
+"""Which recordings the shipped models, or a lab's own, never saw.
 
 split.py names only who was held out. A corpus may hold further people of the same public sets, so
 those whom the models learned from, or were validated on, are named here.
 """
 
-from wheelnode_train.corpus import Trial
+from collections.abc import Container, Iterable
+from pathlib import Path
+
+from wheelnode_train.corpus import Trial, read_index
+from wheelnode_train.split import KNOWN_SETS, splits_of
 
 _PEOPLE_SEEN = {
     "court": {f"court-{number:02}" for number in (1, 2, 5, 6, 8, 11, 12, 15)},
@@ -37,3 +41,21 @@ def was_seen(trial: Trial) -> bool:
         seed = person.removeprefix("sim-")
         return seed.isdecimal() and int(seed) in SEEDS_SEEN
     return person in _PEOPLE_SEEN.get(trial.dataset, ())
+
+
+def people_learned_from(corpora: Iterable[Path]) -> set[str]:
+    """Of a lab's own people, those whom `train` on these corpora trains or validates on."""
+    people = set()
+    for corpus in corpora:
+        names = [(r.text("set"), r.text("person"), r.text("task")) for r in read_index(corpus)]
+        for (dataset, person, _), split in zip(names, splits_of(names), strict=True):
+            if split != "test" and dataset not in KNOWN_SETS:
+                people.add(person.casefold())
+    return people
+
+
+def was_seen_by_own(trial: Trial, people: Container[str]) -> bool:
+    """A lab's model may have started from the shipped one, so what that saw counts too."""
+    if trial.dataset in KNOWN_SETS:
+        return trial.split != "test"
+    return was_seen(trial) or trial.person.casefold() in people
