@@ -25,9 +25,9 @@ def add(
     wheel_diameter: Annotated[float | None, typer.Option(help="In metres.")] = None,
 ) -> None:
     """Print a new token, this once. With --mount it can only send a phone's samples."""
+    from wheelnode.codes import check_code
     from wheelnode.server.tokens import add_token
     from wheelnode.study import Study
-    from wheelnode.study.records import check_code
 
     if clinician == (participant is not None):
         raise SettingError("Say whose the token is, with a participant's code or --clinician.")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wheelnode.codes import check_code
 from wheelnode.collect.label_files import as_text
 from wheelnode.collect.labels import PUSH, TRIAL, VALUES, Label
 from wheelnode.errors import InputError, SettingError
@@ -18,7 +19,6 @@ from wheelnode.logs import Feed, LogRecording
 from wheelnode.models import check_mount
 from wheelnode.recording import Recording
 from wheelnode.simulation.export import INDEX_NAME, earlier_rows, write_table
-from wheelnode.study.records import check_code
 
 SET_NAME = "collected"
 _GRID_S = 0.02

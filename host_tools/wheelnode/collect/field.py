@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from wheelnode.codes import check_code
 from wheelnode.collect.corpus import add_to_corpus, check_corpus, wearer_of
 from wheelnode.collect.keys import ENTER, NO_MORE, NextKey
 from wheelnode.collect.label_files import write_labels
@@ -17,7 +18,6 @@ from wheelnode.errors import Error, NodeError, SettingError
 from wheelnode.link import sync_logs
 from wheelnode.link.port import attached_ports, no_board
 from wheelnode.logs import read_logs
-from wheelnode.study.records import check_code
 
 Say = Callable[[str], None]
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from wheelnode.codes import check_code
 from wheelnode.errors import Error, SettingError
 from wheelnode.study import Study, register
 from wheelnode.study.index import from_us, to_us
-from wheelnode.study.records import check_code
 
 
 class ForbiddenError(Error):

@@ -8,6 +8,7 @@ from typing import Any
 
 from wheelnode.battery import expected_days
 from wheelnode.boards import Board, list_boards
+from wheelnode.codes import check_code
 from wheelnode.errors import NodeError, SettingError
 from wheelnode.install import check_settings
 from wheelnode.link import port as ports
@@ -24,7 +25,6 @@ from wheelnode.link.sync import (
     wipe_log,
 )
 from wheelnode.schedule import schedule_settings
-from wheelnode.study.records import check_code
 from wheelnode_fw.formats import link
 from wheelnode_fw.formats.totals import MOVING_MS
 

@@ -8,10 +8,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from wheelnode.codes import check_code
 from wheelnode.errors import InputError, SettingError
 from wheelnode.study import analyses, register, reports
 from wheelnode.study.index import INDEX_NAME, Index
-from wheelnode.study.records import Erasure, Loan, NodeState, Placement, Usage, check_code
+from wheelnode.study.records import Erasure, Loan, NodeState, Placement, Usage
 from wheelnode_fw.formats.model import Model
 from wheelnode_fw.formats.totals import Totals
 

@@ -1,12 +1,10 @@
 """What a study tells of its participants and nodes. All times have a zone."""
 
-import re
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wheelnode.errors import SettingError
 from wheelnode_fw.formats.totals import QUARTER_MS, Totals
 
 if TYPE_CHECKING:
@@ -16,17 +14,6 @@ if TYPE_CHECKING:
 
 UNASSIGNED = "unassigned"  # The participant of a node that names none.
 QUARTERS_A_DAY = 96
-
-_CODE = re.compile(r"[^\W_][\w.-]{0,31}")
-
-
-def check_code(code: str) -> str:
-    if not _CODE.fullmatch(code):
-        raise SettingError(
-            f"{code[:40]!r} is not a participant's code; give up to 32 letters, digits, dots or "
-            "dashes, such as P01, and never a name."
-        )
-    return code
 
 
 @dataclass(frozen=True)

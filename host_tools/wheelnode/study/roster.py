@@ -7,11 +7,11 @@ from typing import Any
 
 from wheelnode.analysis.days import zone_named
 from wheelnode.analysis.request import Request
+from wheelnode.codes import check_code
 from wheelnode.errors import Error, InputError, SettingError
 from wheelnode.readers import cells
 from wheelnode.readers.sheets import Row, read_rows
 from wheelnode.study.folder import Study
-from wheelnode.study.records import check_code
 
 _REQUIRED = ["participant", "mount", "timezone"]
 _LENGTHS = ["wheel_diameter", "track"]
