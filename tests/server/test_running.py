@@ -124,6 +124,11 @@ def test_sync_and_pull_send_to_a_server(tmp_path, monkeypatch, capsys):
         assert [state.link for state in study.node_states()] == ["serial"]
         assert run("sync", tmp_path / "logs", *to) == 0
         assert "Sent 0 kB" in capsys.readouterr().out
+        [held] = synced.placement.folder.iterdir()
+        whole = held.read_bytes()
+        held.write_bytes(whole[:700] + b"rot" + whole[703:])
+        assert run("sync", tmp_path / "logs", *to) == 0
+        assert held.read_bytes() == whole
 
         file = write_csv(tmp_path / "ride.csv", "frame")
         assert run("sync", file, *to) == 1

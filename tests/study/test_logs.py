@@ -72,6 +72,20 @@ def test_a_longer_copy_is_analysed_again_and_a_shorter_one_replaces_nothing(tmp_
     assert study.usage()[0].totals == synced[1][0].totals
 
 
+def test_two_damaged_copies_make_a_whole_log_which_is_analysed_again(tmp_path, synced):
+    [whole] = synced[1][0].files
+    content, copy = whole.read_bytes(), tmp_path / whole.name
+    study = Study(tmp_path / "study")
+    copy.write_bytes(content[:-5120] + bytes(512) + content[-4608:])
+    study.import_logs(copy)
+    assert any("damaged" in warning for warning in study.usage()[0].warnings)
+    copy.write_bytes(content[:-2560] + bytes(512) + content[-2048:-512])
+    assert study.import_logs(copy) == 512
+    [usage] = study.usage()
+    assert contents(usage.placement.folder) == {whole.name: content}
+    assert not any("damaged" in warning for warning in usage.warnings)
+
+
 def test_an_earlier_persons_remains_on_a_card_are_not_copied(tmp_path, synced):
     [mine], [theirs] = (result.files for result in synced[1])
     (tmp_path / mine.name).write_bytes(mine.read_bytes() + theirs.read_bytes())

@@ -97,9 +97,12 @@ class RemoteStudy:
         new_bytes, refused = 0, 0
         for file, setup in log_files.owners(source, warn):
             content = log_files.written_part(file)
+            name = log.file_name(file.number, file.file_id)
             try:
-                held = self._visit(setup)["log_bytes"]
-                if held.get(log.file_name(file.number, file.file_id), 0) < len(content):
+                held = self._visit(setup, check_log=name)
+                end = held["log_bytes"].get(name, 0) // log.SECTOR_BYTES
+                damaged = set(held["damaged_sectors"])
+                if any(at >= end or at in damaged for at in log_files.whole_sectors(content, name)):
                     new_bytes += self._post("logs", content)["stored"]
             except InputError as error:
                 warn(f"{file.path.name}: {error}")

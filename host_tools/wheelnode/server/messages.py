@@ -150,6 +150,7 @@ class Visit(BaseModel):
     days: list[Day] = Field([], max_length=32)
     contact: Contact | None = None
     clock_corrections: list[ClockCorrection] = Field([], max_length=100)
+    check_log: Name | None = None
 
     @model_validator(mode="after")
     def _each_day_once(self) -> Self:
@@ -159,10 +160,14 @@ class Visit(BaseModel):
 
 
 class Holdings(BaseModel):
-    """What the study has of this node and participant: each day's mark and each log's size."""
+    """What the study has of this node and participant: each day's mark and each log's size.
+
+    `damaged_sectors` are those within that size that it lacks, of the log named in `check_log`.
+    """
 
     marks: dict[int, int]
     log_bytes: dict[str, int]
+    damaged_sectors: list[int]
 
 
 class Stored(BaseModel):

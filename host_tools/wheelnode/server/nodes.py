@@ -11,6 +11,7 @@ from wheelnode.study import Study, reports
 from wheelnode.study.index import from_us
 from wheelnode.study.records import QUARTERS_A_DAY
 from wheelnode_fw.formats import totals as fields
+from wheelnode_fw.formats.log import SECTOR_BYTES
 from wheelnode_fw.formats.totals import Totals
 
 
@@ -22,7 +23,18 @@ def take_visit(study: Study, holder: Holder, visit: Visit) -> Holdings:
         placement = find_own(db, holder, status)
     logs = folder_of(study, placement).glob("[!.]*") if placement else ()
     sizes = {log.name: log.stat().st_size for log in logs}
-    return Holdings(marks=study.day_marks(status), log_bytes=sizes)
+    damaged = []
+    if placement and visit.check_log and visit.check_log in sizes:
+        damaged = _damaged_sectors(folder_of(study, placement) / visit.check_log)
+    return Holdings(marks=study.day_marks(status), log_bytes=sizes, damaged_sectors=damaged)
+
+
+def _damaged_sectors(path: Path) -> list[int]:
+    from wheelnode.study import log_files
+
+    content = path.read_bytes()
+    whole = log_files.whole_sectors(content, path.name)
+    return [sector for sector in range(len(content) // SECTOR_BYTES) if sector not in whole]
 
 
 def _known_part(row: list[int], mount: str) -> list[int]:

@@ -56,11 +56,11 @@ class Job:
         }
 
     def fingerprint(self) -> str:
-        """Stored files only grow, so their names and sizes stand for their content."""
+        """A log that is mended keeps its size, so the time of each file's last change counts."""
         from wheelnode_fw.core.pipeline import CORE_VERSION
 
-        sizes = [(file.name, file.stat().st_size) for file in self.files()]
-        text = json.dumps([wheelnode.__version__, CORE_VERSION, self.options(), sizes, self.eras])
+        files = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in self.files()]
+        text = json.dumps([wheelnode.__version__, CORE_VERSION, self.options(), files, self.eras])
         return hashlib.sha256(text.encode() + (self.model or b"")).hexdigest()
 
     def read(self) -> "Recording":

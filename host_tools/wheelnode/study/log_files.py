@@ -8,7 +8,7 @@ from wheelnode.errors import InputError
 from wheelnode.logs import Checkpoint
 from wheelnode.logs.decoder import Decoder
 from wheelnode.logs.files import LogFile, find_log_files
-from wheelnode.replacing import write_atomically
+from wheelnode.replacing import flush_folders, write_atomically
 from wheelnode.study.register import identify
 from wheelnode_fw.formats import log
 
@@ -50,18 +50,47 @@ def written_part(file: LogFile) -> bytes:
     return b""
 
 
+def whole_sectors(content: bytes, name: str) -> dict[int, int]:
+    """The offset of each of the log's own undamaged sectors, by its sequence."""
+    identity, view, offsets = log.parse_file_name(name), memoryview(content), {}
+    for offset in range(0, len(content), log.SECTOR_BYTES):
+        found = log.identify(view[offset : offset + log.SECTOR_BYTES])
+        if found and found[1:3] == identity:
+            offsets[found[3]] = offset
+    return offsets
+
+
+def _mended(held: bytes, content: bytes, name: str) -> bytes:
+    """Every whole sector of either copy. Those that are held stay as they are."""
+    ours, theirs = whole_sectors(held, name), whole_sectors(content, name)
+    if theirs.keys() <= ours.keys():
+        return held
+    size = log.SECTOR_BYTES
+    sectors = {sequence: content[at : at + size] for sequence, at in theirs.items()}
+    sectors |= {sequence: held[at : at + size] for sequence, at in ours.items()}
+    if any(at != sequence * size for sequence, at in (*ours.items(), *theirs.items())):
+        # A copy that skipped what it could not read has no places to keep.
+        return b"".join(sectors[sequence] for sequence in sorted(sectors))
+    merged = bytearray(held + content[len(held) :])
+    for sequence, sector in sectors.items():
+        merged[sequence * size : (sequence + 1) * size] = sector
+    return bytes(merged)
+
+
 def keep(file: LogFile, content: bytes, folder: Path) -> int:
-    """Stores the log, unless the folder has as much of it. Gives the number of new bytes."""
-    target = folder / log.file_name(file.number, file.file_id)
+    """Stores each sector that the folder lacks or has damaged. Gives the number of new bytes."""
+    name = log.file_name(file.number, file.file_id)
+    target = folder / name
     try:
         held = target.read_bytes() if target.exists() else b""
-        if len(held) >= len(content):
+        merged = _mended(held, content, name) if held else content
+        if merged == held:
             return 0
         folder.mkdir(parents=True, exist_ok=True)
-        # What is here stays as it is, even where the card has since gone bad.
-        write_atomically(target, held + content[len(held) :])
+        write_atomically(target, merged)
+        flush_folders(folder, folder.parent)  # The other copy may be deleted next.
     except OSError as error:
         raise InputError(
             f"Cannot write to {folder} ({error.strerror}); make room and import the logs again."
         ) from error
-    return len(content) - len(held)
+    return (len(whole_sectors(merged, name)) - len(whole_sectors(held, name))) * log.SECTOR_BYTES
