@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 
 from support.cable import Cable
-from support.nodes import replayed_totals, virtual_node, wave_recording
+from support.nodes import (
+    BIAS_DPS,
+    lying_still,
+    recording_of,
+    replayed_totals,
+    virtual_node,
+    wave_recording,
+)
 from wheelnode.cli.main import main
 from wheelnode.errors import NodeError, SettingError
 from wheelnode.link import Connection, sync_logs
@@ -14,25 +21,11 @@ from wheelnode.link.status import read_status
 from wheelnode.link.sync import take_snapshot
 from wheelnode.logs import read_logs
 from wheelnode.models import shipped_model
-from wheelnode.recording import ArrayRecording, Samples
 from wheelnode.server.client import RemoteStudy
 from wheelnode.setup import calibrate_still, calibrate_wheel, set_up_node
 from wheelnode.setup.self_test import self_test
 from wheelnode.virtual.card import format_card
 from wheelnode_fw.formats import link
-
-BIAS_DPS = (1.5, -0.7, 0.3)
-
-
-def recording_of(time_s, accel_g, gyro_dps):
-    samples = Samples(time_s, accel_g, gyro_dps, pressure_pa=np.full(len(time_s), 98_000.0))
-    return ArrayRecording(name="made", start=None, has_gyro=True, warnings=[], samples=samples)
-
-
-def lying_still(duration_s=200):
-    time_s = np.arange(0, duration_s, 0.02)
-    rows = np.ones((len(time_s), 1))
-    return recording_of(time_s, rows * [0, 0.6, 0.8], rows * BIAS_DPS)
 
 
 def rolling(distance_m, diameter_m):

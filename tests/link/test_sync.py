@@ -3,13 +3,15 @@ import errno
 import os
 import random
 import resource
+import shutil
 import time
 from itertools import pairwise
 
 import pytest
 import serial
 
-from support.nodes import replayed_totals, virtual_node, wave_recording
+from support.cable import Cable
+from support.nodes import lying_still, replayed_totals, virtual_node, wave_recording
 from wheelnode.cli.main import main
 from wheelnode.errors import InputError, NodeError
 from wheelnode.link import Connection, connection, copy_card, copying, sync_logs
@@ -249,3 +251,101 @@ def test_a_node_that_falls_to_the_prompt_during_a_sync_is_started_again(tmp_path
         logs = [name for name, _ in line.request_json(link.LIST)]
         line.request(link.MAINTENANCE, b"\xff\0")
         assert [name for name, _ in line.request_json(link.LIST)] == logs
+
+
+def lend_card(tmp_path, until_s):
+    """Has another node log on the first one's card."""
+    with virtual_node(tmp_path / "b", wave_recording(1), {"participant": "OTHER"}):
+        pass
+    shutil.copyfile(tmp_path / "a" / "card.img", tmp_path / "b" / "card.img")
+    with virtual_node(tmp_path / "b", wave_recording(until_s), {"participant": "OTHER"}) as other:
+        other.play()
+        theirs = sync_logs(other.port, tmp_path / "theirs", is_kept=False).files[-1]
+    shutil.copyfile(tmp_path / "b" / "card.img", tmp_path / "a" / "card.img")
+    return theirs
+
+
+def test_what_another_node_logged_on_the_card_is_synced_before_it_is_erased(tmp_path):
+    def own_node():
+        return virtual_node(
+            tmp_path / "a", wave_recording(99, without=(0, 98)), {"participant": "P01"}
+        )
+
+    with own_node() as node:
+        sync_logs(node.port, tmp_path / "logs")
+    # The second time, the other node only adds to a log that has been synced.
+    for until_s in (10, 20):
+        theirs = lend_card(tmp_path, until_s)
+        with own_node() as node:
+            with pytest.raises(NodeError, match="unsynced"):
+                set_up_node(node.port, {"participant": "P02"})
+            sync_logs(node.port, tmp_path / "logs")
+        assert (tmp_path / "logs" / theirs.name).read_bytes().startswith(theirs.read_bytes())
+    with own_node() as node:
+        set_up_node(node.port, {"participant": "P02"})
+
+
+def test_a_new_node_does_not_erase_a_card_that_it_has_yet_to_notice(tmp_path):
+    with virtual_node(tmp_path / "a", wave_recording(10), {"participant": "P01"}) as node:
+        node.play()
+    (tmp_path / "b").mkdir()
+    shutil.copyfile(node.card_image, tmp_path / "b" / "card.img")
+    with virtual_node(tmp_path / "b", wave_recording(60), {"timezone": None}) as new:
+        new.set_card(present=False)
+        new.cut_power()
+        new.play(5)
+        new.set_card(present=True)
+        set_up_node(new.port, {"participant": "P02", "timezone": "UTC"}, set_clock=False)
+    assert b'"P01"' in new.card_image.read_bytes()
+
+
+def test_a_sync_that_frees_logs_lets_the_node_be_handed_on(tmp_path):
+    with node_with_two_logs(tmp_path) as node:
+        assert sync_logs(node.port, tmp_path / "logs", free=True).freed
+        set_up_node(node.port, {"participant": "P02"}, set_clock=False)
+
+
+def test_totals_counted_without_a_card_are_in_the_first_sync_after_it_is_back(tmp_path):
+    with virtual_node(tmp_path, lying_still(40), repeat_s=20) as node:
+        node.play(10)
+        node.set_card(present=False)
+        node.play(100_000)
+        node.set_card(present=True)
+        with Connection(node.port) as line:
+            while line.greet()["card_fault"]:
+                node.play(node.time_s + 1)
+        result = sync_logs(node.port, tmp_path / "logs")
+    assert replayed_totals(read_logs(tmp_path / "logs")) == result.totals
+
+
+class BusyCable(Cable):
+    """Carries nothing for a few requests after the clock is first set, as if the node were busy."""
+
+    kinds = ()
+    deaf_for = 0
+
+    def from_host(self, data):
+        self.deaf_for = max(self.deaf_for - 1, 0)
+        if data[3] == link.SET_CLOCK and link.SET_CLOCK not in self.kinds:
+            self.deaf_for = 4
+            super().from_host(data)
+        elif not self.deaf_for:
+            super().from_host(data)
+        self.kinds += (data[3],)
+
+    def from_node(self, data):
+        if not self.deaf_for:
+            super().from_node(data)
+
+
+def test_a_node_is_given_time_to_move_its_days_and_no_stale_time_meanwhile(tmp_path, monkeypatch):
+    said = []
+    with virtual_node(tmp_path, wave_recording(60)) as node:
+        node.play()
+        sync_logs(node.port, tmp_path / "logs")
+        monkeypatch.setattr(connection, "_PATIENCE_S", 2)
+        with BusyCable(node.port, tmp_path / "cable") as cable:
+            result = sync_logs(cable.port, tmp_path / "logs", set_clock=True, notify=said.append)
+    assert abs(result.status["clock_ahead_s"]) < 60
+    assert cable.kinds.count(link.SET_CLOCK) == 2
+    assert "moving its totals" in said[0]

@@ -16,6 +16,7 @@ from wheelnode_train.export import kernel_weights
 
 START = datetime(2026, 3, 28, 23, 59, 30, tzinfo=UTC)
 SETTINGS = {"mount": "wheel", "side": "left", "wheel_diameter_mm": 610, "timezone": "Europe/Oslo"}
+BIAS_DPS = (1.5, -0.7, 0.3)
 
 
 @cache
@@ -36,6 +37,17 @@ def wave_recording(duration_s, without=(0, 0)):
     values = waves(time_s)
     samples = Samples(time_s, values[:, :3], values[:, 3:])
     return ArrayRecording(name="waves", start=None, has_gyro=True, warnings=[], samples=samples)
+
+
+def recording_of(time_s, accel_g, gyro_dps):
+    samples = Samples(time_s, accel_g, gyro_dps, pressure_pa=np.full(len(time_s), 98_000.0))
+    return ArrayRecording(name="made", start=None, has_gyro=True, warnings=[], samples=samples)
+
+
+def lying_still(duration_s=200):
+    time_s = np.arange(0, duration_s, 0.02)
+    rows = np.ones((len(time_s), 1))
+    return recording_of(time_s, rows * [0, 0.6, 0.8], rows * BIAS_DPS)
 
 
 def virtual_node(folder, recording, settings=None, **options):

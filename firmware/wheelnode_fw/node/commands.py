@@ -85,11 +85,13 @@ class Commands:
     def _snapshot(self, _request: bytes) -> bytes:
         """Fixes a moment at which the logs and the totals cover just the same samples."""
         self._recorder.settle()
+        owes = self._recorder.log_owed()
         name, length = self._store.position()
         yesterday = max(self._clock.utc_us() // _DAY_US - 1, 0)
         snapshot = {
             "log": name,
             "log_bytes": length,
+            "owes": owes,
             "recent_from": yesterday,
             "recent": self._days(yesterday),
             "synced": self._synced.load()[0],

@@ -186,6 +186,8 @@ class LogStore:
     def erase(self) -> bool:
         """Wipes every log, and tells whether the card let it."""
         self._name, self._retry_at_ms = None, 0
+        if not self._mounted:
+            return False  # No host has seen the logs of a card that was only just put in.
         try:
             self.close()
             self._mount()

@@ -138,7 +138,7 @@ class Recorder:
             self.checkpoint()
         if self.faults.failed_starts and now_ms > _CHECKPOINT_NO_CARD_MS:
             self.faults.ran_well()
-        self._log_owed()
+        self.log_owed()
         since_us = self.log.waiting_since_us
         if since_us is not None and self._clock.utc_us() - since_us >= _FLUSH_US:
             self.log.flush()
@@ -325,8 +325,8 @@ class Recorder:
             first, end = owed.pop(0)
             owed[0] = [min(owed[0][0], first), max(owed[0][1], end)]
 
-    def _log_owed(self) -> None:
-        """Once the card is back, copies the node's own totals for that time into the log."""
+    def log_owed(self) -> bool:
+        """Once the card is back, logs some of the totals for that time. True if more follow."""
         owed, store = self._mark["owed"], self._store
         if owed and not store.fault:
             first, end = owed[0]
@@ -337,6 +337,7 @@ class Recorder:
                 owed[0][0] = until
                 if until == end:
                     del owed[0]
+        return bool(owed) and not store.fault
 
 
 def _has_room_for_core() -> bool:

@@ -9,7 +9,7 @@ from wheelnode.ble.days import unpack_day
 from wheelnode.ble.radio import Radio, find_node, not_heard
 from wheelnode.ble.session import Session
 from wheelnode.errors import Error, NodeError
-from wheelnode.link.clock import ClockReading, now_us
+from wheelnode.link.clock import REDATING_S_A_DAY, ClockReading, now_us
 from wheelnode.link.status import troubles
 from wheelnode_fw.formats import ble, link
 from wheelnode_fw.formats.totals import Totals
@@ -52,7 +52,8 @@ async def pull_node(
     known = study.day_marks(greeting) if study else {}
     if set_clock:
         # First, since a node whose clock was wrong then moves its totals to their true days.
-        await node.request(link.SET_CLOCK, lambda: struct.pack(link.CLOCK_CHANGE, now_us()))
+        busy_s = REDATING_S_A_DAY * len(await _day_marks(node)) if clock.is_wrong else 0
+        await node.request(link.SET_CLOCK, lambda: struct.pack(link.CLOCK_CHANGE, now_us()), busy_s)
         if study:
             study.add_clock_correction(greeting, clock.node_us, clock.true_us)
     marks = await _day_marks(node)

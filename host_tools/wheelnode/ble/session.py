@@ -5,6 +5,7 @@ import contextlib
 import json
 import struct
 import sys
+import time
 from collections.abc import Callable
 from typing import Any, Self
 from zlib import crc32
@@ -78,9 +79,16 @@ class Session:
                 "computer's Bluetooth settings if it is listed there, and try again."
             ) from error
 
-    async def request(self, kind: int, payload: bytes | Callable[[], bytes] = b"") -> bytes:
-        """A payload that must be fresh at each attempt is given as a function."""
-        for _ in range(_ATTEMPTS):
+    async def request(
+        self, kind: int, payload: bytes | Callable[[], bytes] = b"", busy_s: float = 0
+    ) -> bytes:
+        """A payload that must be fresh at each attempt is given as a function.
+
+        Attempts that begin within `busy_s`, which the node may need for the work, do not count.
+        """
+        attempts, free_at_s = 0, time.monotonic() + busy_s
+        while attempts < _ATTEMPTS:
+            attempts += time.monotonic() >= free_at_s
             try:
                 reply = await self._exchange(kind, payload)
             except _LINK_ERRORS as error:
@@ -90,6 +98,8 @@ class Session:
                         f"{self.name} is not paired with this computer; plug it in and run "
                         "`wheelnode pair`."
                     ) from error
+                if not attempts:
+                    await asyncio.sleep(1)  # With the radio off an attempt fails at once.
                 continue
             if reply and reply[0] == ble.DONE:
                 return reply[1]

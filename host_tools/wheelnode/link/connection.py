@@ -62,8 +62,6 @@ class Connection:
         if not link.START_BAUD <= baud <= _USB_COPY_BAUD:
             raise SettingError(f"The baud rate must be from {link.START_BAUD} to {_USB_COPY_BAUD}.")
         self.port = port
-        # How many times a request has had to be sent again.
-        self.resent = 0
         self._fast_baud = baud
         self._speed_ups_left = 0
         # A late reply to an earlier program's request must not pass for ours.
@@ -141,6 +139,10 @@ class Connection:
             time.sleep(0.03)  # The node lets its FIFO drain before it changes.
         return self._exchange(kind, payload, patience_s)
 
+    def await_answer(self, busy_s: float) -> None:
+        """Waits for a node that may be at work for so long."""
+        self.request(link.STATUS, patience_s=_PATIENCE_S + busy_s)
+
     def request_json(self, kind: int, payload: bytes = b"", patience_s: float | None = None) -> Any:  # noqa: ANN401
         return json.loads(self.request(kind, payload, patience_s))
 
@@ -165,7 +167,6 @@ class Connection:
                     self._text = b""
                     time.sleep(_REPLY_TIMEOUT_S)
                 misses += 1
-                self.resent += 1
                 if kind == link.HELLO:
                     self._line.write(_SHOW_PROMPT)
                 # A restart slows the node down, and a program that was killed leaves it fast.

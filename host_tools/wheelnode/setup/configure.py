@@ -82,15 +82,16 @@ def set_up_node(
         battery_days = expected_days(board, settings, battery_mah) if board else None
         last_sync = None
         if sync_to is not None and not (is_handover and _is_new(old, take_snapshot(node))):
-            last_sync = sync_over(node, greeting, sync_to, on_progress, set_clock=set_clock)
+            last_sync = sync_over(
+                node, greeting, sync_to, on_progress, set_clock=set_clock, notify=notify
+            )
             on_synced(last_sync)
-        if is_handover:
-            _clear(node, greeting, discard, last_sync, notify)
+        is_card_erased = is_handover and _clear(node, discard, last_sync is not None, notify)
         if set_clock:
             # Before the last erasure, so that a new participant's log has no step in its time.
-            correct_clock(node)
+            correct_clock(node, notify)
         send_settings(node, settings)
-        if is_handover:
+        if is_card_erased:
             # The first erasure began a log that bears the last participant's code.
             _erase(node, greeting)
         # The sensor takes its rate at a start, and a node that was only watching begins to sample.
@@ -137,20 +138,16 @@ def _is_new(settings: Mapping[str, Any], snapshot: Snapshot) -> bool:
     return (
         settings["participant"] is None
         and settings["timezone"] is None
-        and sum(map(bool, snapshot.lengths.values())) <= 1
+        and not any(size for name, size in snapshot.lengths.items() if name != snapshot.open_log)
         and snapshot.totals.sum()[MOVING_MS] <= _BENCH_MOVING_MS
     )
 
 
-def _clear(
-    node: Connection,
-    greeting: dict[str, Any],
-    discard: bool,
-    last_sync: SyncResult | None,
-    notify: Notify,
-) -> None:
-    old = greeting["settings"]
+def _clear(node: Connection, discard: bool, was_just_synced: bool, notify: Notify) -> bool:
+    """Tells whether the card was erased too."""
     snapshot = take_snapshot(node)
+    greeting = node.request_json(link.HELLO)  # The card may have failed during a long sync.
+    old = greeting["settings"]
     is_new = _is_new(old, snapshot)
     if not (discard or is_new):
         if greeting["card_fault"] == "full":
@@ -163,7 +160,7 @@ def _clear(
                 f"The card of the node on {node.port} is {greeting['card_fault']}, so its logs can "
                 "be neither saved nor erased; mend that, or give --discard and erase it yourself."
             )
-        if not (last_sync or snapshot.is_synced()):
+        if not snapshot.is_synced(just_now=was_just_synced):
             whose = f" of {old['participant']}" if old["participant"] else ""
             raise NodeError(
                 f"The node on {node.port} holds unsynced logs{whose}; copy them first with "
@@ -174,8 +171,10 @@ def _clear(
     for name in snapshot.lengths:
         if name != snapshot.open_log:
             wipe_log(node, name)
-    if not _erase(node, greeting) and not (discard or is_new):
+    is_erased = _erase(node, greeting)
+    if not (is_erased or discard or is_new):
         raise NodeError(f"The card of the node on {node.port} cannot be erased; replace it.")
+    return is_erased
 
 
 def _erase(node: Connection, greeting: dict[str, Any]) -> bool:

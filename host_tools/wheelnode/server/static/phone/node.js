@@ -7,6 +7,8 @@ const LAST = 128;
 const ATTEMPTS = 4;
 const SILENCE_MS = 5000;
 const CONNECT_MS = 60_000; // Time to type a passkey, on a first visit.
+const WRONG_MS = 450_000;
+const REDATING_MS_A_DAY = 5000;
 
 /** Its message is for the user, and trying again would not help. */
 export class Trouble extends Error {}
@@ -51,12 +53,16 @@ class Node {
     return JSON.parse(text(await this.#ask(kind)));
   }
 
-  async setClock() {
-    await this.#ask("setClock", () => {
+  /** A node whose clock was wrong answers nothing until it has moved all its days. */
+  async setClock(greeting) {
+    const isWrong = !greeting.clock_set || Math.abs(greeting.utc_us / 1000 - Date.now()) >= WRONG_MS;
+    const busyMs = isWrong ? REDATING_MS_A_DAY * (await this.dayMarks()).size : 0;
+    const now = () => {
       const bytes = new Uint8Array(8);
       viewOf(bytes).setBigInt64(0, BigInt(Date.now()) * 1000n, true);
       return bytes;
-    });
+    };
+    await this.#ask("setClock", now, ATTEMPTS, busyMs);
   }
 
   async dayMarks() {
@@ -80,15 +86,18 @@ class Node {
     return live.getUint16(6, true) & 1 ? null : live.getUint16(4, true) / 10;
   }
 
-  async #ask(kind, payload = () => [], attempts = ATTEMPTS) {
-    const end = performance.now() + CONNECT_MS;
-    for (let attempt = 1; ; attempt++) {
+  async #ask(kind, payload = () => [], attempts = ATTEMPTS, busyMs = 0) {
+    const freeAt = performance.now() + busyMs;
+    for (;;) {
+      if (performance.now() >= freeAt) attempts--;
       try {
         if (!this.#request) await this.#connect();
         return await this.#exchange(KINDS[kind], payload());
       } catch (error) {
         this.close();
-        if (error instanceof Trouble || attempt === attempts || performance.now() > end) throw error;
+        if (error instanceof Trouble || !attempts || performance.now() > freeAt + CONNECT_MS) throw error;
+        // With Bluetooth off an attempt fails at once.
+        if (performance.now() < freeAt) await new Promise((resolve) => setTimeout(resolve, 1000));
       }
     }
   }

@@ -28,7 +28,7 @@ async function pull() {
   say("message", "Getting your days…");
   const greeting = await link.json("hello");
   const clock = { node_us: greeting.utc_us, true_us: Date.now() * 1000 };
-  await link.setClock(); // First, as a node whose clock was wrong then moves its days.
+  await link.setClock(greeting); // First, as a node whose clock was wrong then moves its days.
   const key = JSON.stringify([greeting.node, greeting.settings.mount, greeting.settings.participant]);
   const keep = (edit) => outbox.change((kept) => edit(kept.nodes[key]));
   outbox.change((kept) => {
