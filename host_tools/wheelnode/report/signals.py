@@ -28,8 +28,9 @@ Words = NDArray[np.int16]
 
 def _packed(rows: Words) -> str:
     """Each row as differences; all their low bytes, and then all their high bytes."""
-    differences = np.diff(rows, axis=1, prepend=np.int16(0)).astype("<i2", order="C")
-    planes = differences.reshape(-1).view(np.uint8).reshape(-1, 2).T
+    differences = rows.copy(order="C")
+    differences[:, 1:] -= rows[:, :-1]
+    planes = np.stack([differences, differences >> 8]).astype(np.uint8)
     deflater = zlib.compressobj(strategy=zlib.Z_RLE)
     return base64.b64encode(deflater.compress(planes.tobytes()) + deflater.flush()).decode()
 
