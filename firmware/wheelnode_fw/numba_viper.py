@@ -135,6 +135,8 @@ class _Narrowing(FunctionPass):
 
 class _Compiler(CompilerBase):
     def define_pipelines(self) -> list[Any]:
+        # No function is given a buffer twice if it writes to it, so more loops can be vectorised.
+        self.state.flags.noalias = True
         passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_Narrowing, ReconstructSSA)
         passes.finalize()
@@ -228,7 +230,7 @@ def viper(function: Callable[..., Any]) -> _Compiled:
 
 
 # These differ only on the node, where executable RAM is scarce.
-bytecode = promoted = viper
+bytecode = inline = promoted = viper
 
 
 def const(value: int) -> int:

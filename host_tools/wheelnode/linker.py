@@ -135,7 +135,8 @@ class _Stripper(ast.NodeTransformer):
         return node
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        if not {"micropython.viper", "promoted"} & {*map(ast.unparse, node.decorator_list)}:
+        native = {"micropython.viper", "micropython.inline", "promoted"}
+        if not native & {*map(ast.unparse, node.decorator_list)}:
             node.returns = None
             for part in ast.walk(node.args):
                 if isinstance(part, ast.arg):

@@ -8,6 +8,9 @@ import ast
 
 from wheelnode.linker import on_their_lines
 
+# The start of the name of a local that is needed only within one statement.
+TEMPORARY = "_temporary"
+
 
 def promote(linked: str, is_64_bit: bool) -> str:
     if "@promoted" not in linked:
@@ -33,6 +36,10 @@ def _expression(source: str) -> ast.expr:
     return ast.parse(source, mode="eval").body
 
 
+def _names(node: ast.expr) -> list[ast.Name]:
+    return [each for each in ast.walk(node) if isinstance(each, ast.Name)]
+
+
 class _Rewriter(ast.NodeTransformer):
     """For one statement. `words` names the pointers whose loads need their sign restored."""
 
@@ -43,10 +50,10 @@ class _Rewriter(ast.NodeTransformer):
     def _once(self, node: ast.expr) -> tuple[str, str]:
         """Source that works out a value, and source that gives it again."""
         source = ast.unparse(node)
-        if isinstance(node, ast.Name) or not any(isinstance(n, ast.Name) for n in ast.walk(node)):
+        if isinstance(node, ast.Name) or not _names(node):
             return f"({source})", f"({source})"
         self._temporaries += 1
-        name = f"_temporary{self._temporaries}"
+        name = f"{TEMPORARY}{self._temporaries}"
         return f"({name} := {source})", name
 
     def generic_visit(self, node: ast.AST) -> ast.AST:
@@ -61,13 +68,20 @@ class _Rewriter(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.AST:
         name = ast.unparse(node.func)
         self.generic_visit(node)
+        # These have no branch, which takes viper twice the code.
         if name == "abs":
             first, again = self._once(node.args[0])
-            return _expression(f"0 - {again} if {first} < 0 else {again}")
+            return _expression(f"({first} >> 31 | 1) * {again}")
         if name in ("min", "max"):
-            (left, left_again), (right, right_again) = map(self._once, node.args)
-            order = "<" if name == "min" else ">"
-            return _expression(f"{left_again} if {left} {order} {right} else {right_again}")
+            bound, value = sorted(node.args, key=lambda each: len(_names(each)))
+            first, again = self._once(bound)
+            sides = [_expression(first), value]
+            left, right = sides if name == "max" else sides[::-1]
+            gap, gap_again = self._once(ast.BinOp(left, ast.Sub(), right))
+            beyond = f"({gap} >> 31 & {gap_again})"
+            return _expression(
+                f"{beyond} + {again}" if name == "min" else f"0 - {beyond} + {again}"
+            )
         return node if name == "range" else _expression(f"int({ast.unparse(node)})")
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.AST:

@@ -19,7 +19,7 @@ from pathlib import Path
 import platformdirs
 
 import wheelnode_fw
-from wheelnode import linker, packer, promotion
+from wheelnode import linker, packer, promotion, tuning
 from wheelnode.errors import ToolError
 from wheelnode.resources import firmware_main
 from wheelnode_fw.formats.origins import ORIGINS
@@ -177,15 +177,23 @@ async def _install(scratch: Path, final_prefix: Path) -> Path:
 
 
 @cache
-def _compiler_version() -> str:
-    return metadata.version("mpy-cross")
+def _compiler() -> str:
+    """mpy-cross's version, and the source of what rewrites its input."""
+    files = [Path(promotion.__file__), *sorted(Path(tuning.__file__).parent.glob("*.py"))]
+    return metadata.version("mpy-cross") + "".join(f.read_text(encoding="utf-8") for f in files)
 
 
 def _compile(text: str, name: str, place: Path, arch: str) -> None:
-    rewriter = Path(promotion.__file__).read_text(encoding="utf-8")
-    recipe = f"{_compiler_version()} {arch} {name}\n{text}\n{rewriter}"
+    recipe = f"{_compiler()} {arch} {name}\n{text}"
     place.parent.mkdir(parents=True, exist_ok=True)
-    place.with_suffix(".mpy").write_bytes(_cached(recipe, lambda: _mpy_cross(text, name, arch)))
+    compiled = _cached(recipe, lambda: _mpy_cross(_rewritten(text, name, arch), name, arch))
+    place.with_suffix(".mpy").write_bytes(compiled)
+
+
+def _rewritten(text: str, name: str, arch: str) -> str:
+    """Only the firmware is tuned, so that a benchmark's plain viper stays plain."""
+    rewrite = tuning.tune if name.startswith(_PACKAGE) else promotion.promote
+    return rewrite(text, arch == "x64")
 
 
 def _mpy_cross(text: str, name: str, arch: str) -> bytes:
@@ -193,7 +201,7 @@ def _mpy_cross(text: str, name: str, arch: str) -> bytes:
 
     with tempfile.TemporaryDirectory() as folder:
         file, output = Path(folder, "source.py"), Path(folder, "output.mpy")
-        file.write_text(promotion.promote(text, arch == "x64"), encoding="utf-8")
+        file.write_text(text, encoding="utf-8")
         arguments = [f"-march={arch}", "-s", name, "-o", str(output), str(file)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         process = mpy_cross.run(*arguments, **pipes, text=True)

@@ -31,7 +31,7 @@ _ANCHOR_STEPS_LEFT = const(24)
 STATE_WORDS = const(25)
 
 
-@promoted
+@micropython.inline
 def _smooth(state: ptr32, motion: ptr32, at: int) -> int:
     """Gives how far the acceleration changed."""
     x, y, z = state[_SMOOTH], state[_SMOOTH + 1], state[_SMOOTH + 2]
@@ -47,7 +47,7 @@ def _smooth(state: ptr32, motion: ptr32, at: int) -> int:
     return length(state[_SMOOTH] - x, state[_SMOOTH + 1] - y, state[_SMOOTH + 2] - z) >> 4
 
 
-@promoted
+@micropython.inline
 def _is_alive(state: ptr32) -> bool:
     is_alive = False
     for channel in range(6):
@@ -62,7 +62,7 @@ def _is_alive(state: ptr32) -> bool:
     return is_alive
 
 
-@micropython.bytecode
+@promoted
 def track_arm(
     state: ptr32, signals: ptr32, motion: ptr32, steps: ptr32, count: int, has_gyro: int
 ) -> None:
@@ -70,13 +70,15 @@ def track_arm(
     for step in range(count):
         at = (step + 1) * MOTION_WIDTH
         row = (HISTORY + step) * WIDTH
-        moves = _smooth(state, motion, at) > _MOVING_ACCEL_CHANGE
+        change = _smooth(state, motion, at)
+        moves = change > _MOVING_ACCEL_CHANGE
         if has_gyro:
             gyro = _SMOOTH + GYRO
             moves = length(state[gyro], state[gyro + 1], state[gyro + 2]) >> 4 > _MOVING_RATE
         if moves:
             steps[row - _SMOOTHING_LAG * WIDTH + ARM] |= MOVES
-        steps[row + ARM] = signals[0] | (ALIVE if _is_alive(state) else 0)
+        is_alive = _is_alive(state)
+        steps[row + ARM] = signals[0] | (ALIVE if is_alive else 0)
         signals[0] &= CHARGING
         # The arm turns with its chair, which lets a host put two nodes on one clock.
         for axis in range(3):

@@ -68,7 +68,7 @@ _SIZE = const(64)  # The byte for nothing, in a feature that is never negative.
 SIGNED = const(128)
 
 
-@promoted
+@micropython.inline
 def _describe_against_gravity(motion: ptr32, at: int, inputs: ptr8, to: int) -> None:
     up_x, up_y, up_z = motion[at + GRAVITY], motion[at + GRAVITY + 1], motion[at + GRAVITY + 2]
     x = motion[at + ACCEL] - up_x
@@ -154,7 +154,7 @@ def describe(
     return described
 
 
-@promoted
+@micropython.bytecode
 def keep_last(state: ptr32, inputs: ptr8, described: int) -> None:
     if described:
         for feature in range(FEATURES):

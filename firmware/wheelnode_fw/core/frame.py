@@ -5,7 +5,7 @@ acceleration. Which end is the front shows in how it sets off, and in the pull o
 """
 
 from wheelnode_fw.core.features import FEATURES, SIGNED, squash
-from wheelnode_fw.core.integers import clear, length
+from wheelnode_fw.core.integers import length
 from wheelnode_fw.core.motion import ACCEL, GRAVITY, GYRO, MOTION_WIDTH, VELOCITY
 from wheelnode_fw.core.steps import ELEVATION, HISTORY, RECORDED, RESTING, UNTOLD, WIDTH, YAW
 from wheelnode_fw.formats.totals import NO_MANOEUVRES, NO_ROUGHNESS, NO_SLOPE, NO_TURNS
@@ -123,10 +123,10 @@ def _learn_front(learned: ptr32, state: ptr32, motion: ptr32, at: int, yaw: int)
             learned[_AXIS + axis] = -learned[_AXIS + axis]
 
 
-@micropython.bytecode
+@promoted
 def _pitch(learned: ptr32, state: ptr32) -> int:
     pitch = askew = 0
-    is_new = not (learned[_LEVEL] or learned[_LEVEL + 1] or learned[_LEVEL + 2])
+    is_new = learned[_LEVEL] | learned[_LEVEL + 1] | learned[_LEVEL + 2] == 0
     for axis in range(3):
         if is_new or (state[_QUIET_STEPS] and not learned[STARTS]):
             learned[_LEVEL + axis] = state[_UP + axis] << 6
@@ -136,7 +136,8 @@ def _pitch(learned: ptr32, state: ptr32) -> int:
         askew = max(askew, abs(off))
     state[_ASKEW_STEPS] = state[_ASKEW_STEPS] + 1 if askew > _STEEPEST else 0
     if state[_ASKEW_STEPS] > _MOVED_STEPS:
-        clear(learned, 0, LEARNED_WORDS)
+        for word in range(LEARNED_WORDS):
+            learned[word] = 0
     return 0 if state[_ASKEW_STEPS] else pitch >> 12
 
 

@@ -50,17 +50,17 @@ def _learn(learned: ptr32, state: ptr32) -> None:
 
 @micropython.viper
 def _correct_window(learned: ptr32, state: ptr32, frames: ptr32, frame: int, count: int) -> int:
-    width = int(FRAME_WIDTH)
     seen = state[_FRAMES]
     while frame <= count and seen < 1 << _WINDOW_SHIFT:
-        at = frame * width
+        at = frame * FRAME_WIDTH
         for channel in range(6):
             value = frames[at + channel]
-            if seen == 0:
+            if not seen:
                 state[_SUMS + channel] = 0
-            if seen == 0 or value < state[_LOWEST + channel]:
+                state[_LOWEST + channel] = state[_HIGHEST + channel] = value
+            elif value < state[_LOWEST + channel]:
                 state[_LOWEST + channel] = value
-            if seen == 0 or value > state[_HIGHEST + channel]:
+            elif value > state[_HIGHEST + channel]:
                 state[_HIGHEST + channel] = value
             state[_SUMS + channel] += value
             if channel >= 3 and learned[KNOWN]:

@@ -13,12 +13,9 @@ def words(count: int) -> "array[int]":
 @micropython.viper
 def length(x: int, y: int, z: int) -> int:
     """The length of a vector, to 14 bits."""
-    if x < 0:
-        x = 0 - x
-    if y < 0:
-        y = 0 - y
-    if z < 0:
-        z = 0 - z
+    x *= x >> 31 | 1
+    y *= y >> 31 | 1
+    z *= z >> 31 | 1
     scale = 0
     while ((x | y | z) >> scale) >= 16384:
         scale += 1
@@ -42,13 +39,16 @@ def length(x: int, y: int, z: int) -> int:
 @micropython.viper
 def shift_down(table: ptr32, start: int, count: int) -> int:
     """Moves `count` words from `start` to the front."""
-    for index in range(count):
-        table[index] = table[start + index]
+    index = -count  # Counting to zero is the cheapest test.
+    while index:
+        table[count + index] = table[start + count + index]
+        index += 1
     return 0
 
 
 @micropython.viper
 def clear(table: ptr32, start: int, count: int) -> int:
-    for index in range(count):
-        table[start + index] = 0
+    while count:
+        count -= 1
+        table[start + count] = 0
     return 0

@@ -2,10 +2,8 @@
 
 Every stored value is biased to be non-negative: int8 by 128, int16 by 32768.
 
-The shape of the code follows what viper makes of it. A call costs as much as thirty multiply-adds,
-so each function is a pass over a whole vector. Only a function's first two names get registers, so
-the loop's own variables come first, as parameters. `while` is cheaper than `range`, and
-`x = ... + x` is cheaper than `x += ...`.
+A call costs viper as much as thirty multiply-adds, so each function is a pass over a whole vector.
+The busiest loops count to zero, which is the cheapest test.
 """
 
 import struct
@@ -34,7 +32,7 @@ _GATES = const(4)  # Input, forget, output, candidate.
 _ZERO8 = const(128)
 _ZERO16 = const(32768)
 _HALF = const(16384)  # In Q0.15.
-_EVEN_BYTES = const(0x00FF00FF)
+_PAIR = const(0x00FF00FF)  # The even two of a word's four weights.
 _LARGEST_SUM = const(MAX_SIZE * 128 * 128)
 
 
@@ -79,6 +77,7 @@ class Lstm:
         self.state = _words(2 * self.units)
         rows = max(_GATES * self.units, self.outputs, self.inputs + 8)
         self._gates, self._spare = _words(rows), _words(rows)
+        self._factors = _words(16)  # For a pass of `_layer`: eight factors, then their trims.
         self.reset()
 
     def reset(self) -> None:
@@ -88,7 +87,16 @@ class Lstm:
 
     def run(self, inputs: ptr8, outputs: ptr8, steps: int) -> None:
         """Both buffers hold int8 plus 128, a row for each step, and must have `steps` rows."""
-        _run(0, 0, self._weights, self.state, self._gates, self._spare, inputs, outputs, steps)
+        _run(
+            self._weights,
+            self.state,
+            self._gates,
+            self._spare,
+            self._factors,
+            inputs,
+            outputs,
+            steps,
+        )
 
 
 def _words(count: int) -> "array[int]":
@@ -97,14 +105,13 @@ def _words(count: int) -> "array[int]":
 
 @micropython.viper
 def _layer(
-    row: int,
-    total: int,
     model: ptr32,
     at: int,
     vector: ptr32,
     columns: int,
     groups: int,
     size: int,
+    factors: ptr32,
     sums: ptr32,
 ) -> int:
     """Multiplies `vector` by the layer at `at`, into int16 `sums`. Returns where the layer ends.
@@ -113,97 +120,115 @@ def _layer(
     """
     rows = groups * size
     biases = at + 2 * groups
-    low = biases + rows
-    column = 0
-    while column < columns:
+    end4 = biases + rows
+    done = 0
+    while done < columns:
+        # A pass takes four words of each row, or one where fewer are left.
+        is_wide = columns - done > 12
         # One multiply makes two products: bits 16 to 31 of (a + (b << 16)) * (y + (x << 16)) are
         # ax + by. Bits past 31 are masked off, so it is no matter whether the machine has them.
         # The trim takes out the weights' bias and makes both halves of the product positive.
-        even = ((vector[column] & 255) << 16) + (vector[column + 2] & 255) - 0x800080
-        odd = ((vector[column + 1] & 255) << 16) + (vector[column + 3] & 255) - 0x800080
-        even2 = ((vector[column + 4] & 255) << 16) + (vector[column + 6] & 255) - 0x800080
-        odd2 = ((vector[column + 5] & 255) << 16) + (vector[column + 7] & 255) - 0x800080
-        even_trim = (0x1000100 - even * 0x10001) << 7
-        odd_trim = (0x1000100 - odd * 0x10001) << 7
-        even2_trim = (0x1000100 - even2 * 0x10001) << 7
-        odd2_trim = (0x1000100 - odd2 * 0x10001) << 7
-        high = low + rows if columns - column > 4 else 0
-        so_far = -1 if column else 0  # A mask: with a branch, LLVM would not use its vector loop.
+        pair = 8 if is_wide else 2
+        while pair:
+            pair -= 1
+            column = (pair & 6) + pair + done
+            factor = ((vector[column] & 255) << 16) + (vector[column + 2] & 255) - 0x800080
+            factors[pair] = factor
+            factors[pair + 8] = (0x1000100 - factor * 0x10001) << 7
+        even1, odd1, even_trim1, odd_trim1 = factors[0], factors[1], factors[8], factors[9]
+        even2, odd2, even_trim2, odd_trim2 = factors[2], factors[3], factors[10], factors[11]
+        even3, odd3, even_trim3, odd_trim3 = factors[4], factors[5], factors[12], factors[13]
+        even4, odd4, even_trim4, odd_trim4 = factors[6], factors[7], factors[14], factors[15]
+        end1 = end4 + rows
+        end2 = end1 + rows
+        end3 = end2 + rows
+        end4 = end3 + rows if is_wide else end1
         # Rows are innermost, so that LLVM vectorises them.
-        row = rows
+        row = -rows
         while row:
-            row -= 1
-            total = sums[row] & so_far
-            word = model[low + row]
-            total = (((word & _EVEN_BYTES) * even + even_trim) >> 16 & 0xFFFF) + total
-            total = (((word >> 8 & _EVEN_BYTES) * odd + odd_trim) >> 16 & 0xFFFF) + total
-            if high:
-                word = model[high + row]
-                total = (((word & _EVEN_BYTES) * even2 + even2_trim) >> 16 & 0xFFFF) + total
-                total = (((word >> 8 & _EVEN_BYTES) * odd2 + odd2_trim) >> 16 & 0xFFFF) + total
-            sums[row] = total
-        low = (high if high else low) + rows
-        column += 8
+            total = 0
+            if done:
+                total = sums[rows + row]
+            word = model[end1 + row]
+            total = (((word & _PAIR) * even1 + even_trim1) >> 16 & 0xFFFF) + total
+            total = (((word >> 8 & _PAIR) * odd1 + odd_trim1) >> 16 & 0xFFFF) + total
+            if is_wide:
+                word = model[end2 + row]
+                total = (((word & _PAIR) * even2 + even_trim2) >> 16 & 0xFFFF) + total
+                total = (((word >> 8 & _PAIR) * odd2 + odd_trim2) >> 16 & 0xFFFF) + total
+                word = model[end3 + row]
+                total = (((word & _PAIR) * even3 + even_trim3) >> 16 & 0xFFFF) + total
+                total = (((word >> 8 & _PAIR) * odd3 + odd_trim3) >> 16 & 0xFFFF) + total
+                word = model[end4 + row]
+                total = (((word & _PAIR) * even4 + even_trim4) >> 16 & 0xFFFF) + total
+                total = (((word >> 8 & _PAIR) * odd4 + odd_trim4) >> 16 & 0xFFFF) + total
+            sums[rows + row] = total
+            row += 1
+        done += 16 if is_wide else 4
 
+    end = 0
     while at < biases:
-        multiplier = model[at]
-        shift = model[at + 1]
         # TFLite rounds the product half up, then what is left of the shift half away from zero.
-        nudge = ((1 << shift) >> 1) - SUM_ZERO * multiplier
-        unless_negative = 0
+        # The product is worked out negated, so that its sign is a mask for the last of those.
+        multiplier, shift = -model[at], model[at + 1]
+        nudge = -SUM_ZERO * multiplier - ((1 << shift) >> 1)
+        if_positive = 0
         if shift > MULTIPLIER_BITS:
-            nudge -= 1 << (MULTIPLIER_BITS - 1)
-            unless_negative = 1 << MULTIPLIER_BITS
-        end = row + size
-        while row < end:
-            total = model[biases + row]
-            total = sums[row] + total
-            total = (total >> 14 & unless_negative) + total * multiplier  # SUM_ZERO is bit 22.
-            total = ((total + nudge) >> shift) + _ZERO16
+            nudge += 1 << (MULTIPLIER_BITS - 1)
+            if_positive = 1 << MULTIPLIER_BITS
+        end += size
+        row = -size
+        while row:
+            total = model[biases + end + row]
+            total = (sums[end + row] + total) * multiplier + nudge
+            total = (((total >> 31 & if_positive) - total) >> shift) + _ZERO16
             if total >> 16:
                 total = (total >> 31 ^ -1) & 0xFFFF
-            sums[row] = total
+            sums[end + row] = total
             row += 1
         at += 2
-    return low
+    return end4
 
 
 @micropython.viper
-def _squash(
-    row: int, value: int, model: ptr32, gates: ptr32, addends: ptr32, end: int, tanh: int
-) -> int:
-    """Adds `addends` to `gates` in Q3.12, from `row` on, and puts tanh or sigmoid there in Q0.15.
+def _squash(model: ptr32, gates: ptr32, addends: ptr32, first: int, sigmoids: int) -> int:
+    """Adds `addends` to `gates` in Q3.12, from `first` on, and puts the results there in Q0.15.
 
-    Both come from one table, as tanh(x) = 2 sigmoid(2x) - 1. A sigmoid is stored with no bias.
+    These are so many sigmoids, stored with no bias, and then a tanh for each unit. Both come from
+    one table, as tanh(x) = 2 sigmoid(2x) - 1.
     """
-    gain = 3 << tanh
-    shift = 10 - tanh
-    nudge = (1 << (shift - 1)) - (1 << 24)
-    limit = 255 << 9 if tanh else 3 * 32767  # The end of the table, or of int16.
-    middle = _ZERO16 if tanh else _HALF
-    while row < end:
-        value = gates[row]
-        value = (addends[row] + value - 2 * _ZERO16) * gain
-        sign = value >> 31 | 1
-        value = sign * value
-        if limit < value:
-            value = limit
-        line = model[(value >> 9) + _SIGMOID]  # Its height at zero, and above that its slope.
-        value = (line >> 17) * value
-        value = ((((line & 0x1FFFF) << 9) + value + nudge) >> shift) * sign + middle
-        gates[row] = value
-        row += 1
-    return end
+    end = first
+    for tanh in range(0 if sigmoids else 1, 2):
+        gain = 3 << tanh
+        shift = 10 - tanh
+        nudge = (512 >> tanh) - (1 << 24)
+        limit = 255 << 9 if tanh else 3 * 32767  # The end of the table, or of int16.
+        middle = _HALF << tanh
+        count = model[_UNITS] if tanh else sigmoids
+        end += count
+        row = -count
+        while row:
+            value = gates[end + row]
+            value = (addends[end + row] + value - 2 * _ZERO16) * gain
+            sign = value >> 31 | 1
+            value = sign * value
+            if limit < value:
+                value = limit
+            line = model[(value >> 9) + _SIGMOID]  # Its height at zero, and above that its slope.
+            value = (line >> 17) * value
+            value = ((((line & 0x1FFFF) << 9) + value + nudge) >> shift) * sign + middle
+            gates[end + row] = value
+            row += 1
+    return 0
 
 
 @micropython.viper
 def _run(
-    row: int,
-    value: int,
     model: ptr32,
     state: ptr32,
     gates: ptr32,
     spare: ptr32,
+    factors: ptr32,
     inputs: ptr8,
     outputs: ptr8,
     steps: int,
@@ -215,12 +240,12 @@ def _run(
     output = 2 * units
     candidate = 3 * units
     for step in range(steps):
-        for row in range(width):
-            spare[row] = inputs[step * width + row]
-        at = int(_layer(0, 0, model, _LAYERS, spare, width, _GATES, units, gates))
-        at = int(_layer(0, 0, model, at, state, units, _GATES, units, spare))
-        _squash(0, 0, model, gates, spare, candidate, 0)
-        _squash(candidate, 0, model, gates, spare, candidate + units, 1)
+        first = step * width
+        for column in range(width):
+            spare[column] = inputs[first + column]
+        at = int(_layer(model, _LAYERS, spare, width, _GATES, units, factors, gates))
+        at = int(_layer(model, at, state, units, _GATES, units, factors, spare))
+        _squash(model, gates, spare, 0, candidate)
 
         # Each product is rounded as in `_layer`, with a multiplier of one half.
         row = units
@@ -232,27 +257,27 @@ def _run(
             value = gates[candidate + row] - _ZERO16
             value = gates[row] * value
             value = (((value >> 31 << 1) + value + (1 + (1 << 18))) >> 19) + kept
-            if value > CELL_LIMIT:
-                value = CELL_LIMIT
-            if value < -CELL_LIMIT:
-                value = -CELL_LIMIT
+            if value * value > CELL_LIMIT * CELL_LIMIT:
+                value = (value >> 31 | 1) * CELL_LIMIT
             value += _ZERO16
             state[units + row] = value
-            gates[row] = value
+            gates[forget + row] = value
 
         # The cell is Q4.11, so added to itself it is Q3.12.
-        _squash(0, 0, model, gates, gates, units, 1)
-        while row < units:
-            value = gates[row] - _ZERO16
+        _squash(model, gates, state, forget, 0)
+        row = units
+        while row:
+            row -= 1
+            value = gates[forget + row] - _ZERO16
             value = gates[output + row] * value
             value = (((value >> 31 << 1) + value + (1 + (1 << 22))) >> 23) + _ZERO8
             state[row] = value - (value >> 8)  # Only +1.0 is out of range.
-            row += 1
 
-        _layer(0, 0, model, at, state, units, 1, height, gates)
-        for row in range(height):
-            value = gates[row] - _ZERO16 + model[_OUTPUT_ZERO]
+        _layer(model, at, state, units, 1, height, factors, gates)
+        first = step * height
+        for column in range(height):
+            value = gates[column] - _ZERO16 + model[_OUTPUT_ZERO]
             if value >> 8:
                 value = (value >> 31 ^ -1) & 255
-            outputs[step * height + row] = value
+            outputs[first + column] = value
     return steps

@@ -28,31 +28,28 @@ MOTION_WIDTH = const(18)
 @micropython.viper
 def summarise(frames: ptr32, motion: ptr32, steps: int) -> int:
     """Fills rows 1 to `steps`. Frame 0 and row 0 are the last ones of the block before."""
-    width = int(FRAME_WIDTH)
-    offset = int(OFFSET)
     for step in range(steps):
-        first = (FRAMES_A_STEP * step + 1) * width
+        first = (FRAMES_A_STEP * step + 1) * FRAME_WIDTH
         row = (step + 1) * MOTION_WIDTH
         for channel in range(12):
-            total = 2
-            for frame in range(FRAMES_A_STEP):
-                total += frames[first + frame * width + channel]
-            motion[row + channel] = (total >> 2) - offset
+            now = first + channel
+            total = frames[now] + frames[now + FRAME_WIDTH]
+            total += frames[now + 2 * FRAME_WIDTH] + frames[now + 3 * FRAME_WIDTH]
+            motion[row + channel] = ((total + 2) >> 2) - OFFSET
         for sensor in range(2):
             total = 0
-            for frame in range(FRAMES_A_STEP):
-                now = first + frame * width + 3 * sensor
-                before = now - width
-                x = frames[now] - frames[before]
-                y = frames[now + 1] - frames[before + 1]
-                total += int(length(x, y, frames[now + 2] - frames[before + 2]))
+            now = first + 3 * sensor
+            for _ in range(FRAMES_A_STEP):
+                x = frames[now] - frames[now - FRAME_WIDTH]
+                y = frames[now + 1] - frames[now - FRAME_WIDTH + 1]
+                total += int(length(x, y, frames[now + 2] - frames[now - FRAME_WIDTH + 2]))
+                now += FRAME_WIDTH
             motion[row + ACCEL_PATH + sensor] = total
         for half in range(2):
-            before = first + 2 * half * width + GYRO
-            now = before + width
-            x = frames[before] + frames[now] - 2 * offset
-            y = frames[before + 1] + frames[now + 1] - 2 * offset
-            z = frames[before + 2] + frames[now + 2] - 2 * offset
+            now = first + half * 2 * FRAME_WIDTH + GYRO
+            x = frames[now] + frames[now + FRAME_WIDTH] - 2 * OFFSET
+            y = frames[now + 1] + frames[now + FRAME_WIDTH + 1] - 2 * OFFSET
+            z = frames[now + 2] + frames[now + FRAME_WIDTH + 2] - 2 * OFFSET
             motion[row + EARLY_RATE + half] = int(length(x, y, z)) >> 1
-        motion[row + AIR_DPA] = frames[first + 3 * width + int(FRAME_AIR)]
+        motion[row + AIR_DPA] = frames[first + 3 * FRAME_WIDTH + FRAME_AIR]
     return 0

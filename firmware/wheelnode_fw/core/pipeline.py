@@ -6,6 +6,7 @@ from wheelnode_fw.core import moving, tally
 from wheelnode_fw.core.features import FEATURE_VERSION, FEATURES
 from wheelnode_fw.core.integers import clear, shift_down, words
 from wheelnode_fw.core.lstm import Lstm
+from wheelnode_fw.core.motion import FRAMES_A_STEP
 from wheelnode_fw.core.mounts import measures_for
 from wheelnode_fw.core.resample import MAX_INTERVAL_US
 from wheelnode_fw.core.sensing import Sensing
@@ -28,8 +29,8 @@ _LARGEST_BLOCK_STEPS = const(2048)
 class Core:
     """Call `begin`, then `feed` any number of times, then `end`, for each unbroken run of samples.
 
-    `capacity` is the usual number of samples in a feed. It sets the size of the buffers, and not
-    the result. Raises ValueError if the model cannot be used.
+    `capacity` is the usual number of samples in a feed, at 50 Hz. It sets the size of the buffers,
+    and not the result. Raises ValueError if the model cannot be used.
     """
 
     def __init__(self, model: "bytes | bytearray", settings: CoreSettings, capacity: int) -> None:
@@ -41,7 +42,7 @@ class Core:
         if not 2 <= lstm.outputs <= MOST_OUTPUTS:
             raise ValueError("the model has the wrong number of outputs")
 
-        block_steps = min(max(capacity // 16, 4), _LARGEST_BLOCK_STEPS)
+        block_steps = min(capacity // FRAMES_A_STEP, _LARGEST_BLOCK_STEPS)
         self.sensing = sensing = Sensing(self.model.mount, settings, block_steps)
         self.measures = measures = measures_for(self.model, settings, sensing)
         self._outputs = bytearray(sensing.most_steps * lstm.outputs)

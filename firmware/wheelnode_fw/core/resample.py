@@ -45,29 +45,32 @@ def resample(
     index: int,
     count: int,
     frames: ptr32,
-    enough_frames: int,
+    room: int,
 ) -> int:
-    """Takes samples from `index` on until there are enough frames, and gives the next index.
+    """Takes samples from `index` on while `frames` has room, and gives the next index.
 
-    One sample can add up to 25 frames, so the buffer needs that much room beyond enough.
+    One sample can add up to 25 frames, so the buffer must hold that many beyond what is kept.
     """
     held = state[HELD_FRAMES]
     filled_us = state[_FILLED_US]
-    while index < count and held < enough_frames:
+    while index < count:
+        interval_us = intervals_us[index] * state[_STARTED]
+        if interval_us > MAX_INTERVAL_US:
+            interval_us = MAX_INTERVAL_US
+        if filled_us + interval_us >= (room - held + 1) * FRAME_US:
+            break
+        state[_STARTED] = 1
+        first = index * 6
         for channel in range(6):
-            value = (samples[index * 6 + channel] ^ 0x8000) - 0x8000
+            value = (samples[first + channel] ^ 0x8000) - 0x8000
             value = (value * gains[channel] + 2048) >> 12
             if value > _LIMIT:
                 value = _LIMIT
-            elif value < 0 - _LIMIT:
-                value = 0 - _LIMIT
+            elif value < -_LIMIT:
+                value = -_LIMIT
             state[_PREVIOUS + channel] = state[_CURRENT + channel]
             state[_CURRENT + channel] = value + OFFSET
 
-        interval_us = intervals_us[index] * state[_STARTED]
-        state[_STARTED] = 1
-        if interval_us > MAX_INTERVAL_US:
-            interval_us = MAX_INTERVAL_US
         done_us = 0
         while done_us < interval_us:
             piece_us = FRAME_US - filled_us

@@ -6,7 +6,7 @@ fixed direction and grows with the square of the spin, so it is learned and take
 
 from wheelnode_fw.core.integers import length
 from wheelnode_fw.core.motion import ACCEL
-from wheelnode_fw.viper import const, micropython, ptr32
+from wheelnode_fw.viper import const, promoted, ptr32
 
 _FAINTEST = const(800)  # 0.2 g. Less than this has no direction to speak of.
 _LARGEST_PULL = const(1 << 17)
@@ -19,7 +19,7 @@ _SMOOTH_SPIN = const(3)
 STATE_WORDS = const(4)
 
 
-@micropython.bytecode
+@promoted
 def follow_gravity(
     pull: ptr32, state: ptr32, motion: ptr32, at: int, axle_x: int, axle_y: int, axle_z: int
 ) -> int:

@@ -10,17 +10,17 @@ from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.core.steps import HISTORY, RECORDED, WIDTH
 from wheelnode_fw.viper import const, ptr16, ptr32
 
-_SPARE_STEPS = const(7)  # What one sample can add.
+_FEWEST_STEPS = const(7)  # What one sample can add.
 # A wheel or an arm turns far and fast, which carries the gyro's scale error into its tilt.
 _TILT_MEMORY_SHIFT = {"wheel": 6, "frame": 8, "wrist": 6}
 
 
 class Sensing:
-    """Turns samples into blocks of about `block_steps` rows of motion, steps and model inputs."""
+    """Turns samples into blocks of up to `block_steps` rows of motion, steps and model inputs."""
 
     def __init__(self, mount: str, settings: CoreSettings, block_steps: int) -> None:
-        self.most_steps = most_steps = block_steps + _SPARE_STEPS
-        self._enough_frames = 1 + block_steps * FRAMES_A_STEP
+        self.most_steps = most_steps = max(block_steps, _FEWEST_STEPS)
+        self._most_frames = 1 + most_steps * FRAMES_A_STEP
         self._memory_shift = _TILT_MEMORY_SHIFT[mount]
         self._has_gyro = int(settings.udps_per_count > 0)
         accel_gain = resample.gain(settings.ug_per_count, ONE_G)
@@ -41,7 +41,7 @@ class Sensing:
             self.learned_frame, self._frame = words(frame.LEARNED_WORDS), words(frame.STATE_WORDS)
             self._track_frame = frame.track_frame
 
-        self.frames = words((1 + most_steps * FRAMES_A_STEP) * FRAME_WIDTH)
+        self.frames = words(self._most_frames * FRAME_WIDTH)
         self.motion = words((1 + most_steps) * MOTION_WIDTH)
         self.steps = words((HISTORY + most_steps) * WIDTH)
         self.inputs = bytearray(most_steps * features.FEATURES)
@@ -81,7 +81,7 @@ class Sensing:
             index,
             count,
             frames,
-            self._enough_frames,
+            self._most_frames,
         )
         self.count = steps = (self._resample[HELD_FRAMES] - 1) // FRAMES_A_STEP
         gyro_bias.remove_bias(self.learned_bias, self._bias, frames, steps * FRAMES_A_STEP)

@@ -22,7 +22,7 @@ from wheelnode_fw.core.steps import (
 )
 from wheelnode_fw.core.tally import fields_of
 from wheelnode_fw.formats.totals import PROPULSION_MM, PROPULSION_MS, STYLE_PUSHES
-from wheelnode_fw.viper import const, micropython, ptr32
+from wheelnode_fw.viper import const, micropython, promoted, ptr32
 
 _LONGEST_STEPS = const(125)
 _CLEAR_LEAD = const(16)  # One logit a step: odds of about 3 to 1.
@@ -51,22 +51,20 @@ def favoured(first: int, second: int, lead: int) -> int:
 
 
 @micropython.bytecode
-def _propulsion(state: ptr32) -> int:
+def _propulsion(attendant: int, motor: int, moving_steps: int) -> int:
     """An index of `formats.totals.PROPULSIONS`."""
-    lead = _CLEAR_LEAD * max(state[_MOVING_STEPS], _FEWEST_MOVING_STEPS)
-    return favoured(state[_FIRST_SUM], state[_SECOND_SUM], lead)
+    return favoured(attendant, motor, _CLEAR_LEAD * max(moving_steps, _FEWEST_MOVING_STEPS))
 
 
 @micropython.bytecode
-def _style(state: ptr32) -> int:
+def _style(semicircular: int, moving_steps: int, pushes: int) -> int:
     """An index of `formats.totals.STYLES`."""
-    lead = _CLEAR_LEAD * state[_MOVING_STEPS] // 2
-    if state[_PUSHES] < _FEWEST_PUSHES or abs(state[_FIRST_SUM]) < lead:
+    if pushes < _FEWEST_PUSHES or abs(semicircular) < _CLEAR_LEAD * moving_steps // 2:
         return 2
-    return 1 if state[_FIRST_SUM] > 0 else 0
+    return 1 if semicircular > 0 else 0
 
 
-@micropython.bytecode
+@promoted
 def judge_stretches(state: ptr32, steps: ptr32, count: int, ledger: ptr32, by_style: int) -> None:
     for step in range(count):
         at = FIRST_FINAL + step * WIDTH
@@ -79,15 +77,16 @@ def judge_stretches(state: ptr32, steps: ptr32, count: int, ledger: ptr32, by_st
             state[_MOVING_STEPS] += 1
             state[_FIRST_SUM] += steps[at + (SEMICIRCULAR_LOGIT if by_style else ATTENDANT_LOGIT)]
             state[_SECOND_SUM] += steps[at + MOTOR_LOGIT]
-        goes_on = steps[at + WIDTH + NEAR_MOVING] and not steps[at + CUT]
+        goes_on = 0 if steps[at + CUT] else steps[at + WIDTH + NEAR_MOVING]
         if goes_on and state[_STEPS] < _LONGEST_STEPS:
             continue
 
         fields = fields_of(ledger, steps[at + QUARTER])
-        kind = _style(state) if by_style else _propulsion(state)
         if by_style:
+            kind = _style(state[_FIRST_SUM], state[_MOVING_STEPS], state[_PUSHES])
             ledger[fields + STYLE_PUSHES + kind] += state[_PUSHES]
         else:
+            kind = _propulsion(state[_FIRST_SUM], state[_SECOND_SUM], state[_MOVING_STEPS])
             ledger[fields + PROPULSION_MS + kind] += state[_MOVING_STEPS] * STEP_MS
             ledger[fields + PROPULSION_MM + kind] += state[_TRAVEL_MM]
         steps[at + STRETCH_MS] = state[_STEPS] * STEP_MS

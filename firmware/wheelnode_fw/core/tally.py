@@ -1,6 +1,5 @@
 """Finished steps become bouts, and totals by quarter of an hour."""
 
-from wheelnode_fw.core.integers import clear
 from wheelnode_fw.core.steps import (
     BOUT_MS,
     CUT,
@@ -52,19 +51,20 @@ def fields_of(ledger: ptr32, quarter: int) -> int:
             return 2 + row * LEDGER_ROW
     at = 1 + ledger[0] * LEDGER_ROW
     ledger[0] += 1
-    clear(ledger, at, LEDGER_ROW)
     ledger[at] = quarter
+    for field in range(FIELDS):
+        ledger[at + 1 + field] = 0
     return at + 1
 
 
-@micropython.bytecode
+@promoted
 def pass_still(state: ptr32, duration_ms: int) -> None:
     state[_STILL_MS] = min(state[_STILL_MS] + duration_ms, _LONGEST_MS)
     if state[_STILL_MS] >= state[PAUSE_MS]:
         state[_MOVEMENT_MS] = 0
 
 
-@micropython.bytecode
+@micropython.inline
 def _pass_moving(state: ptr32, ledger: ptr32) -> int:
     """Gives the length of the bout so far, or 0 while the movement is too short to be one."""
     before_ms = state[_MOVEMENT_MS]
@@ -83,7 +83,7 @@ def _pass_moving(state: ptr32, ledger: ptr32) -> int:
     return length_ms
 
 
-@micropython.bytecode
+@promoted
 def count_steps(state: ptr32, steps: ptr32, count: int, ledger: ptr32) -> None:
     for step in range(count):
         at = FIRST_FINAL + step * WIDTH

@@ -17,26 +17,24 @@ _FRAMES = const(12)
 STATE_WORDS = const(13)
 
 _OFFSET = const(1 << 21)
-_LIMIT = const(1 << 17)  # 2 g. It keeps the cross products within 32 bits.
+_LIMIT_BITS = const(17)
+_LIMIT = const(1 << _LIMIT_BITS)  # 2 g. It keeps the cross products within 32 bits.
 _STILL = const(80)  # 20 mg.
 _HALF_FRAME_RADIANS = const(5856)  # From two frames' gyro to radians in Q15, itself in Q15.
 
 
-@micropython.viper
-def _turn(state: ptr32, frames: ptr32, gyro_at: int, offset: int) -> int:
+@micropython.inline
+def _turn(state: ptr32, frames: ptr32, gyro_at: int) -> None:
     """Turns the vectors against the sensor's turn, by the series of the rotation's exponential."""
     turn_x = turn_y = turn_z = 0
     for axis in range(3):
         # From the middle of the last frame to the middle of this one.
-        both = state[_LAST_GYRO + axis] + frames[gyro_at + axis] - 2 * offset
+        both = state[_LAST_GYRO + axis] + frames[gyro_at + axis] - 2 * OFFSET
         state[_LAST_GYRO + axis] = frames[gyro_at + axis]
         turn_x = turn_y
         turn_y = turn_z
         turn_z = (both * _HALF_FRAME_RADIANS + 16384) >> 15
-    if state[_FRAMES] == 0:
-        return 0
-    for vector in range(3):
-        at = 3 * vector
+    for at in range(0, _LAST_GYRO if state[_FRAMES] else 0, 3):
         x = state[at] - _OFFSET
         y = state[at + 1] - _OFFSET
         z = state[at + 2] - _OFFSET
@@ -64,29 +62,28 @@ def _turn(state: ptr32, frames: ptr32, gyro_at: int, offset: int) -> int:
             state[at + 1] += y
             state[at + 2] += z
             order += 1
-    return 0
 
 
-@micropython.viper
-def _smooth(state: ptr32, frames: ptr32, at: int, offset: int, memory_shift: int) -> int:
+@micropython.inline
+def _smooth(state: ptr32, frames: ptr32, at: int, memory_shift: int) -> None:
     # Until a whole time constant has passed, gravity is about the mean of all frames so far.
     seen = state[_FRAMES]
-    shift = 0
-    while shift < memory_shift and (seen + 1) >> (shift + 1):
-        shift += 1
+    shift = memory_shift
     settled = seen >> memory_shift
     if not settled:
+        while (seen + 1) >> shift == 0:
+            shift -= 1
         # A frame in which nothing moves is worth many.
         worth = 1 << (memory_shift - 5)
         for axis in range(3):
-            off = frames[at + axis] - offset - ((state[_SMOOTHED_ONCE + axis] - _OFFSET) >> 4)
+            off = frames[at + axis] - OFFSET - ((state[_SMOOTHED_ONCE + axis] - _OFFSET) >> 4)
             if off > _STILL or off < 0 - _STILL:
                 worth = 1
         state[_FRAMES] = seen + worth
     half = (1 << shift) >> 1
 
     for axis in range(3):
-        accel = (frames[at + axis] - offset) << 4
+        accel = (frames[at + axis] - OFFSET) << 4
         once = state[_SMOOTHED_ONCE + axis] - _OFFSET
         once += (accel - once + half) >> shift
         gravity = once
@@ -99,21 +96,19 @@ def _smooth(state: ptr32, frames: ptr32, at: int, offset: int, memory_shift: int
         state[_GRAVITY + axis] = gravity + _OFFSET
         state[_VELOCITY + axis] = velocity + _OFFSET
     for word in range(9):
-        value = state[word]
-        if value > _OFFSET + _LIMIT:
-            value = _OFFSET + _LIMIT
-        elif value < _OFFSET - _LIMIT:
-            value = _OFFSET - _LIMIT
-        state[word] = value
+        value = state[word] - _OFFSET
+        if (value + _LIMIT) >> (_LIMIT_BITS + 1):
+            value = (value >> 31 | 1) * _LIMIT
+            state[word] = value + _OFFSET
         if word >= _GRAVITY:
-            frames[at + 3 + word] = ((value - _OFFSET + 8) >> 4) + offset
-    return 0
+            frames[at + 3 + word] = ((value + 8) >> 4) + OFFSET
 
 
-@micropython.bytecode
-def track_tilt(state: ptr32, frames: ptr32, count: int, memory_shift: int) -> None:
+@micropython.viper
+def track_tilt(state: ptr32, frames: ptr32, count: int, memory_shift: int) -> int:
     """Writes gravity and velocity into frames 1 to `count`, smoothing 2**memory_shift frames."""
     for frame in range(1, count + 1):
         at = frame * FRAME_WIDTH
-        _turn(state, frames, at + FRAME_GYRO, OFFSET)
-        _smooth(state, frames, at, OFFSET, memory_shift)
+        _turn(state, frames, at + FRAME_GYRO)
+        _smooth(state, frames, at, memory_shift)
+    return 0

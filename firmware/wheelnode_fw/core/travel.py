@@ -26,7 +26,7 @@ from wheelnode_fw.core.steps import (
 )
 from wheelnode_fw.core.tally import fields_of
 from wheelnode_fw.formats import totals
-from wheelnode_fw.viper import const, micropython, ptr32
+from wheelnode_fw.viper import const, micropython, promoted, ptr32
 
 _NOISE_MMPS = const(12)
 _TURN_RATE = const(160)  # 5 deg/s keeps a turn going.
@@ -40,7 +40,7 @@ _DIRECTION = const(3)
 STATE_WORDS = const(4)
 
 
-@micropython.bytecode
+@promoted
 def count_travel(steps: ptr32, count: int, ledger: ptr32, wheel_is_centre: int) -> None:
     for step in range(count):
         at = FIRST_FINAL + step * WIDTH

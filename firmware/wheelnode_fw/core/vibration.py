@@ -17,12 +17,11 @@ STATE_WORDS = const(3)
 @micropython.viper
 def measure_vibration(state: ptr32, frames: ptr32, motion: ptr32, steps: int) -> int:
     """Filters in the sensor's axes, where a wheel's centripetal acceleration is constant."""
-    width, offset = int(FRAME_WIDTH), int(OFFSET)
     at = 0
     for step in range(steps):
         total = 0
         for _ in range(4):
-            at += width
+            at += FRAME_WIDTH
             vertical = 0
             for axis in range(3):
                 gravity = frames[at + _GRAVITY + axis]
@@ -31,10 +30,10 @@ def measure_vibration(state: ptr32, frames: ptr32, motion: ptr32, steps: int) ->
                     state[axis] = value
                 value -= state[axis]
                 state[axis] += (value + 2) >> 2
-                vertical += (value * (gravity - offset)) >> 6
+                vertical += (value * (gravity - OFFSET)) >> 6
             vertical = (vertical * 7) >> 11  # To mg, with the filter's gain of 8/7 taken out.
             if vertical > _LIMIT or vertical < 0 - _LIMIT:
                 vertical = _LIMIT
             total += vertical * vertical
-        motion[(step + 1) * int(MOTION_WIDTH) + int(VIBRATION)] = total >> 2
+        motion[(step + 1) * MOTION_WIDTH + VIBRATION] = total >> 2
     return 0

@@ -21,6 +21,13 @@ _ESCAPE = const(12)
 _FIRST_ERROR = const(1024)
 
 
+@micropython.inline
+def _folded(difference: int) -> int:
+    """A 16-bit difference of 0, -1, 1, -2 and so on, as 0, 1, 2, 3."""
+    code = (difference & 0xFFFF) << 1
+    return (code >> 16) * 0x1FFFF ^ code
+
+
 @micropython.viper
 def _code(state: ptr32, bits: ptr8, samples: ptr16, first: int, count: int, packing: int) -> int:
     position = state[_POSITION]
@@ -41,18 +48,20 @@ def _code(state: ptr32, bits: ptr8, samples: ptr16, first: int, count: int, pack
             if state[axis + 3] < error:
                 guess = line
                 error = state[axis + 3]
-            width = 0
-            while error >= 24 and width < 16:
-                error >>= 1
+            # The halvings that bring the error under 24, found by bisection.
+            width = 8 if error >= 24 << 7 else 0
+            if error >> width >= 24 << 3:
+                width += 4
+            if error >> width >= 24 << 1:
+                width += 2
+            if error >> width >= 24:
                 width += 1
-            if seen == 0:
+            if seen == 0 or error >> width >= 24:
                 width = 16
             zeros = 0
             if packing:
                 value = samples[index]
-                code = ((value - guess) & 0xFFFF) << 1
-                if code > 0xFFFF:
-                    code ^= 0x1FFFF
+                code = _folded(value - guess)
                 zeros = code >> width
                 if zeros >= _ESCAPE:
                     zeros = _ESCAPE
@@ -83,16 +92,10 @@ def _code(state: ptr32, bits: ptr8, samples: ptr16, first: int, count: int, pack
                 state[axis + 2] = _FIRST_ERROR
                 state[axis + 3] = _FIRST_ERROR
             else:
-                at = axis + 2
-                guess = last
-                while at < axis + 4:
-                    code = ((value - guess) & 0xFFFF) << 1
-                    if code > 0xFFFF:
-                        code ^= 0x1FFFF
-                    error = state[at]
-                    state[at] = error + (((code << 4) - error) >> inertia)
-                    guess = line
-                    at += 1
+                code = _folded(value - last)
+                state[axis + 2] += ((code << 4) - state[axis + 2]) >> inertia
+                code = _folded(value - line)
+                state[axis + 3] += ((code << 4) - state[axis + 3]) >> inertia
             state[axis] = value
             state[axis + 1] = last
             axis += 4

@@ -13,8 +13,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from wheelnode_fw.core.settings import CoreSettings
 
-# The core's buffers need hold only a part of a batch, which saves 5 kB.
-_CORE_CAPACITY = const(64)
+# The usual batch, of under a second. A longer one is taken in several blocks.
+_CORE_CAPACITY = const(52)
 
 
 @micropython.viper
