@@ -41,12 +41,21 @@ def _held_pressure_dpa(chunk: Samples, before_dpa: int) -> NDArray[np.int32]:
     return readings[latest[1:]].clip(0, 2_000_000).astype(np.int32)
 
 
+def _pieces(chunks: Iterable[Samples]) -> Iterator[Samples]:
+    """Small enough for the processor's cache. A pass that ends early converts only the first."""
+    for chunk in chunks:
+        for start in range(0, len(chunk.time_s), BATCH_SAMPLES):
+            part = slice(start, start + BATCH_SAMPLES)
+            gyro_dps, pressure_pa = (
+                None if each is None else each[part] for each in (chunk.gyro_dps, chunk.pressure_pa)
+            )
+            yield Samples(chunk.time_s[part], chunk.accel_g[part], gyro_dps, pressure_pa)
+
+
 def batches(chunks: Iterable[Samples], size: int = BATCH_SAMPLES) -> Iterator[Batch]:
     """Splits at every gap, and at every multiple of `size` from the first sample."""
     last_us, air_before_dpa, position = -2 * MAX_INTERVAL_US, 0, 0
-    for chunk in chunks:
-        if not len(chunk.time_s):
-            continue
+    for chunk in _pieces(chunks):
         time_us = np.rint(chunk.time_s * 1e6).astype(np.int64)
         intervals_us = np.diff(time_us, prepend=last_us)
         after_gap = intervals_us > MAX_INTERVAL_US

@@ -1,6 +1,6 @@
 """Notices a sensor that was not where it was said to be. Only on a wheel does gravity go round."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,16 +23,18 @@ _ENOUGH_WINDOWS = 100
 Floats = NDArray[np.float64]
 
 
-def _means(time_s: Floats, values: Floats, span_s: float) -> tuple[Floats, Floats]:
-    spans, first, counts = np.unique(time_s // span_s, return_index=True, return_counts=True)
-    return (spans + 0.5) * span_s, np.add.reduceat(values, first) / counts[:, None]
+def _means(time_s: Floats, columns: Iterable[Floats], span_s: float) -> tuple[Floats, Floats]:
+    spans = np.floor(time_s / span_s)
+    first = np.flatnonzero(np.diff(spans, prepend=-np.inf))
+    sums = np.array([np.add.reduceat(column, first) for column in columns])
+    return (spans[first] + 0.5) * span_s, sums / np.diff(first, append=len(spans))
 
 
 def _busy_windows(chunk: Samples) -> Iterator[tuple[float, float]]:
     """The variance of the acceleration, and the size of the mean rate of turn."""
     gyro_dps = np.zeros_like(chunk.accel_g) if chunk.gyro_dps is None else chunk.gyro_dps
-    time_s, smooth = _means(chunk.time_s, np.hstack([chunk.accel_g, gyro_dps]), _SMOOTHING_S)
-    _, means = _means(time_s, np.hstack([smooth, smooth[:, :3] ** 2]), _WINDOW_S)
+    time_s, smooth = _means(chunk.time_s, [*chunk.accel_g.T, *gyro_dps.T], _SMOOTHING_S)
+    means = _means(time_s, [*smooth, *smooth[:3] ** 2], _WINDOW_S)[1].T
     spread_g2 = (means[:, 6:] - means[:, :3] ** 2).sum(axis=1)
     rate_dps = np.linalg.norm(means[:, 3:6], axis=1)
     is_busy = (spread_g2 > _BUSY_G2) | (rate_dps > _BUSY_DPS)
