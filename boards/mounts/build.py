@@ -11,8 +11,11 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-import trimesh
-from manifold3d import CrossSection, JoinType, Manifold
+try:
+    import trimesh
+    from manifold3d import CrossSection, JoinType, Manifold
+except ModuleNotFoundError as missing:
+    raise SystemExit(f'The mounts need {missing.name}; run `pip install ".[mounts]"`.') from None
 
 _ROUND = 64
 _FAR = 1000.0
@@ -26,6 +29,10 @@ _FINGER_HOLE = 24.0
 
 def _size(default: float, low: float, high: float, about: str) -> Any:  # noqa: ANN401
     return field(default=default, metadata={"low": low, "high": high, "about": about})
+
+
+def _option(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 @dataclass(frozen=True)
@@ -46,7 +53,7 @@ class Sizes:
         for size in fields(self):
             low, high = size.metadata["low"], size.metadata["high"]
             if not low <= getattr(self, size.name) <= high:
-                raise ValueError(f"{size.name} must be from {low} to {high}")
+                raise ValueError(f"{_option(size.name)} must be from {low} to {high}")
 
 
 # The first two hold the SparkFun board, its breakouts and a 1000 mAh cell; the last a XIAO build.
@@ -94,7 +101,7 @@ def straps(kind: str, sizes: Sizes) -> Manifold:
     """Two across a chair's mount, so that it cannot twist, and one on the wrist."""
     offset = 0 if kind == "wrist" else (sizes.length - sizes.strap) / 2 - _CORNER
     if sizes.length < (sizes.strap + 2 * _CORNER) * (1 if kind == "wrist" else 2):
-        raise ValueError("the tray is too short for its straps; lengthen it or use narrower ones")
+        raise ValueError(f"the {kind} tray is too short for its straps; raise --length")
     low, high = -sizes.wall - _STRAP_THICKNESS, -sizes.wall
     one, other = (_block(sizes.strap + 1, _FAR, low, high, x) for x in (-offset, offset))
     return one + other
@@ -107,7 +114,7 @@ def _seat(kind: str, sizes: Sizes) -> tuple[Manifold, float]:
     if kind == "spoke":
         slant = math.tan(math.radians(sizes.spoke_angle / 2))
         if sizes.spoke_gap / 2 + slant * sizes.length / 2 + sizes.spoke > half_width:
-            raise ValueError("the spokes are too far apart for the tray; widen it")
+            raise ValueError("the spokes are too far apart for the spoke tray; raise --width")
         radius = sizes.spoke / 2 * math.sqrt(2)
         groove = _rod(radius, 4).rotate((0, 0, sizes.spoke_angle / 2))
         groove = groove.translate((0, sizes.spoke_gap / 2, top - radius))
@@ -116,7 +123,7 @@ def _seat(kind: str, sizes: Sizes) -> tuple[Manifold, float]:
         # A V holds any tube up to this size on two lines, and so does not rock.
         depth = sizes.tube / 2 / math.sqrt(2) + 1
         if depth + sizes.wall > half_width:
-            raise ValueError("the tube is too thick for the tray; widen it")
+            raise ValueError("the tube is too thick for the frame tray; raise --width")
         return _rod(depth, 4).translate((0, 0, top - depth)), top - depth
     # Flat rims are left at both sides, for the skin and for the printer's bed.
     reach = min(half_width - 2 * sizes.wall, 0.7 * sizes.wrist)
@@ -159,7 +166,7 @@ def printable(part: Manifold) -> trimesh.Trimesh:
     raw = solid.to_mesh()
     mesh = trimesh.Trimesh(raw.vert_properties[:, :3], raw.tri_verts)
     if not mesh.is_volume or len(solid.decompose()) != 1:
-        raise ValueError("these sizes do not make one closed solid")
+        raise ValueError("these sizes do not make one closed solid; try a thicker --wall")
     return mesh
 
 
@@ -180,9 +187,8 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--mount", choices=DEFAULTS, help="only this one")
     for size in fields(Sizes):
-        parser.add_argument(
-            "--" + size.name.replace("_", "-"), type=float, help=size.metadata["about"]
-        )
+        about = "{about}; {low} to {high}".format_map(size.metadata)
+        parser.add_argument(_option(size.name), type=float, help=about)
     given = vars(parser.parse_args())
     folder, kind = given.pop("folder"), given.pop("mount")
     changes = {name: value for name, value in given.items() if value is not None}
