@@ -11,6 +11,7 @@ import wheelnode
 from support.micropython import compile_unpacked
 from support.nodes import START, virtual_node, wave_recording
 from support.radios import folder_of, pair, poor_link, press, pull
+from wheelnode.ble.session import Session
 from wheelnode.cli.main import main
 from wheelnode.errors import InputError, NodeError
 from wheelnode.link import sync_logs
@@ -19,6 +20,7 @@ from wheelnode.study import Study
 from wheelnode.toolchain import host_arch
 from wheelnode.virtual import node as node_module
 from wheelnode.virtual.phone import pair_and_pull
+from wheelnode_fw.formats import link
 from wheelnode_fw.formats import totals as fields
 from wheelnode_fw.formats.totals import Totals
 
@@ -266,3 +268,21 @@ def test_the_commands_reach_a_node_in_another_process(tmp_path, capsys):
             assert address in run(capsys, "pair", "--port", port, "--revoke", "all")[1]
         finally:
             process.terminate()
+
+
+def test_a_node_that_is_moving_its_days_is_not_given_up(tmp_path, monkeypatch):
+    exchange, silences = Session._exchange, [TimeoutError, TimeoutError]
+
+    async def busy(session, kind, payload):
+        if kind == link.SET_CLOCK and silences:
+            raise silences.pop()
+        return await exchange(session, kind, payload)
+
+    with virtual_node(tmp_path, wave_recording(10)) as node:
+        node.play()
+        pair(node)
+        press(node)
+        monkeypatch.setattr(Session, "_exchange", busy)
+        monkeypatch.setattr("wheelnode.ble.session._ATTEMPTS", 2)
+        monkeypatch.setattr("wheelnode.ble.pull.REDATING_S_A_DAY", 600)
+        assert pull(node, set_clock=True).held_days
