@@ -223,3 +223,15 @@ def test_a_whole_day_is_equal_on_node_and_host_and_a_third_of_raw(tmp_path):
     result, logs = record(tmp_path, simulate(day(1), "wheel").recording())
     assert replayed_totals(logs) == result.totals
     assert result.new_bytes < 12 * sum(len(chunk.time_s) for chunk in logs.chunks()) / 3
+
+
+def test_a_board_with_a_flat_battery_has_no_radio_and_no_power_to_cut(tmp_path):
+    with virtual_node(tmp_path, wave_recording(20)) as node:
+        node.play(5)
+        node.set_battery(3000)
+        node.cut_power()
+        node.play(1000, wake=False)
+        node.set_battery(3900)
+        node.play(1010)
+    assert node.usage["boots"] == 2
+    assert node.usage["radio_us"] < 100e6

@@ -121,6 +121,7 @@ class VirtualBoard:
                 pass
             except PowerCut:
                 self._world.reset_cause, self._world.watchdog = PWRON_RESET, None
+                self._radio.reset()
                 self._world.stay_off(_OFF_US)
                 # The processor's clock starts again from its epoch.
                 self._world.own_offset_us = -self._world.now_us
@@ -177,9 +178,10 @@ class VirtualBoard:
         raise Restart(world, HARD_RESET)
 
     def _cut_power(self, after_writes: int | None, torn: bool) -> None:
-        if after_writes is None:
+        if after_writes is not None:
+            self._card.cut_power_after(after_writes, torn)
+        elif self._world.powered:
             self._world.cut_power()
-        self._card.cut_power_after(after_writes, torn)
 
 
 def run() -> None:
