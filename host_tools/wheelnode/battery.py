@@ -13,8 +13,8 @@ USABLE_SHARE = 0.85
 # The virtual node's computing takes no time, so it is added. benchmarks/node.py counts the ARM
 # instructions for a second of movement and of still samples. Those for a wake are assumed, and so
 # is their pace: 160 MHz with two cycles apiece.
-_MOVING_INSTRUCTIONS = 5_400_000
-_STILL_INSTRUCTIONS = 2_000_000
+_MOVING_INSTRUCTIONS = 3_500_000
+_STILL_INSTRUCTIONS = 1_150_000
 _WAKE_INSTRUCTIONS = 100_000
 _INSTRUCTIONS_A_SECOND = 80_000_000
 

@@ -27,7 +27,7 @@ def test_a_second_of_movement_costs_its_counted_instructions():
     board = load_board(DEFAULT_BOARD)
     currents_ma = mean_currents_ma(board, usage(light_sleep_s=1, sampling_s=1, computing_s=1))
     assert currents_ma["computing"] == pytest.approx(
-        board.description["currents_ua"]["awake"] / 1000 * 5.4 / 80
+        board.description["currents_ua"]["awake"] / 1000 * 3.5 / 80
     )
 
 
