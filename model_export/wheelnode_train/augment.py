@@ -20,6 +20,9 @@ from wheelnode_train.corpus import as_recording
 
 Floats = NDArray[np.floating]
 
+_SWING_G, _SWING_DPS = 0.6, 120  # Of a usual stroke.
+_ECHO = 0.35
+
 
 def _interpolate(at_s: Floats, time_s: Floats, values: Floats) -> Floats:
     return np.stack([np.interp(at_s, time_s, column) for column in values.T], axis=1)
@@ -44,6 +47,13 @@ def turned(samples: Samples, rng: Generator) -> Samples:
     matrix = Rotation.from_quat(rng.standard_normal(4)).as_matrix()
     gyro_dps = None if samples.gyro_dps is None else samples.gyro_dps @ matrix
     return replace(samples, accel_g=samples.accel_g @ matrix, gyro_dps=gyro_dps)
+
+
+def backwards(samples: Samples) -> Samples:
+    """The same path, taken the other way."""
+    time_s = samples.time_s[0] + samples.time_s[-1] - samples.time_s[::-1]
+    gyro_dps = None if samples.gyro_dps is None else -samples.gyro_dps[::-1]
+    return Samples(time_s, samples.accel_g[::-1], gyro_dps)
 
 
 def at_rate(samples: Samples, rate_hz: float, filtered: bool = False) -> Samples:
@@ -111,6 +121,25 @@ def at_pace(samples: Samples, mount: str, pace: float, rng: Generator) -> tuple[
         gravity_g = accel_g.mean(axis=0) if mount == "frame" else _gravity_g(samples, mount)
         accel_g, speed_factor = gravity_g + (accel_g - gravity_g) * gain, gain / pace
     return Samples(samples.time_s / pace, accel_g, gyro_dps), speed_factor
+
+
+def by_another_arm(samples: Samples, rng: Generator) -> Samples:
+    """Adds what further joints would: echoes of the movement, in other directions, out of step."""
+    assert samples.gyro_dps is not None
+    rate_hz = _rate_hz(samples)
+    swing = np.hstack([samples.accel_g / _SWING_G, samples.gyro_dps / _SWING_DPS])
+    swing = _smoothed(swing, 0.04 * rate_hz) - _smoothed(swing, 0.5 * rate_hz)
+    # A joint that bends both ways in a stroke beats twice.
+    twice = np.abs(swing) - _smoothed(np.abs(swing), 0.3 * rate_hz)
+    added = np.zeros_like(swing)
+    for echo, size in ((swing, _ECHO), (twice, 2 * _ECHO)):
+        later = _interpolate(samples.time_s + rng.uniform(-0.2, 0.2), samples.time_s, echo)
+        added += later @ rng.normal(0, rng.uniform(0, size), (6, 6))
+    return Samples(
+        samples.time_s,
+        samples.accel_g + added[:, :3] * _SWING_G,
+        samples.gyro_dps + added[:, 3:] * _SWING_DPS,
+    )
 
 
 def by_another_sensor(samples: Samples, mount: str, rng: Generator) -> Samples:

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,8 @@ from wheelnode.readers.sheets import Row, read_rows
 from wheelnode.recording import ACCEL_COLUMNS, GYRO_COLUMNS, ArrayRecording, Samples
 from wheelnode.simulation.export import INDEX_NAME
 from wheelnode_train.split import Split, splits_of
+
+Columns = dict[str, NDArray[Any]]
 
 GRID_S = 0.02
 # Which model reads a sensor in each place. Others, such as the trunk, have none.
@@ -49,6 +53,15 @@ class Trial:
     clipped: bool = False
     origin: str = "real"
     split: Split = "test"
+
+    @cached_property
+    def columns(self) -> Columns:
+        """The reference as arrays, for training, which asks for them thousands of times."""
+        return {str(name): column.to_numpy() for name, column in self.reference.items()}
+
+    @cached_property
+    def has_pushes(self) -> bool:
+        return "push" in self.reference and bool(self.reference["push"].any())
 
     def recording(self) -> ArrayRecording:
         return as_recording(self.samples, f"{self.dataset}/{self.person}/{self.task}")

@@ -6,7 +6,6 @@ never reset. So it sees crops that start anywhere, and its state runs on from on
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
@@ -23,6 +22,7 @@ from wheelnode_train.targets import OUTPUTS, TOLD_WITHOUT_GYRO, Floats, push_tim
 _LONGEST_EPISODE_S = 45
 _SHORTEST_EPISODE_S = 2
 _CROP_STEPS = (40, 400)
+_FRESH_STARTS = 0.6  # Of the episodes: the rest take over the state that another left.
 
 # Each set's share of the training steps. A set that is not listed has _OTHER_SHARE.
 _SHARES = {
@@ -30,8 +30,8 @@ _SHARES = {
     "frame": {"court": 45, "surfaces": 18, "power-assist": 2, "simulated": 35},
     "wrist": {
         "court": 36,
-        "daily-life": 21,
-        "derived-upper-arm": 11,
+        "daily-life": 32,
+        "derived-upper-arm": 15,
         "derived-arm-angles": 6,
         "derived-hand-paths": 4,
         "simulated": 25,
@@ -42,6 +42,8 @@ _EARLIER_WEIGHT = 0.3
 # How often pushing is sped up to the cadences of sprinters, of whom we have few.
 _SPRINTING = {"real": 0.2, "derived": 0.2, "simulated": 0.1}
 _QUICKEST_STROKE_S = 0.32
+_BACKWARDS = 0.3  # Of the real frame recordings, which are too few for how much chairs differ.
+_OTHER_ARMS = {"real": 0.25, "derived": 0.6, "simulated": 0.4}
 
 
 @dataclass(frozen=True)
@@ -63,13 +65,9 @@ class Streams:
     keep: NDArray[np.float16]
 
 
-def _has_pushes(trial: Trial) -> bool:
-    return "push" in trial.reference and bool(trial.reference["push"].any())
-
-
 def episode_of(trial: Trial, mount: str, rng: Generator | None) -> Episode | None:
     """The trial as it is, or with `rng` a varied part of it. None if too little is left."""
-    samples, pace, speed_factor = trial.samples, 1.0, 1.0
+    samples, pace, speed_factor, is_backwards = trial.samples, 1.0, 1.0, False
     if rng is not None:
         spare_s = max(samples.time_s[-1] - _LONGEST_EPISODE_S, 0.3 * samples.time_s[-1])
         start_s = max(rng.uniform(-0.25, 1) * spare_s, 0)
@@ -77,19 +75,30 @@ def episode_of(trial: Trial, mount: str, rng: Generator | None) -> Episode | Non
         if len(samples.time_s) < 20 * _SHORTEST_EPISODE_S:
             return None
         pace = float(np.clip(rng.lognormal(-0.04, 0.16), 0.6, 1.3))
-        if _has_pushes(trial) and mount != "frame" and rng.random() < _SPRINTING[trial.origin]:
-            stroke_s = np.median([*np.diff(push_times_s(trial.reference)), 0.5])
+        if trial.has_pushes and mount != "frame" and rng.random() < _SPRINTING[trial.origin]:
+            stroke_s = np.median([*np.diff(push_times_s(trial.columns)), 0.5])
             pace = min(rng.uniform(1.25, 2.0), max(stroke_s / _QUICKEST_STROKE_S, 1))
         samples, speed_factor = augment.at_pace(samples, mount, pace, rng)
+        has_arm = mount == "wrist" and samples.gyro_dps is not None
+        if has_arm and rng.random() < _OTHER_ARMS[trial.origin]:
+            samples = augment.by_another_arm(samples, rng)
         samples = augment.by_another_sensor(samples, mount, rng)
+        is_backwards = mount == "frame" and trial.origin == "real" and rng.random() < _BACKWARDS
+        if is_backwards:
+            samples = augment.backwards(samples)
     # Users do not always give the chair, and a new node has yet to learn how it sits.
     is_calibrated, knows_chair = (rng is None or rng.random() < 0.88 for _ in range(2))
     chair = (trial.chair.wheel_diameter_m, trial.chair.track_m) if knows_chair else ()
     sensed = sense(as_recording(samples), mount, is_calibrated, *chair)
     if len(sensed.inputs) < _SHORTEST_EPISODE_S / STEP_S:
         return None
-    judged_s = (sensed.time_s - MODEL_LAG * STEP_S) * pace
-    targets, weights = targets_at(trial.reference, mount, judged_s, pace, speed_factor)
+    judged_s = sensed.time_s - MODEL_LAG * STEP_S
+    if is_backwards:
+        judged_s = samples.time_s[0] + samples.time_s[-1] - judged_s[::-1]
+    targets, weights = targets_at(trial.columns, mount, judged_s * pace, pace, speed_factor)
+    if is_backwards:
+        targets, weights = targets[::-1], weights[::-1]
+        weights[:, 1:] = 0  # Only moving or still means the same both ways.
     weights[:MODEL_LAG] = 0
     if trial.origin != "simulated" and trial.dataset != "daily-life":
         # A real chair is seldom still in these recordings, and simulation is too kind to it.
@@ -113,7 +122,7 @@ def draw_episodes(
         lengths_s = np.array([trial.samples.time_s[-1] for trial in members])
         chances = np.maximum(lengths_s / _LONGEST_EPISODE_S, 1)
         if dataset != "simulated" and mount != "frame":
-            chances *= [3 if _has_pushes(trial) else 1 for trial in members]
+            chances *= [3 if trial.has_pushes else 1 for trial in members]
         wanted = total_steps * share / sum(shares.values())
         while wanted > 0:
             trial = members[rng.choice(len(members), p=chances / chances.sum())]
@@ -138,9 +147,12 @@ def _crops(episodes: Sequence[Episode], rng: Generator) -> Iterator[tuple[Episod
     while True:
         for index in rng.permutation(len(episodes)):
             episode = episodes[index]
-            ends = np.cumsum(rng.integers(*_CROP_STEPS, size=len(episode.inputs) // 40 + 1))
-            cuts = [0, *ends[ends < len(episode.inputs) - _CROP_STEPS[0]], len(episode.inputs)]
-            yield from ((episode, slice(a, b)) for a, b in pairwise(cuts))
+            start, steps, (fewest, most) = 0, len(episode.inputs), _CROP_STEPS
+            while start < steps:
+                end = start + fewest + int((most - fewest) * rng.random())
+                end = end if end < steps - fewest else steps
+                yield episode, slice(start, end)
+                start = end
 
 
 def splice(episodes: Sequence[Episode], streams: int, length: int, rng: Generator) -> Streams:
@@ -154,7 +166,7 @@ def splice(episodes: Sequence[Episode], streams: int, length: int, rng: Generato
     at = 0
     for _, part in crops:
         weights[at : at + MODEL_LAG] = 0
-        keep[at] = part.start > 0 or rng.random() < 0.3
+        keep[at] = part.start > 0 or rng.random() < _FRESH_STARTS
         at += part.stop - part.start
     inputs = np.concatenate([episode.inputs[part] for episode, part in crops])
     targets = np.concatenate([episode.targets[part] for episode, part in crops])

@@ -1,4 +1,4 @@
-"""The streaming Keras LSTM, and its fitting. The only module that needs TensorFlow."""
+"""The streaming Keras LSTM, and its fitting. Only this and its optimizer need TensorFlow."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from wheelnode_fw.core.features import FEATURES
 from wheelnode_train.episodes import Episode, Streams, splice
-from wheelnode_train.quantize import CELL_CLIP, INPUT_SCALE
+from wheelnode_train.quantize import INPUT_SCALE
+from wheelnode_train.recurrence import Recurrence
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
@@ -18,12 +19,17 @@ os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 import tensorflow as tf
 import tf_keras as keras
 
+from wheelnode_train.soap import Soap
+
 Weights = list[NDArray[np.float32]]
 
 _STREAMS = 64
 _WINDOW_STEPS = 64
 _WINDOWS_AN_EPOCH = 500
-_PATIENCE_EPOCHS = 20
+_PATIENCE_EPOCHS = 12
+_RATE_FROM_SCRATCH, _RATE_FROM_A_MODEL = 0.008, 0.001
+_WEIGHT_DECAY = 0.07
+_AVERAGED_SHARE = 0.1  # Of the whole run: the memory of the running mean of the weights.
 _LARGEST_WEIGHT = 2.5  # Weights share an int8 scale, so one large one would coarsen the rest.
 _DOUBT = 0.001  # Keeps logits small, for the same reason.
 
@@ -36,31 +42,110 @@ class Fitted:
     validation_loss: float
 
 
-class ClippedCell(keras.layers.LSTMCell):
-    """Clips its cell as the int8 operator does. The last input is 0 to reset the state."""
+class StreamingLstm(keras.layers.Layer):
+    """Takes and gives [step, feature, stream]. Its state runs on from one call to the next.
 
-    def build(self, input_shape: Any) -> None:
-        super().build(tf.TensorShape([None, input_shape[-1] - 1]))
+    Its kernel, recurrent kernel and bias are one matrix, so that the optimizer sees them together.
+    """
 
-    def call(self, inputs: Any, states: Any, training: Any = None) -> Any:
-        keep = inputs[:, -1:]
-        sums = inputs[:, :-1] @ self.kernel + (states[0] * keep) @ self.recurrent_kernel
-        admit, hold, candidate, show = tf.split(sums + self.bias, 4, axis=1)
-        cell = tf.sigmoid(hold) * states[1] * keep + tf.sigmoid(admit) * tf.tanh(candidate)
-        cell = tf.clip_by_value(cell, -CELL_CLIP, CELL_CLIP)
-        hidden = tf.sigmoid(show) * tf.tanh(cell)
-        return hidden, [hidden, cell]
+    def __init__(self, units: int) -> None:
+        super().__init__()
+        self.recurrence = Recurrence(_WINDOW_STEPS, _STREAMS, FEATURES, units)
+        self._shape = (_WINDOW_STEPS, units, _STREAMS)
+        cell = keras.layers.LSTMCell(units)
+        cell.build((_STREAMS, FEATURES))
+        first = np.vstack(cell.get_weights())
+
+        def bounded(matrix: Any) -> Any:
+            kernels = tf.clip_by_value(matrix[:-1], -_LARGEST_WEIGHT, _LARGEST_WEIGHT)
+            return tf.concat([kernels, matrix[-1:]], 0)
+
+        initializer = keras.initializers.Constant(first)
+        self.matrix = self.add_weight("matrix", first.shape, None, initializer, constraint=bounded)
+
+    def call(self, inputs: Any, keep: Any) -> Any:
+        @tf.custom_gradient
+        def hidden_states(matrix: Any) -> Any:
+            def gradient(by_hidden: Any) -> Any:
+                found = tf.numpy_function(self.recurrence.backward, [by_hidden, matrix], tf.float32)
+                return tf.ensure_shape(found, matrix.shape)
+
+            hidden = tf.numpy_function(self.recurrence.forward, [inputs, keep, matrix], tf.float32)
+            return tf.ensure_shape(hidden, self._shape), gradient
+
+        return hidden_states(tf.convert_to_tensor(self.matrix))
 
 
-def _build(units: int, outputs: int) -> Any:
-    bounded = {
-        name: lambda weight: tf.clip_by_value(weight, -_LARGEST_WEIGHT, _LARGEST_WEIGHT)
-        for name in ("kernel_constraint", "recurrent_constraint")
-    }
-    inputs = keras.Input((_WINDOW_STEPS, FEATURES + 1), batch_size=_STREAMS)
-    cell = ClippedCell(units, **bounded)
-    hidden = keras.layers.RNN(cell, return_sequences=True, stateful=True)(inputs)
-    return keras.Model(inputs, keras.layers.Dense(outputs)(hidden))
+class _Network(keras.layers.Layer):
+    def __init__(self, units: int, outputs: Sequence[str]) -> None:
+        super().__init__()
+        self._lstm = StreamingLstm(units)
+        self._dense = keras.layers.Dense(len(outputs))
+        self._dense.build((_STREAMS, units))
+        self._is_speed = tf.constant([[name == "speed"] for name in outputs])
+
+    def keras_weights(self) -> Weights:
+        """As a plain Keras LSTM and Dense layer would give them."""
+        matrix, *dense = self.get_weights()
+        return [matrix[:FEATURES], matrix[FEATURES:-1], matrix[-1], *dense]
+
+    def loss_of(self, inputs: Any, targets: Any, weights: Any, keep: Any) -> Any:
+        return self._miss(self._lstm(inputs * INPUT_SCALE, keep[:, 0]), targets, weights)
+
+    @tf.function(jit_compile=True)
+    def _miss(self, hidden: Any, targets: Any, weights: Any) -> Any:
+        logits = tf.matmul(self._dense.kernel, hidden, transpose_a=True) + self._dense.bias[:, None]
+        doubtful = targets * (1 - 2 * _DOUBT) + _DOUBT
+        entropy = tf.nn.sigmoid_cross_entropy_with_logits(doubtful, logits)
+        distance = tf.sqrt(tf.square(logits - targets) + 0.1)
+        total = tf.reduce_sum(weights * tf.where(self._is_speed, distance, entropy))
+        return total / (_WINDOW_STEPS * _STREAMS)
+
+    def over_windows(self, step: Callable[..., Any]) -> Callable[[Streams], float]:
+        """Makes a function that takes streams from a fresh state, and gives the mean of `step`."""
+
+        @tf.function
+        def mean_of_steps(*arrays: Any) -> Any:
+            total, windows = 0.0, arrays[0].shape[1] // _WINDOW_STEPS
+            for window in tf.range(windows):
+                tf.autograph.experimental.set_loop_options(parallel_iterations=1)
+                start, size = [0, window * _WINDOW_STEPS, 0], [-1, _WINDOW_STEPS, -1]
+                total += step(*[_streams_last(tf.slice(array, start, size)) for array in arrays])
+            return total / windows
+
+        def run(streams: Streams) -> float:
+            self._lstm.recurrence.reset()
+            arrays = (streams.inputs, streams.targets, streams.weights, streams.keep)
+            return float(mean_of_steps(*arrays))
+
+        return run
+
+
+@tf.function(jit_compile=True)
+def _streams_last(window: Any) -> Any:
+    return tf.transpose(tf.cast(window, tf.float32), [1, 2, 0])
+
+
+def _learner(
+    model: _Network, averaged: _Network, rate: float, windows: int
+) -> Callable[[Streams], float]:
+    schedule = keras.optimizers.schedules.CosineDecay(rate, windows, 0.01)
+    optimizer = Soap(schedule, model.weights, weight_decay=_WEIGHT_DECAY, global_clipnorm=0.5)
+
+    @tf.function(jit_compile=True)
+    def update(gradients: Any) -> None:
+        optimizer.apply_gradients(zip(gradients, model.weights, strict=True))
+        for mean, latest in zip(averaged.weights, model.weights, strict=True):
+            mean.assign_add((latest - mean) / (_AVERAGED_SHARE * windows))
+
+    def learn(*window: Any) -> Any:
+        with tf.GradientTape() as tape:
+            loss = model.loss_of(*window)
+        update(tape.gradient(loss, model.weights))
+        optimizer.refresh()
+        return loss
+
+    return model.over_windows(learn)
 
 
 def fit(
@@ -74,62 +159,30 @@ def fit(
     start_from: Weights | None = None,
     on_epoch: Callable[[int, float], None] = lambda epoch, loss: None,
 ) -> Fitted:
-    """Keeps the weights of the epoch with the lowest validation loss, and stops when it stalls."""
+    """Keeps the averaged weights of the best epoch on `validation`, and stops when that stalls."""
     # One thread makes the sums, and so the model, the same on every run.
     tf.config.threading.set_intra_op_parallelism_threads(1)
     tf.config.threading.set_inter_op_parallelism_threads(1)
     keras.utils.set_random_seed(seed)
     rng = np.random.default_rng(seed)
-    model = _build(units, len(outputs))
+    model, averaged = _Network(units, outputs), _Network(units, outputs)
     if start_from is not None:
-        model.set_weights(start_from)
-    rate = 0.002 if start_from else 0.012
-    schedule = keras.optimizers.schedules.CosineDecay(rate, epochs * _WINDOWS_AN_EPOCH, 0.01)
-    optimizer = keras.optimizers.AdamW(schedule, weight_decay=0.01, global_clipnorm=0.5)
-    optimizer.build(model.trainable_variables)
-    is_speed = tf.constant([name == "speed" for name in outputs])
+        model.set_weights([np.vstack(start_from[:3]), *start_from[3:]])
+    averaged.set_weights(model.get_weights())
+    rate = _RATE_FROM_A_MODEL if start_from else _RATE_FROM_SCRATCH
+    learn = _learner(model, averaged, rate, epochs * _WINDOWS_AN_EPOCH)
+    measure = averaged.over_windows(averaged.loss_of)
 
-    def loss_of(inputs: Any, targets: Any, weights: Any) -> Any:
-        logits = model(inputs)
-        doubtful = targets * (1 - 2 * _DOUBT) + _DOUBT
-        entropy = tf.nn.sigmoid_cross_entropy_with_logits(doubtful, logits)
-        miss = tf.sqrt(tf.square(logits - targets) + 0.1)
-        return (
-            tf.reduce_sum(weights * tf.where(is_speed, miss, entropy)) / inputs.shape[1] / _STREAMS
-        )
-
-    @tf.function(jit_compile=True)
-    def learn(*window: Any) -> Any:
-        with tf.GradientTape() as tape:
-            loss = loss_of(*window)
-        gradients = tape.gradient(loss, model.trainable_variables)
-        optimizer.apply_gradients(zip(gradients, model.trainable_variables, strict=True))
-        return loss
-
-    def run(step: Callable[..., Any], streams: Streams) -> float:
-        model.reset_states()
-        losses = []
-        for start in range(0, streams.inputs.shape[1], _WINDOW_STEPS):
-            part = np.s_[:, start : start + _WINDOW_STEPS]
-            inputs = np.concatenate(
-                [streams.inputs[part] * INPUT_SCALE, streams.keep[part]], axis=2
-            )
-            window = (inputs, streams.targets[part], streams.weights[part])
-            losses.append(step(*(array.astype(np.float32) for array in window)))
-        return float(np.mean(losses))
-
-    measure = tf.function(loss_of, jit_compile=True)
-    windows = max(
-        sum(len(episode.inputs) for episode in validation) // _STREAMS // _WINDOW_STEPS, 1
-    )
+    steps = sum(len(episode.inputs) for episode in validation)
+    windows = max(steps // _STREAMS // _WINDOW_STEPS, 1)
     held_out = splice(validation, _STREAMS, windows * _WINDOW_STEPS, rng)
-    best = Fitted(model.get_weights(), 0, 0, run(measure, held_out))
+    best = Fitted(averaged.keras_weights(), 0, 0, measure(held_out))
     epoch = 0
     while epoch < epochs and epoch - best.best_epoch < _PATIENCE_EPOCHS:
         epoch += 1
-        run(learn, splice(training, _STREAMS, _WINDOWS_AN_EPOCH * _WINDOW_STEPS, rng))
-        loss = run(measure, held_out)
+        learn(splice(training, _STREAMS, _WINDOWS_AN_EPOCH * _WINDOW_STEPS, rng))
+        loss = measure(held_out)
         if loss < best.validation_loss:
-            best = Fitted(model.get_weights(), epoch, epoch, loss)
+            best = Fitted(averaged.keras_weights(), epoch, epoch, loss)
         on_epoch(epoch, loss)
     return Fitted(best.weights, epoch, best.best_epoch, best.validation_loss)

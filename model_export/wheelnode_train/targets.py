@@ -8,9 +8,10 @@ from scipy import ndimage
 from wheelnode.simulation import moving_rule
 from wheelnode_fw.core import manoeuvres, steps
 from wheelnode_fw.core.resample import ONE_DPS
-from wheelnode_train.corpus import GRID_S
+from wheelnode_train.corpus import GRID_S, Columns
 
 Floats = NDArray[np.floating]
+Reference = pd.DataFrame | Columns
 
 # In the order of the fields from `steps.MOVING_LOGIT` on. The frame learns pushes only because
 # that helps it with the rest.
@@ -39,21 +40,21 @@ def label_manoeuvres(speed_mps: Floats, yaw_dps: Floats, moving: Floats) -> NDAr
     return rows[:, steps.MANOEUVRE].copy()
 
 
-def reference_at(reference: pd.DataFrame, column: str, time_s: Floats) -> Floats:
+def reference_at(reference: Reference, column: str, time_s: Floats) -> Floats:
     """A column's mean over a step, at each time. NaN where the reference does not tell."""
     if column not in reference:
         return np.full(len(time_s), np.nan)
-    grid_s, values = reference["time_s"].to_numpy(), reference[column].to_numpy(float)
+    grid_s, values = np.asarray(reference["time_s"]), np.asarray(reference[column], float)
     offsets_s = np.array([[-1.5], [-0.5], [0.5], [1.5]]) * GRID_S
     means = np.interp(time_s + offsets_s, grid_s, values).mean(axis=0)
     nearest = np.searchsorted(grid_s, time_s).clip(0, len(grid_s) - 1)
     return np.where(np.abs(grid_s[nearest] - time_s) < 3 * GRID_S, means, np.nan)
 
 
-def push_times_s(reference: pd.DataFrame) -> Floats:
+def push_times_s(reference: Reference) -> Floats:
     if "push" not in reference:
         return np.empty(0)
-    return np.asarray(reference["time_s"].to_numpy()[reference["push"].to_numpy() > 0])
+    return np.asarray(reference["time_s"][reference["push"] > 0])
 
 
 def _distance_s(time_s: Floats, events_s: Floats) -> Floats:
@@ -62,13 +63,12 @@ def _distance_s(time_s: Floats, events_s: Floats) -> Floats:
     return np.asarray(np.minimum(time_s - padded[after - 1], padded[after] - time_s))
 
 
-def _is_class(reference: pd.DataFrame, column: str, name: str, time_s: Floats) -> Floats:
+def _is_class(reference: Columns, column: str, name: str, time_s: Floats) -> Floats:
     """NaN where the column names no class."""
     if column not in reference:
         return np.full(len(time_s), np.nan)
-    at = np.searchsorted(reference["time_s"].to_numpy(), time_s).clip(0, len(reference) - 1)
-    names = reference[column].iloc[at]
-    return np.where(names.isna() | (names == "none"), np.nan, names == name)
+    names = reference[column].take(np.searchsorted(reference["time_s"], time_s), mode="clip")
+    return np.where(pd.isna(names) | (names == "none"), np.nan, names == name)
 
 
 def _bells(time_s: Floats, pushes_s: Floats) -> Floats:
@@ -79,19 +79,19 @@ def _bells(time_s: Floats, pushes_s: Floats) -> Floats:
     return np.asarray(np.exp(-0.5 * (_distance_s(time_s, pushes_s) / width_s) ** 2))
 
 
-def _moving_at(reference: pd.DataFrame, time_s: Floats, pace: float, speed_factor: float) -> Floats:
+def _moving_at(reference: Columns, time_s: Floats, pace: float, speed_factor: float) -> Floats:
     """At another pace a creep may become movement, so the corpus's rule is applied afresh."""
     if "speed_mps" in reference and "yaw_dps" in reference and pace != 1:
         speed_mps, yaw_dps = (
-            ndimage.uniform_filter1d(reference[column].fillna(0).to_numpy() * factor, _RULE_SAMPLES)
+            ndimage.uniform_filter1d(np.nan_to_num(reference[column]) * factor, _RULE_SAMPLES)
             for column, factor in (("speed_mps", speed_factor), ("yaw_dps", pace))
         )
-        reference = reference[["time_s"]].assign(moving=moving_rule(speed_mps, yaw_dps))
+        reference = {"time_s": reference["time_s"], "moving": moving_rule(speed_mps, yaw_dps)}
     return reference_at(reference, "moving", time_s)
 
 
 def targets_at(
-    reference: pd.DataFrame, mount: str, time_s: Floats, pace: float, speed_factor: float
+    reference: Columns, mount: str, time_s: Floats, pace: float, speed_factor: float
 ) -> tuple[Floats, Floats]:
     """Targets and weights, a row for each of consecutive steps, given on the reference's clock."""
     moving = _moving_at(reference, time_s, pace, speed_factor)

@@ -27,11 +27,13 @@ from wheelnode_train.split import Split
 from wheelnode_train.targets import OUTPUTS
 
 UNITS = 32
-FULL_EPOCHS = 60
-_STEPS_AN_EPOCH_DRAWN = 55_000
-_SIMULATED_AN_EPOCH = 15
+FULL_EPOCHS = 30
+_STEPS_AN_EPOCH_DRAWN = 120_000
+_SIMULATED_AN_EPOCH = 30
 _PUSH_THRESHOLDS = range(-24, 13, 6)  # In 16ths of a logit.
 _FALSE_PUSHES_WORTH_ALL = 200  # An hour: ten of them cost as much as a count that is 5% out.
+# The validation pushes are few, so it takes a clear gain to move far from even odds.
+_COST_A_THRESHOLD_STEP = 0.0005
 
 Progress = tuple[str, float]
 
@@ -62,7 +64,7 @@ def _earlier_model(recipe: Recipe, mount: str) -> tuple[bytes, bytes] | None:
 
 def _choose_threshold(packed: Packed, validation: Sequence[Trial]) -> Packed:
     """Each set's count error weighs the same. Neighbours are averaged, as the sets are small."""
-    labelled = [t for t in validation if "push" in t.reference and t.reference["push"].any()]
+    labelled = [t for t in validation if t.has_pushes]
     negatives = [t for t in validation if t.dataset == "daily-life"]
 
     def cost(threshold: int) -> float:
@@ -70,7 +72,8 @@ def _choose_threshold(packed: Packed, validation: Sequence[Trial]) -> Packed:
         by_set = [scoring.push_figures(part) for part in scoring.by_set(scored).values()]
         errors = [figures["push error"] for figures in by_set if "push error" in figures]
         false = sum(figures.get("false pushes an hour", 0) for figures in by_set)
-        return float(np.mean(errors or [0])) + false / _FALSE_PUSHES_WORTH_ALL
+        doubt = _COST_A_THRESHOLD_STEP * abs(threshold)
+        return float(np.mean(errors or [0])) + false / _FALSE_PUSHES_WORTH_ALL + doubt
 
     costs = np.pad([cost(threshold) for threshold in _PUSH_THRESHOLDS], 1, mode="edge")
     return packed.with_threshold(

@@ -172,7 +172,7 @@ def test_labels_from_video_train_only_where_they_are_known(tmp_path, add):
     first, second = read_trials(tmp_path / "corpus", "wheel")
     assert push_times_s(first.reference) == pytest.approx([9.5])
     assert set(second.reference) == {"time_s", "moving"}
-    targets, weights = targets_at(first.reference, "wheel", np.array([1, 4, 6.5, 12]), 1, 1)
+    targets, weights = targets_at(first.columns, "wheel", np.array([1, 4, 6.5, 12]), 1, 1)
     assert list(weights[:, 0] > 0) == [False, True, False, True]
     assert (list(targets[:, 0]), targets[3, 2]) == ([0, 0, 0, 1], 1)
 

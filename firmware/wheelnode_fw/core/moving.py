@@ -26,10 +26,11 @@ _CERTAINLY_NOT = const(-128)
 _STEPS_TO_SEE_A_PUSH = const(4)
 # Logits in 16ths, summed over steps. Set on the training and validation splits.
 _MOST_A_STEP = const(32)
-_EVIDENCE_TO_START = const(320)
-_EVIDENCE_TO_STOP = const(128)
+_EVIDENCE_TO_START = const(384)
+_EVIDENCE_TO_STOP = const(192)
+_EVIDENCE_AT_FIRST = const(288)
 
-_SHORTEST_PAUSE_STEPS = const(12)
+_SHORTEST_PAUSE_STEPS = const(13)
 
 _MOVING = const(0)
 _EVIDENCE = const(1)
@@ -57,18 +58,21 @@ def note_outputs(steps: ptr32, count: int, outputs: ptr8, width: int, zero: int,
 
 @promoted
 def note_rolling(steps: ptr32, count: int) -> None:
-    for step in range(HISTORY, HISTORY + count):
+    """Judges a step with the one to each side of it, so that no start or stop is dated late."""
+    for step in range(HISTORY - 1, HISTORY - 1 + count):
         at = step * WIDTH
-        speed_mmps = abs(steps[at + SPEED_MMPS] + steps[at - WIDTH + SPEED_MMPS]) >> 1
-        yaw = abs(steps[at + YAW] + steps[at - WIDTH + YAW]) >> 1
-        if speed_mmps <= MOVING_MMPS and yaw <= MOVING_YAW:
+        speeds_mmps = yaws = 0
+        for row in range(at - WIDTH, at + 2 * WIDTH, WIDTH):
+            speeds_mmps += steps[row + SPEED_MMPS]
+            yaws += steps[row + YAW]
+        if abs(speeds_mmps) <= 3 * MOVING_MMPS and abs(yaws) <= 3 * MOVING_YAW:
             continue
         steps[at + NOTES] |= ROLLS
         pause = 0
         while pause < _SHORTEST_PAUSE_STEPS and not steps[at - (pause + 1) * WIDTH + NOTES] & ROLLS:
             pause += 1
         if pause < _SHORTEST_PAUSE_STEPS:
-            for back in range(1, min(pause, MODEL_LAG) + 1):
+            for back in range(1, min(pause + 1, MODEL_LAG)):
                 steps[at - back * WIDTH + NOTES] |= ROLLS
 
 
@@ -77,21 +81,23 @@ def decide_moving(state: ptr32, steps: ptr32, count: int, vote: int) -> None:
     """Changes its mind once enough evidence has built up, and dates that to where it began.
 
     Where the model is in doubt, the measured speed and yaw rate tip it, by `vote` either way.
-    Half is enough at each end of a run of samples, beyond which nothing speaks against it.
+    A run of samples may open in mid-movement, and a pause with which it ends is a stop.
     """
     for step in range(HISTORY - MODEL_LAG, HISTORY - MODEL_LAG + count):
         at = step * WIDTH
         if not steps[at + RECORDED]:
             continue
         if not steps[at - WIDTH + RECORDED]:
-            state[_EVIDENCE] = _EVIDENCE_TO_START // 2
+            state[_EVIDENCE] = _EVIDENCE_AT_FIRST
         logit = steps[at + MOVING_LOGIT] + (vote if steps[at + NOTES] & ROLLS else -vote)
         against = -logit if state[_MOVING] else logit
         state[_EVIDENCE] = max(0, state[_EVIDENCE] + max(-_MOST_A_STEP, min(against, _MOST_A_STEP)))
         run = state[_STEPS_OF_EVIDENCE] + 1 if state[_EVIDENCE] else 0
         steps[at + MOVING] = state[_MOVING]
-        enough = _EVIDENCE_TO_STOP if state[_MOVING] else _EVIDENCE_TO_START
-        if state[_EVIDENCE] >= (enough if steps[at + WIDTH + RECORDED] else enough // 2):
+        enough = _EVIDENCE_TO_START
+        if state[_MOVING]:
+            enough = _EVIDENCE_TO_STOP if steps[at + WIDTH + RECORDED] else _MOST_A_STEP
+        if state[_EVIDENCE] >= enough:
             state[_MOVING] ^= 1
             for back in range(min(run, BACKDATING + 1)):
                 steps[at - back * WIDTH + MOVING] = state[_MOVING]

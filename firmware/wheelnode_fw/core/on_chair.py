@@ -25,7 +25,7 @@ class _OnChair(Measures):
         self.states += (self._turn, self._slope)
         self.unknown |= totals.NO_STYLE
         # Set on the validation split. The frame measures only turning, so its word counts less.
-        self.vote = self._has_gyro * (32 if model.mount == "wheel" else 14)
+        self.vote = self._has_gyro * (48 if model.mount == "wheel" else 20)
         if not self._has_gyro:
             self.unknown |= totals.NO_TURNS | totals.NO_MANOEUVRES
             self.unknown |= totals.NO_PUSHES | totals.NO_PROPULSION
