@@ -29,7 +29,7 @@ models: .venv-train/done
 	$(TRAIN_BIN)/wheelnode train $(DATA) --out host_tools/wheelnode/models
 
 build/left-out/%/wrist.wnm: | .venv-train/done
-	$(TRAIN_BIN)/wheelnode train $(DATA) --mount wrist --without $* --epochs 20 --out $(@D)
+	$(TRAIN_BIN)/wheelnode train $(DATA) --mount wrist --without $* --out $(@D)
 
 # While developing, give ACCURACY=--validation. See docs/methods.md.
 accuracy: .venv/test.done $(LEFT_OUT:%=build/left-out/derived-%/wrist.wnm)

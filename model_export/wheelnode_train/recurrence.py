@@ -144,4 +144,5 @@ class Recurrence:
     def backward(self, by_hidden: Floats, matrix: Floats) -> Floats:
         """From the gradient of the last window's hidden states, that of the matrix."""
         recurrent = matrix[self._inputs : -1]
-        return _backward(recurrent, self._keep, self._sources, self._gates, self._cells, by_hidden)
+        total = _backward(recurrent, self._keep, self._sources, self._gates, self._cells, by_hidden)
+        return np.asarray(total)

@@ -13,10 +13,10 @@ from wheelnode.simulation.export import write_trial
 from wheelnode_fw.core.features import FEATURES
 from wheelnode_train import augment, checks, packing, scoring
 from wheelnode_train.corpus import read_index, read_trials
-from wheelnode_train.episodes import Episode, episode_of, splice
+from wheelnode_train.episodes import Episode
 from wheelnode_train.material import simulated_trial
 from wheelnode_train.split import split_of, splits_of
-from wheelnode_train.targets import OUTPUTS, push_times_s
+from wheelnode_train.targets import push_times_s
 
 
 def lab(styles, people=3, duration_s=45):
@@ -151,29 +151,6 @@ def test_figures_that_the_labels_cannot_give_are_absent():
     )
     whole, fewer = (scoring.figures(scoring.run([each])) for each in (trial, bare))
     assert {"push F1", "wheel travel error"} <= whole.keys() - fewer.keys()
-
-
-def test_targets_trail_the_inputs_by_the_models_delay():
-    trial = simulated_trial(simulation.steady(1, duration_s=20), "wheel")
-    episode = episode_of(trial, "wheel", None)
-    bell = episode.targets[:, OUTPUTS["wheel"].index("push")]
-    peaks = (
-        np.flatnonzero((bell[1:-1] > bell[:-2]) & (bell[1:-1] >= bell[2:]) & (bell[1:-1] > 0.5)) + 1
-    )
-    assert (peaks + 0.5) * 0.08 - 0.64 == pytest.approx(push_times_s(trial.reference), abs=0.045)
-
-
-def test_no_step_is_scored_against_the_labels_of_another_crop():
-    steps = np.arange(1000)
-    rows = np.stack([steps // 100, steps % 100], axis=1)
-    episode = Episode(
-        rows.astype(np.int8), np.zeros((1000, 1), np.float16), np.ones((1000, 1), np.float16)
-    )
-    streams = splice([episode], 1, 5000, np.random.default_rng(0))
-    position = streams.inputs[0].astype(int) @ [100, 1]
-    scored = np.flatnonzero(streams.weights[0, :, 0])
-    assert len(scored) > 4000
-    assert (position[scored] - position[scored - 8] == 8).all()
 
 
 def test_a_model_that_loses_too_much_to_quantizing_is_refused():

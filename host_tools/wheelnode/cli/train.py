@@ -34,7 +34,7 @@ def train(
         typer.Option(metavar="SET", help="Keep a whole set out of training, and score it."),
     ] = None,
     epochs: Annotated[
-        int | None, typer.Option(min=1, max=1000, help="At most. [default: 60, or 12 with --from]")
+        int | None, typer.Option(min=1, max=1000, help="At most. [default: 30, or 6 with --from]")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, max=2**31 - 1)] = 0,
 ) -> None:

@@ -175,9 +175,12 @@ def derived_figures(bench: Bench, left_out_models: Path | None) -> Iterator[Figu
             yield Figure(dataset, name, value, condition="shipped model")
         if left_out_models is None:
             continue
+        groups = {"source left out of training": held_out}
         # The training people's upper arms teach every model, so their wrists are never new to it.
         if source != "upper-arm":
-            held_out = [t for t in trials if t.split != "test" or bench.split == "test"]
+            everyone = [t for t in trials if t.split != "test" or bench.split == "test"]
+            groups = {"source left out of training": everyone, "the same, held out": held_out}
         model = load_model(left_out_models / dataset, "wrist")
-        for name, value in scoring.push_figures(scoring.run(held_out, model)).items():
-            yield Figure(dataset, name, value, at_most(0.08), "source left out of training")
+        for condition, group in groups.items():
+            for name, value in scoring.push_figures(scoring.run(group, model)).items():
+                yield Figure(dataset, name, value, at_most(0.08), condition)
