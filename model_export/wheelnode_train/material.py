@@ -36,7 +36,7 @@ def _steady(chair: ChairKind) -> _Maker:
     return make
 
 
-# Each kind of plan, and how many of every hundred are of that kind.
+# Each kind of plan, and about how many of every hundred are of that kind.
 _EVERY_MOUNT: list[tuple[_Maker, int]] = [
     (_practice("manual"), 28),
     (_steady("manual"), 22),
@@ -55,6 +55,8 @@ _ON_CHAIR: list[tuple[_Maker, int]] = [
     (simulation.wheel_spun, 2),
     (lambda seed: simulation.parked(seed, 20), 2),
 ]
+# Only the wheel can take this for wheeling, and it takes many examples to unlearn that.
+_ON_WHEEL: list[tuple[_Maker, int]] = [*_ON_CHAIR, (simulation.wheel_spun, 8)]
 _ON_WRIST: list[tuple[_Maker, int]] = [
     (_practice("manual"), 10),
     (lambda seed: simulation.arm_life(seed, 120), 26),
@@ -80,10 +82,10 @@ def simulated_trial(
 
 
 def simulated_trials(mount: str, split: Split, count: int) -> Iterator[Trial]:
-    kinds = _EVERY_MOUNT + (_ON_WRIST if mount == "wrist" else _ON_CHAIR)
+    kinds = _EVERY_MOUNT + {"wheel": _ON_WHEEL, "frame": _ON_CHAIR, "wrist": _ON_WRIST}[mount]
     makers = [make for make, share in kinds for _ in range(share)]
     for index in range(count):
-        # 37 shares no factor with 100, so that even a few trials are a fair mix.
+        # 37 shares no factor with their number, so that even a few trials are a fair mix.
         yield simulated_trial(
             makers[index * 37 % len(makers)](_FIRST_SEED[split] + index), mount, split
         )
