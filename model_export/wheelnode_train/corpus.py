@@ -157,7 +157,8 @@ def _read_trial(folder: Path, row: Row, split: Split) -> Trial:
     samples = Samples(
         time_s=table["time_s"].to_numpy() - start_s,
         accel_g=table[ACCEL_COLUMNS].to_numpy(np.float32),
-        gyro_dps=None if gyro_dps is None else gyro_dps.astype(np.float32),
+        # Some loggers write zeros for a sensor that is off.
+        gyro_dps=None if gyro_dps is None or not gyro_dps.any() else gyro_dps.astype(np.float32),
         pressure_pa=None if pressure_pa is None else pressure_pa[:, 0],
     )
     dataset, task = row.text("set"), row.text("task")

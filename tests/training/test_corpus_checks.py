@@ -110,6 +110,13 @@ def test_a_simulated_corpus_reads_back_with_its_labels(tmp_path):
     assert (trial.origin, len(push_times_s(trial.reference))) == ("simulated", plan["push"].sum())
 
 
+def test_a_gyro_of_zeros_is_no_gyro(tmp_path):
+    (path, *_) = write_trial(tmp_path, simulation.steady(1, duration_s=5), ["wheel"])
+    pd.read_csv(path).assign(gx_dps=0, gy_dps=0, gz_dps=0).to_csv(path, index=False)
+    (trial,) = read_trials(tmp_path, "wheel")
+    assert trial.samples.gyro_dps is None
+
+
 def test_a_missing_corpus_or_file_is_named(tmp_path):
     with pytest.raises(wheelnode.InputError, match=r"no recordings\.csv"):
         list(read_trials(tmp_path, "wheel"))
