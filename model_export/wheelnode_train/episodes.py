@@ -27,7 +27,7 @@ _FRESH_STARTS = 0.6  # Of the episodes: the rest take over the state that anothe
 # Each set's share of the training steps. A set that is not listed has _OTHER_SHARE.
 _SHARES = {
     "wheel": {"court": 32, "surfaces": 9, "pushrim": 13, "simulated": 46},
-    "frame": {"court": 45, "surfaces": 18, "power-assist": 2, "simulated": 35},
+    "frame": {"court": 45, "surfaces": 18, "power-assist": 2, "simulated": 60},
     "wrist": {
         "court": 36,
         "daily-life": 32,

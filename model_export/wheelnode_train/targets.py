@@ -104,7 +104,7 @@ def targets_at(
     # An exercise shows in how the arm came to rest, so the core judges it early in the hold.
     early_in_hold = 2.0 * (_distance_s(time_s, time_s[1:][hold[1:] & ~hold[:-1]]) < 3) * hold
     columns: dict[str, tuple[Floats, Floats | float]] = {
-        "moving": (moving, 3.0 if mount == "frame" else 2.0),
+        "moving": (moving, 4.5 if mount == "frame" else 2.0),
         "push": (np.where(scored, bell, np.nan), 0.3 if mount == "frame" else 5.0),
         "contact": (reference_at(reference, "contact", time_s), 1.0),
         # Being pushed is the rarer class, and the harder one.

@@ -25,7 +25,7 @@ class _OnChair(Measures):
         self.states += (self._turn, self._slope)
         self.unknown |= totals.NO_STYLE
         # Set on the validation split. The frame measures only turning, so its word counts less.
-        self.vote = 48 if model.mount == "wheel" else 20
+        self.vote = 48 if model.mount == "wheel" else 14
         if not self._has_gyro:
             # A frame then measures nothing, and is left with a doubt, as a body sways after a stop.
             self.vote = 0 if model.mount == "wheel" else 8
