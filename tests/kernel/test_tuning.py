@@ -1,12 +1,14 @@
 """A tuned function gives on either MicroPython what its source gives in plain Python."""
 
+import io
 import random
-import struct
+import re
 from array import array
 from types import SimpleNamespace
 
 import pytest
 
+from support import random_programs
 from support.micropython import RUNNERS, run_arm
 from wheelnode.tuning import tune
 
@@ -85,25 +87,41 @@ def main(source, sink):
 """
 
 
-def as_python():
+def assert_same_as_python(source, runtime, given, folder):
     scope = dict.fromkeys(("ptr8", "ptr32"))
     scope["micropython"] = SimpleNamespace(inline=lambda function: function)
-    exec(SOURCE, scope)
-    return scope["mix"]
+    exec(source, scope)
+    expected = io.BytesIO()
+    scope["main"](io.BytesIO(given), expected)
+
+    (folder / "tuned.py").write_text(tune(source, is_64_bit=runtime == "unix"))
+    assert RUNNERS[runtime](folder / "tuned.py", given) == expected.getvalue()
 
 
 @pytest.mark.parametrize("runtime", RUNNERS)
 def test_it_means_what_its_source_does(runtime, tmp_path):
     rng = random.Random(0)
     words = array("i", [rng.randint(-size, size) for size in (2, 40, 900) for _ in range(1200)])
-    (tmp_path / "mixing.py").write_text(tune(SOURCE, is_64_bit=runtime == "unix"))
-    found = RUNNERS[runtime](tmp_path / "mixing.py", words.tobytes())
+    assert_same_as_python(SOURCE, runtime, words.tobytes(), tmp_path)
 
-    mix, octets = as_python(), bytearray(len(words))
-    for at in range(3, len(words), 12):
-        mix(at % 5, words, octets, at)
-    assert list(struct.unpack_from(f"<{len(words)}i", found)) == list(words)
-    assert found[-len(octets) :] == octets
+
+@pytest.mark.parametrize("runtime", RUNNERS)
+@pytest.mark.parametrize(
+    "first", [0, *(pytest.param(first, marks=pytest.mark.release) for first in range(40, 400, 40))]
+)
+def test_random_functions_mean_what_their_sources_do(runtime, first, tmp_path):
+    seeds = range(first, first + 40)
+    source = SOURCE[: SOURCE.index("def bump")] + random_programs.HELPERS
+    source += "".join(random_programs.function(f"f{seed}", seed) for seed in seeds)
+    source += "def main(source, sink):\n    given = source.read()\n    for a in (-700, 0, 13):\n"
+    for seed in seeds:
+        arguments = re.sub(r": \w+", "", random_programs.SIGNATURES[seed % 3])
+        source += (
+            "        words, octets, at = array('i', given), bytearray(given), 27\n"
+            f"        f{seed}({arguments}); sink.write(words); sink.write(octets)\n"
+        )
+    words = random.Random(first).choices(range(-2000, 2000), k=random_programs.WORDS)
+    assert_same_as_python(source, runtime, array("i", words).tobytes(), tmp_path)
 
 
 def test_it_takes_fewer_instructions(tmp_path):
