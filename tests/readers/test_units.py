@@ -69,6 +69,20 @@ def test_a_gyro_that_was_off_is_no_gyro(tmp_path):
     assert warns(recording, "zero throughout")
 
 
+@pytest.mark.parametrize(("off_s", "has_gyro"), [((6, 12), False), ((0, 2), True)])
+def test_a_gyro_may_give_zeros_at_rest_but_not_while_it_turns(tmp_path, off_s, has_gyro):
+    table = WHEEL.copy()
+    table.loc[table.time_s.between(*off_s), GYRO_COLUMNS] = 0.0
+    recording = read(save(tmp_path, table))
+    assert recording.has_gyro == has_gyro != bool(warns(recording, "while the sensor turns"))
+
+
+def test_a_hole_filled_with_zeros_does_not_cost_the_gyro(tmp_path):
+    table = WHEEL.copy()
+    table.loc[table.time_s.between(6, 9), ACCEL_COLUMNS + GYRO_COLUMNS] = 0.0
+    assert read(save(tmp_path, table)).has_gyro
+
+
 def test_a_gyro_that_never_turns_tells_no_unit(tmp_path):
     path = save(tmp_path, unlabelled(PARKED))
     with pytest.raises(InputError, match="--gyro-unit"):

@@ -24,6 +24,9 @@ _STRETCH_ROWS = 2048
 # Between two readings further apart than this many usual steps, a sensor is missing.
 _GAP_STEPS = 3.5
 _LEAST_COVER = 0.8
+# No knock moves the acceleration this far for this long.
+_SWING_G = 0.7
+_SWING_S = 1.0
 
 
 @dataclass(kw_only=True, eq=False)
@@ -117,8 +120,8 @@ def assemble(name: str, found: list[Channel], options: Options, warnings: list[s
         joiner.track.read(at, _STRETCH_ROWS) for at in range(0, accel.track.count, spacing)
     ]
     _drop_scant_sensors(joiner, stretches, notes)
-    _drop_dead_gyro(joiner, notes)
     _scale_accel(joiner, stretches, options, notes)
+    _drop_dead_gyro(joiner, notes)
     if Kind.GYRO in joiner.channels:
         _scale_gyro(joiner, stretches, options, notes)
     if air := joiner.channels.get(Kind.PRESSURE):
@@ -168,9 +171,30 @@ def _drop_scant_sensors(joiner: _Joiner, stretches: list[Rows], notes: list[str]
 def _drop_dead_gyro(joiner: _Joiner, notes: list[str]) -> None:
     """Some loggers write zeros for a sensor that is off, which would pass for never turning."""
     gyro = joiner.channels.get(Kind.GYRO)
-    if gyro and not any(rows["values"][:, gyro.place].any() for rows in gyro.track.chunks()):
-        del joiner.channels[Kind.GYRO]
-        notes.append("the gyro is zero throughout, and was left out")
+    if gyro is None:
+        return
+    if not any(rows["values"][:, gyro.place].any() for rows in gyro.track.chunks()):
+        fault = "throughout"
+    elif joiner.has_gravity and any(_turns_unfelt(joiner, rows) for rows in joiner.track.chunks()):
+        fault = "at times while the sensor turns"
+    else:
+        return
+    del joiner.channels[Kind.GYRO]
+    notes.append(f"the gyro is zero {fault}, and was left out")
+
+
+def _turns_unfelt(joiner: _Joiner, rows: Rows) -> bool:
+    """Whether gravity swings round during a run of zeros. Some gyros do give zeros at rest."""
+    is_zero = ~joiner.raw(Kind.GYRO, rows).any(axis=1)
+    starts, ends = np.flatnonzero(np.diff(is_zero, prepend=False, append=False)).reshape(-1, 2).T
+    lengths_s = rows["time"][ends - 1] - rows["time"][starts]
+    for run in np.flatnonzero(lengths_s >= _SWING_S):
+        accel_g = joiner.raw(Kind.ACCEL, rows[starts[run] : ends[run]]) / joiner.scales[Kind.ACCEL]
+        felt_g = accel_g[accel_g.any(axis=1)]  # A hole filled with zeros is no swing.
+        swings_g = np.linalg.norm(felt_g - felt_g.sum(axis=0) / max(len(felt_g), 1), axis=1)
+        if np.sum(swings_g > _SWING_G) / len(accel_g) * lengths_s[run] >= _SWING_S:
+            return True
+    return False
 
 
 def _scale_accel(
