@@ -14,7 +14,7 @@ from support.cable import Cable
 from support.nodes import lying_still, replayed_totals, virtual_node, wave_recording
 from wheelnode.cli.main import main
 from wheelnode.errors import InputError, NodeError
-from wheelnode.link import Connection, connection, copy_card, copying, sync_logs
+from wheelnode.link import Connection, connection, copy_card, copying, sync, sync_logs
 from wheelnode.link import port as ports
 from wheelnode.link.connection import RefusedError
 from wheelnode.logs import read_logs
@@ -303,6 +303,20 @@ def test_a_sync_that_frees_logs_lets_the_node_be_handed_on(tmp_path):
     with node_with_two_logs(tmp_path) as node:
         assert sync_logs(node.port, tmp_path / "logs", free=True).freed
         set_up_node(node.port, {"participant": "P02"}, set_clock=False)
+
+
+def test_a_log_whose_end_cannot_be_read_is_copied_but_never_erased(tmp_path, monkeypatch):
+    def refuse(node, *_):
+        raise RefusedError(node.port, "EIO")
+
+    monkeypatch.setattr(sync, "_true_length", refuse)
+    told = []
+    with node_with_two_logs(tmp_path) as node:
+        result = sync_logs(node.port, tmp_path / "logs", free=True, notify=told.append)
+        with pytest.raises(NodeError, match="unsynced logs"):
+            set_up_node(node.port, {"participant": "P02"}, set_clock=False)
+    assert (len(read_logs(result.files[0]).to_frame()) > 7000, result.freed) == (True, [])
+    assert any(result.files[0].name in text for text in told)
 
 
 def test_totals_counted_without_a_card_are_in_the_first_sync_after_it_is_back(tmp_path):

@@ -1,6 +1,5 @@
 """Copies what is new in a node's logs, while the node goes on logging."""
 
-import contextlib
 import hashlib
 import json
 import os
@@ -134,12 +133,17 @@ def sync_over(
     def read(name: str, offset: int, length: int) -> bytes:
         return read_log(node, name, offset, length)
 
-    searched = {}
+    searched, doubtful = {}, set()
     for name, length in snapshot.lengths.items():
         if name != snapshot.open_log:
-            # A card that fails beyond the log's end must still give up the log.
-            with contextlib.suppress(RefusedError):
+            try:
                 searched[name] = _true_length(node, name, length)
+            except RefusedError:  # A card that fails beyond the log's end must still give it up.
+                doubtful.add(name)
+                notify(
+                    f"The card cannot be read to the end of {name}, which stays unsynced; sync "
+                    "again, or try the card in a reader and then replace it."
+                )
     lengths = {name: length for name, length in (snapshot.lengths | searched).items() if length}
     copied = update_folder(folder, lengths, read, on_progress)
     freed = []
@@ -150,7 +154,8 @@ def sync_over(
             freed.append(folder / name)
     # With no log open, the node holds totals that it has yet to copy into one.
     if is_kept and snapshot.open_log:
-        left = {name: size for name, size in snapshot.lengths.items() if folder / name not in freed}
+        left_out = doubtful | {path.name for path in freed}
+        left = {name: size for name, size in snapshot.lengths.items() if name not in left_out}
         node.request(link.MARK_SYNCED, replace(snapshot, lengths=left).mark())
     files = [folder / name for name in lengths]
     return SyncResult(files, snapshot.totals, copied, read_status(node), folder, clock, freed)
