@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from wheelnode import simulation as sim
-from wheelnode.simulation.chair import hub
+from wheelnode.simulation.chair import hub, seat
 from wheelnode.simulation.hand import WRIST_RADIUS_M, wrist_path
 from wheelnode.simulation.kinematics import Body, X, Y, Z
 from wheelnode.simulation.reference import spans
@@ -69,6 +69,14 @@ def test_a_wheel_gyro_integrates_to_the_path_at_any_rate(seed, rate_hz):
     path_m = sensor.reference["speed_mps"].sum() / 50
     assert rolled_rad * sensor.wheel_diameter_m / 2 == pytest.approx(path_m, rel=0.012)
     assert np.diff(sensor.time_s) == pytest.approx(1 / rate_hz)
+
+
+@pytest.mark.parametrize("seed", SEEDS[1:])
+def test_a_wheel_does_not_nod_with_its_frame(seed):
+    plan = sim.steady(seed, 1.0, 55, 20)
+    rolling_radps = plan.tyre_speed_mps("left") / plan.build.wheel_radius_m
+    unexplained_radps = hub(plan, "left").rate_radps[Y] - smooth(rolling_radps, 0.01)
+    assert abs(np.corrcoef(unexplained_radps, seat(plan).rate_radps[Y])[0, 1]) < 0.3
 
 
 @pytest.mark.parametrize(("side", "outward"), [("left", 1), ("right", -1)])

@@ -36,6 +36,14 @@ def test_a_day_has_the_bouts_that_sonenblum_2012_found(day):
     assert bouts_m.sum() == pytest.approx(1600, rel=0.15)
 
 
+def test_contact_is_labelled_only_while_a_hand_is_on_a_rim():
+    plan = sim.practice(1)
+    grips = [grip for side in ("left", "right") for grip in plan.grips[side]]
+    held = {step for grip in grips for step in range(grip.start, grip.end)}
+    labelled = set(np.flatnonzero(reference_of(plan)["contact"][: max(held) + 1]))
+    assert labelled == held
+
+
 def test_a_day_has_the_turns_that_togni_2022_found(day):
     yaw_dps, speed_mps = day["yaw_dps"].to_numpy(), day["speed_mps"].to_numpy()
     turns = np.concatenate([spans(yaw_dps > 5), spans(yaw_dps < -5)])

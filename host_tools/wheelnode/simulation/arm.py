@@ -73,7 +73,6 @@ def strapped(wrist: Body, knocks: Floats, rng: Generator) -> Body:
     slip = slack_rad_per_g * signal.lfilter(*spring, load_g - load_g[:, :1] + 1e-9).astype(
         np.float32
     )
-    slip = slip.astype(np.float32)
     return Body(force, rate).turned(X, slip[Y]).turned(Y, -0.4 * slip[X])
 
 

@@ -25,11 +25,21 @@ _NOD_RAD_PER_MPS = 0.2
 _VEHICLE_SHAKE_G_PER_MPS = 0.002
 
 
+def _lean_rad(plan: Plan) -> tuple[Floats, Floats]:
+    """The frame's pitch and roll."""
+    rng = stream("seat", plan.seed)
+    give_rad = np.radians(_SWAY_DEG * plan["sway"])
+    # Each shove lightens the casters, and the frame nods as the body rocks.
+    nod_rad = (
+        _NOD_RAD_PER_MPS * plan.build.wobble_mps * ring(plan["shove"], plan.build.wobble_hz, 0.2)
+    )
+    pitch_rad = give_rad * noise(rng, len(plan), 0.2, 2) + nod_rad - np.arctan(plan["slope"])
+    return pitch_rad, 0.6 * give_rad * noise(rng, len(plan), 0.2, 2)
+
+
 def seat(plan: Plan) -> Body:
     """The middle of the axle, in the chair's axes."""
-    rng = stream("seat", plan.seed)
-    pitch_rad = np.arctan(plan["slope"])
-    forward_mps = plan["speed_mps"] * np.cos(pitch_rad) + plan["carrier_speed_mps"]
+    forward_mps = plan["speed_mps"] * np.cos(np.arctan(plan["slope"])) + plan["carrier_speed_mps"]
     yaw_radps = np.radians(plan["yaw_dps"] + plan["carrier_yaw_dps"])
     upward_mps2 = GRAVITY_MPS2 + rate_of(climb_mps(plan))
     zero = np.zeros_like(yaw_radps)
@@ -37,13 +47,8 @@ def seat(plan: Plan) -> Body:
         np.array([rate_of(forward_mps), forward_mps * yaw_radps, upward_mps2]),
         np.array([zero, zero, yaw_radps]),
     )
-    give_rad = np.radians(_SWAY_DEG * plan["sway"])
-    # Each shove lightens the casters, and the frame nods as the body rocks.
-    nod_rad = (
-        _NOD_RAD_PER_MPS * plan.build.wobble_mps * ring(plan["shove"], plan.build.wobble_hz, 0.2)
-    )
-    pitched = level.turned(Y, give_rad * noise(rng, len(plan), 0.2, 2) + nod_rad - pitch_rad)
-    return pitched.turned(X, 0.6 * give_rad * noise(rng, len(plan), 0.2, 2))
+    pitch_rad, roll_rad = _lean_rad(plan)
+    return level.turned(Y, pitch_rad).turned(X, roll_rad)
 
 
 def climb_mps(plan: Plan) -> Floats:
@@ -80,7 +85,8 @@ def hub(plan: Plan, side: Side) -> Body:
     half_axle_m = build.track_m / 2 - build.wheel_radius_m * np.sin(camber_rad)
     axle_end = seat(plan).moved(np.array([0, outward * half_axle_m, 0]))
     rolled_rad = integral(plan.tyre_speed_mps(side)) / build.wheel_radius_m
-    return axle_end.turned(X, outward * camber_rad).turned(Y, rolled_rad)
+    # The bearing passes on none of the frame's pitch.
+    return axle_end.turned(X, outward * camber_rad).turned(Y, rolled_rad - _lean_rad(plan)[0])
 
 
 def on_wheel(plan: Plan, side: Side, rng: Generator) -> Body:

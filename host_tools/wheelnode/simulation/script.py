@@ -102,5 +102,7 @@ class Script:
         wobble_mps = self.build.wobble_mps * ring(tracks["shove"], self.build.wobble_hz, 0.3)
         tracks["speed_mps"] = smooth(tracks["speed_mps"] + wobble_mps, 0.015) + rate_of(rock_m)
         grips = {side: [grip for grip in self.grips[side] if grip.end <= count] for side in SIDES}
+        for grip in (grip for side in SIDES for grip in self.grips[side]):
+            tracks["contact"][grip.start : grip.end] = 1
         poses: dict[Side, Floats] = {side: np.concatenate(self._poses[side]) for side in SIDES}
         return Plan(self.name, self.seed, self.build, tracks, grips, poses)

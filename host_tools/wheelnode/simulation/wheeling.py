@@ -65,7 +65,6 @@ def _grip(
             if last.end - last.start > 2:
                 grips.append(last)
         grips.append(grip)
-    script.add("contact", np.ones(count))
 
 
 def _swing_body(script: Script, contact: int, cycle: int, speed_mps: float, vigour: float) -> None:
