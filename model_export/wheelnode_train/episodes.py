@@ -22,7 +22,7 @@ from wheelnode_train.targets import OUTPUTS, TOLD_WITHOUT_GYRO, Floats, push_tim
 _LONGEST_EPISODE_S = 45
 _SHORTEST_EPISODE_S = 2
 _CROP_STEPS = (40, 400)
-_FRESH_STARTS = 0.6  # Of the episodes: the rest take over the state that another left.
+_CARRIED_STARTS = 0.6  # Of the episodes, which take over the state that another left.
 
 # Each set's share of the training steps. A set that is not listed has _OTHER_SHARE.
 _SHARES = {
@@ -166,7 +166,7 @@ def splice(episodes: Sequence[Episode], streams: int, length: int, rng: Generato
     at = 0
     for _, part in crops:
         weights[at : at + MODEL_LAG] = 0
-        keep[at] = part.start > 0 or rng.random() < _FRESH_STARTS
+        keep[at] = part.start > 0 or rng.random() < _CARRIED_STARTS
         at += part.stop - part.start
     inputs = np.concatenate([episode.inputs[part] for episode, part in crops])
     targets = np.concatenate([episode.targets[part] for episode, part in crops])

@@ -15,6 +15,7 @@ from wheelnode_train.split import Split, split_of
 
 # Simulated people are their seeds. Each split has its own million.
 _FIRST_SEED: dict[Split, int] = {"train": 1_000_000, "validation": 2_000_000, "test": 3_000_000}
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _DERIVED_STRAPS = {"hand-paths": 8, "arm-angles": 3, "upper-arm": 2}
 
 _Maker = Callable[[int], simulation.Plan]
@@ -85,10 +86,9 @@ def simulated_trials(mount: str, split: Split, count: int) -> Iterator[Trial]:
     kinds = _EVERY_MOUNT + {"wheel": _ON_WHEEL, "frame": _ON_CHAIR, "wrist": _ON_WRIST}[mount]
     makers = [make for make, share in kinds for _ in range(share)]
     for index in range(count):
-        # 37 shares no factor with their number, so that even a few trials are a fair mix.
-        yield simulated_trial(
-            makers[index * 37 % len(makers)](_FIRST_SEED[split] + index), mount, split
-        )
+        # Steps of the golden ratio make even a few trials a fair mix.
+        make = makers[int(index * _GOLDEN_RATIO % 1 * len(makers))]
+        yield simulated_trial(make(_FIRST_SEED[split] + index), mount, split)
 
 
 def derived_trials(data: Path, source: str, straps: int = 1) -> Iterator[Trial]:
