@@ -4,6 +4,7 @@ BIN := .venv/bin
 TRAIN_BIN := .venv-train/bin
 STUBS := micropython-esp32-stubs==1.29.0.post1
 DATA := ../shared/data
+TRAIN := $(TRAIN_BIN)/wheelnode train $(DATA) --seed 1
 LEFT_OUT := hand-paths arm-angles upper-arm
 
 .PHONY: demo test lint release-check models accuracy benchmark clean
@@ -26,10 +27,10 @@ release-check: lint test .venv-train/done
 	$(TRAIN_BIN)/pytest -m release
 
 models: .venv-train/done
-	$(TRAIN_BIN)/wheelnode train $(DATA) --out host_tools/wheelnode/models
+	$(TRAIN) --out host_tools/wheelnode/models
 
 build/left-out/%/wrist.wnm: | .venv-train/done
-	$(TRAIN_BIN)/wheelnode train $(DATA) --mount wrist --without $* --out $(@D)
+	$(TRAIN) --mount wrist --without $* --out $(@D)
 
 # While developing, give ACCURACY=--validation. See docs/methods.md.
 accuracy: .venv/test.done $(LEFT_OUT:%=build/left-out/derived-%/wrist.wnm)

@@ -17,7 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import wheelnode
 from support.lstm_models import biased, model_named, smooth_steps
 from wheelnode.recording import ArrayRecording, Samples
-from wheelnode.simulation import simulate, steady
+from wheelnode.simulation import Plan, bout_trial, simulate, steady
 from wheelnode_fw.core.lstm import Lstm
 from wheelnode_fw.formats.model import MOUNTS
 from wheelnode_train.export import kernel_weights
@@ -38,8 +38,8 @@ def cpu_s(work: Callable[[], object]) -> float:
     return min(times_s)
 
 
-def print_analysis(mount: str) -> None:
-    once = simulate(steady(1, duration_s=DURATION_S), mount, RATE_HZ).recording()
+def print_analysis(mount: str, plan: Plan) -> None:
+    once = simulate(plan, mount, RATE_HZ).recording()
     accel_g, gyro_dps = (
         np.tile(each, (REPEATS, 1)) for each in (once.samples.accel_g, once.samples.gyro_dps)
     )
@@ -50,8 +50,8 @@ def print_analysis(mount: str) -> None:
     ours_s = cpu_s(lambda: wheelnode.analyze(recording, mount, wheel_diameter_m=0.61).summary)
     millions = channels.shape[1] / 1e6
     print(
-        f"{mount}: {millions / ours_s:.2f} M samples/s; sosfilt {millions / filter_s:.1f} M/s, "
-        f"so {ours_s / filter_s:.0f} times as long"
+        f"{mount}, {plan.name}: {millions / ours_s:.2f} M samples/s; "
+        f"sosfilt {millions / filter_s:.1f} M/s, so {ours_s / filter_s:.0f} times as long"
     )
     if mount == "wheel":
         print(f"worklab, filtering and finding pushes alone: {worklab_pace(recording)}")
@@ -106,8 +106,10 @@ def print_starts() -> None:
 
 
 def main() -> None:
-    for mount in MOUNTS:
-        print_analysis(mount)
+    bouts = bout_trial(1, "manual", [55] * (DURATION_S // 60), pause_s=5)
+    for plan in (steady(1, duration_s=DURATION_S), bouts):
+        for mount in MOUNTS:
+            print_analysis(mount, plan)
     print_model_step()
     print_starts()
 
