@@ -30,7 +30,7 @@ _SHARES = {
     "frame": {"court": 45, "surfaces": 18, "power-assist": 2, "simulated": 60},
     "wrist": {
         "court": 36,
-        "daily-life": 32,
+        "daily-life": 40,
         "derived-upper-arm": 15,
         "derived-arm-angles": 6,
         "derived-hand-paths": 4,
@@ -43,6 +43,8 @@ _EARLIER_WEIGHT = 0.3
 _SPRINTING = {"real": 0.2, "derived": 0.2, "simulated": 0.1}
 _QUICKEST_STROKE_S = 0.32
 _BACKWARDS = 0.3  # Of the real frame recordings, which are too few for how much chairs differ.
+_DAILY_LIFE_WEIGHT = 3  # An hour of it may hold only ten false pushes.
+_LIVELY_DPS = 70
 _OTHER_ARMS = {"real": 0.25, "derived": 0.6, "simulated": 0.4}
 
 
@@ -100,7 +102,9 @@ def episode_of(trial: Trial, mount: str, rng: Generator | None) -> Episode | Non
         targets, weights = targets[::-1], weights[::-1]
         weights[:, 1:] = 0  # Only moving or still means the same both ways.
     weights[:MODEL_LAG] = 0
-    if trial.origin != "simulated" and trial.dataset != "daily-life":
+    if trial.dataset == "daily-life":
+        weights[:, :2] *= _DAILY_LIFE_WEIGHT
+    elif trial.origin != "simulated":
         # A real chair is seldom still in these recordings, and simulation is too kind to it.
         weights[:, 0] *= 1.5 + (1 - targets[:, 0])
     if samples.gyro_dps is None:
@@ -109,6 +113,13 @@ def episode_of(trial: Trial, mount: str, rng: Generator | None) -> Episode | Non
         weights[:, [name not in TOLD_WITHOUT_GYRO[mount] for name in OUTPUTS[mount]]] = 0
     run = ~sensed.resting
     return Episode(sensed.inputs, targets[run].astype(np.float16), weights[run].astype(np.float16))
+
+
+def _liveliness(trial: Trial) -> float:
+    """Only lively arms pass for pushing, so typing and eating have little to teach."""
+    gyro_dps = trial.samples.gyro_dps
+    spread_dps = _LIVELY_DPS if gyro_dps is None else gyro_dps.std(axis=0).mean()
+    return float(np.clip(spread_dps, 1, _LIVELY_DPS) ** 1.5)
 
 
 def draw_episodes(
@@ -121,7 +132,9 @@ def draw_episodes(
         members = [trial for trial in trials if trial.dataset == dataset]
         lengths_s = np.array([trial.samples.time_s[-1] for trial in members])
         chances = np.maximum(lengths_s / _LONGEST_EPISODE_S, 1)
-        if dataset != "simulated" and mount != "frame":
+        if dataset == "daily-life":
+            chances *= [_liveliness(trial) for trial in members]
+        elif dataset != "simulated" and mount != "frame":
             chances *= [3 if trial.has_pushes else 1 for trial in members]
         wanted = total_steps * share / sum(shares.values())
         while wanted > 0:

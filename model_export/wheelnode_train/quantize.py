@@ -36,12 +36,14 @@ def to_tflite(weights: Sequence[ArrayLike], calibration: ArrayLike) -> bytes:
     """A model of one step, whose state carries over from each call to the next.
 
     `weights` is [kernel, recurrent_kernel, bias, dense_kernel, dense_bias], as Keras gives them.
-    `calibration` is [steps, inputs], consecutive; it sets the range of the outputs.
+    `calibration` is [steps, inputs], consecutive; it sets the range of the outputs, and guides
+    the rounding.
     """
     arrays = [np.asarray(array, np.float64) for array in weights]
     steps = np.asarray(calibration, np.float64)
     _check(arrays, steps)
-    logits = float_outputs(arrays, steps)
+    states = _hidden_states(*arrays[:3], steps)
+    logits = states @ arrays[3] + arrays[4]
     low, high = min(logits.min(), 0.0), max(logits.max(), 0.0)
     # Outputs far finer than one count of the dense sum would overflow the multiplier.
     finest = max(np.abs(arrays[3]).max(), np.abs(arrays[4]).max(), 1.0) * HIDDEN_SCALE / 127 / 128
@@ -49,8 +51,9 @@ def to_tflite(weights: Sequence[ArrayLike], calibration: ArrayLike) -> bytes:
 
     graph = Graph()
     source = graph.tensor("features", "int8", (1, 1, steps.shape[1]), INPUT_SCALE)
-    hidden = _add_lstm(graph, source, *arrays[:3])
-    matrix, bias = _quantize(arrays[3], arrays[4], HIDDEN_SCALE, output_scale)
+    earlier = np.vstack([np.zeros_like(states[0]), states[:-1]])
+    hidden = _add_lstm(graph, source, *arrays[:3], np.hstack([steps, earlier]))
+    (matrix,), bias = _quantize([(arrays[3], HIDDEN_SCALE)], arrays[4], states, output_scale)
     zero_point = round(-low / output_scale) - 128
     result = graph.tensor("logits", "int8", (1, 1, logits.shape[1]), output_scale, zero_point)
     graph.operator(
@@ -71,7 +74,12 @@ def to_tflite(weights: Sequence[ArrayLike], calibration: ArrayLike) -> bytes:
 def float_outputs(weights: Sequence[ArrayLike], steps: ArrayLike) -> Floats:
     """What the unquantized model gives for consecutive steps, with the cell clipped."""
     kernel, recurrent, bias, dense, dense_bias = (np.asarray(w, np.float64) for w in weights)
-    driven = np.asarray(steps, np.float64) @ kernel + bias
+    states = _hidden_states(kernel, recurrent, bias, np.asarray(steps, np.float64))
+    return states @ dense + dense_bias
+
+
+def _hidden_states(kernel: Floats, recurrent: Floats, bias: Floats, steps: Floats) -> Floats:
+    driven = steps @ kernel + bias
     hidden = cell = np.zeros(len(recurrent))
     history = np.empty((len(driven), len(recurrent)))
     for step, drive in enumerate(driven):
@@ -79,7 +87,7 @@ def float_outputs(weights: Sequence[ArrayLike], steps: ArrayLike) -> Floats:
         admit, keep, _, show = expit(sums)
         cell = (keep * cell + admit * np.tanh(sums[2])).clip(-CELL_CLIP, CELL_CLIP)
         hidden = history[step] = show * np.tanh(cell)
-    return history @ dense + dense_bias
+    return history
 
 
 def _check(weights: list[Floats], steps: Floats) -> None:
@@ -108,25 +116,57 @@ def _round_up(value: float) -> float:
     return math.ldexp(math.ceil(fraction * 2**bits), exponent - bits)
 
 
-def _quantize(
-    kernel: Floats, bias: Floats, source_scale: float, result_scale: float
-) -> tuple[Tensor, Tensor]:
+def _scale(kernel: Floats, bias: Floats, source_scale: float, result_scale: float) -> float:
     finest = max(np.abs(kernel).max() / 127, np.abs(bias).max() / source_scale / _LARGEST_BIAS)
     ratio = _round_up(max(finest * source_scale / result_scale, _SMALLEST_RATIO))
-    scale = ratio * result_scale / source_scale
+    return ratio * result_scale / source_scale
+
+
+def _rounded(matrix: Floats, scales: Floats, sources: Floats) -> Floats:
+    """In counts. Rounds a row at a time, and lets the later rows make up for each one's error.
+
+    A cell adds up a steady error over many steps. The method is GPTQ (Frantar and others, 2022).
+    """
+    spread = np.atleast_2d(np.cov(sources, rowvar=False, bias=True))
+    damping = 0.01 * spread.diagonal().mean() + 1e-9
+    remedies = np.linalg.cholesky(np.linalg.inv(spread + damping * np.eye(len(spread)))).T
+    wanted, counts = matrix.copy(), np.empty_like(matrix)
+    for row, scale in enumerate(scales):
+        counts[row] = np.rint(wanted[row] / scale).clip(-127, 127)
+        wanted -= np.outer(remedies[row] / remedies[row, row], wanted[row] - counts[row] * scale)
+    return counts
+
+
+def _quantize(
+    kernels: list[tuple[Floats, float]], bias: Floats, sources: Floats, result_scale: float
+) -> tuple[list[Tensor], Tensor]:
+    """Kernels that add to one sum, each with its source's scale. The bias takes the first's."""
+    scales = [
+        _scale(kernel, bias * (index == 0), source_scale, result_scale)
+        for index, (kernel, source_scale) in enumerate(kernels)
+    ]
+    heights = [len(kernel) for kernel, _ in kernels]
+    matrix, row_scales = np.vstack([kernel for kernel, _ in kernels]), np.repeat(scales, heights)
+    counts = _rounded(matrix, row_scales, sources)
+    bias = bias + sources.mean(axis=0) @ (matrix - counts * row_scales[:, None])
+    bias_scale = scales[0] * kernels[0][1]
+    parts = np.split(counts.astype(np.int64), np.cumsum(heights)[:-1])
     return (
-        Tensor(np.rint(kernel.T / scale).astype(np.int64), scale),
-        Tensor(np.rint(bias / (scale * source_scale)).astype(np.int64), scale * source_scale),
+        [Tensor(part.T, scale) for part, scale in zip(parts, scales, strict=True)],
+        Tensor(np.rint(bias / bias_scale).astype(np.int64), bias_scale),
     )
 
 
-def _add_lstm(graph: Graph, source: int, kernel: Floats, recurrent: Floats, bias: Floats) -> int:
+def _add_lstm(
+    graph: Graph, source: int, kernel: Floats, recurrent: Floats, bias: Floats, seen: Floats
+) -> int:
+    """`seen` has a row for each step of the calibration: its inputs, and the state before it."""
     units = len(recurrent)
     kernels, recurrents, biases = [], [], []
     for gate, name in enumerate(_GATE_NAMES):
         rows = slice(gate * units, (gate + 1) * units)
-        matrix, offsets = _quantize(kernel[:, rows], bias[rows], INPUT_SCALE, GATE_SCALE)
-        feedback, _ = _quantize(recurrent[:, rows], np.zeros(units), HIDDEN_SCALE, GATE_SCALE)
+        both = [(kernel[:, rows], INPUT_SCALE), (recurrent[:, rows], HIDDEN_SCALE)]
+        (matrix, feedback), offsets = _quantize(both, bias[rows], seen, GATE_SCALE)
         kernels.append(graph.constant(f"lstm/{name}/kernel", "int8", matrix))
         recurrents.append(graph.constant(f"lstm/{name}/recurrent_kernel", "int8", feedback))
         biases.append(graph.constant(f"lstm/{name}/bias", "int32", offsets))

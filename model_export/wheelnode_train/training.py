@@ -30,7 +30,8 @@ UNITS = 32
 FULL_EPOCHS = 30
 _STEPS_AN_EPOCH_DRAWN = 120_000
 _SIMULATED_AN_EPOCH = 30
-_PUSH_THRESHOLDS = range(-24, 13, 6)  # In 16ths of a logit.
+# In 16ths of a logit. Under even odds a wrist finds more pushes only in other people's daily life.
+_PUSH_THRESHOLDS = {"wheel": range(-24, 13, 6), "wrist": range(0, 13, 6)}
 _FALSE_PUSHES_WORTH_ALL = 200  # An hour: ten of them cost as much as a count that is 5% out.
 # The validation pushes are few, so it takes a clear gain to move far from even odds.
 _COST_A_THRESHOLD_STEP = 0.0005
@@ -75,10 +76,9 @@ def _choose_threshold(packed: Packed, validation: Sequence[Trial]) -> Packed:
         doubt = _COST_A_THRESHOLD_STEP * abs(threshold)
         return float(np.mean(errors or [0])) + false / _FALSE_PUSHES_WORTH_ALL + doubt
 
-    costs = np.pad([cost(threshold) for threshold in _PUSH_THRESHOLDS], 1, mode="edge")
-    return packed.with_threshold(
-        _PUSH_THRESHOLDS[int(np.convolve(costs, [1, 2, 1], "valid").argmin())]
-    )
+    thresholds = _PUSH_THRESHOLDS[packed.mount]
+    costs = np.pad([cost(threshold) for threshold in thresholds], 1, mode="edge")
+    return packed.with_threshold(thresholds[int(np.convolve(costs, [1, 2, 1], "valid").argmin())])
 
 
 def _frame_distance_error(packed: Packed, validation: Sequence[Trial]) -> int:

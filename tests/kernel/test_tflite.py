@@ -90,11 +90,21 @@ def test_the_float_model_is_keras():
     np.testing.assert_allclose(model(steps[None])[0], float_outputs(weights, steps), atol=1e-4)
 
 
-def test_float_weights_are_the_originals_to_half_a_count():
+def test_float_weights_are_the_originals_to_a_few_counts():
     restored = float_weights(to_tflite(WEIGHTS, STEPS * INPUT_SCALE))
     for actual, original in zip(restored, WEIGHTS, strict=True):
         assert actual.shape == original.shape
-        assert np.abs(actual - original).max() <= np.abs(original).max() / 250
+        assert np.abs(actual - original).max() <= np.abs(original).max() / 127 * 3
+
+
+def test_rounding_together_beats_rounding_each_weight():
+    steps = STEPS * INPUT_SCALE
+    together = float_weights(to_tflite(WEIGHTS, steps))
+    # One step of zeros tells nothing of what varies with what.
+    alone = float_weights(to_tflite(WEIGHTS, 0 * steps[:1]))
+    exact = float_outputs(WEIGHTS, steps)
+    errors = [np.abs(float_outputs(weights, steps) - exact).mean() for weights in (together, alone)]
+    assert errors[0] < 0.8 * errors[1]
 
 
 def test_the_same_weights_give_the_same_file_without_tensorflow():

@@ -25,6 +25,12 @@ def test_targets_trail_the_inputs_by_the_models_delay():
     assert (peaks + 0.5) * 0.08 - 0.64 == pytest.approx(push_times_s(trial.reference), abs=0.045)
 
 
+def test_daily_life_is_drawn_mostly_from_lively_arms():
+    lively = replace(simulated_trial(simulation.steady(1), "wrist"), dataset="daily-life")
+    quiet = replace(simulated_trial(simulation.parked(1, 60), "wrist"), dataset="daily-life")
+    assert episodes._liveliness(lively) > 10 * episodes._liveliness(quiet)
+
+
 def test_no_step_is_scored_against_the_labels_of_another_crop():
     steps = np.arange(1000)
     rows = np.stack([steps // 100, steps % 100], axis=1)
