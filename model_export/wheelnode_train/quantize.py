@@ -42,7 +42,8 @@ def to_tflite(weights: Sequence[ArrayLike], calibration: ArrayLike) -> bytes:
     arrays = [np.asarray(array, np.float64) for array in weights]
     steps = np.asarray(calibration, np.float64)
     _check(arrays, steps)
-    states = _hidden_states(*arrays[:3], steps)
+    kernel, recurrent, gate_bias = arrays[:3]
+    states = _hidden_states(kernel, recurrent, gate_bias, steps)
     logits = states @ arrays[3] + arrays[4]
     low, high = min(logits.min(), 0.0), max(logits.max(), 0.0)
     # Outputs far finer than one count of the dense sum would overflow the multiplier.
@@ -52,7 +53,7 @@ def to_tflite(weights: Sequence[ArrayLike], calibration: ArrayLike) -> bytes:
     graph = Graph()
     source = graph.tensor("features", "int8", (1, 1, steps.shape[1]), INPUT_SCALE)
     earlier = np.vstack([np.zeros_like(states[0]), states[:-1]])
-    hidden = _add_lstm(graph, source, *arrays[:3], np.hstack([steps, earlier]))
+    hidden = _add_lstm(graph, source, kernel, recurrent, gate_bias, np.hstack([steps, earlier]))
     (matrix,), bias = _quantize([(arrays[3], HIDDEN_SCALE)], arrays[4], states, output_scale)
     zero_point = round(-low / output_scale) - 128
     result = graph.tensor("logits", "int8", (1, 1, logits.shape[1]), output_scale, zero_point)

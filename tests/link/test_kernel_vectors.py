@@ -1,4 +1,6 @@
-"""The vectors that the self-test runs on a board. Running this file as a script makes them anew."""
+"""The vectors that the self-test runs on a board. To make them anew, run this file as a script
+with PYTHONPATH=tests.
+"""
 
 import struct
 import zlib
