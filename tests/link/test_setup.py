@@ -1,6 +1,7 @@
 import json
 import time
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from support.nodes import (
     virtual_node,
     wave_recording,
 )
+from wheelnode import simulation
 from wheelnode.cli.main import main
 from wheelnode.errors import NodeError, SettingError
 from wheelnode.link import Connection, sync_logs
@@ -231,13 +233,19 @@ def test_the_still_calibration_gives_the_bias_and_refuses_movement(tmp_path):
 
 
 def test_a_measured_stretch_gives_the_wheels_true_size(tmp_path):
-    with virtual_node(tmp_path, rolling(20, 0.57), model=shipped_model("wheel")) as node:
+    plan = simulation.bout_trial(8, "manual", [30], pause_s=45)
+    plan["yaw_dps"][:] = 0
+    sensor = simulation.simulate(plan, "wheel")
+    stretch_m = sensor.reference["speed_mps"].sum() / 50
+    assert sensor.wheel_diameter_m == 0.559  # The node is told 0.61.
+    with virtual_node(tmp_path, sensor.recording(), model=shipped_model("wheel")) as node:
         node.play(10)
+        measure = partial(calibrate_wheel, node.port, stretch_m, wait=waiting_on(node))
         with pytest.raises(NodeError, match=r"counted 0\.0 m"):
-            calibrate_wheel(node.port, 20, lambda: None, waiting_on(node))
-        diameter_mm = calibrate_wheel(node.port, 20, lambda: node.play(61), waiting_on(node))
+            measure(lambda: None)
+        diameter_mm = measure(lambda: node.play(76))
         assert status_of(node)["settings"]["wheel_diameter_mm"] == diameter_mm
-    assert diameter_mm == pytest.approx(570, rel=0.01)
+    assert diameter_mm == pytest.approx(559, rel=0.01)
 
 
 @pytest.mark.parametrize(

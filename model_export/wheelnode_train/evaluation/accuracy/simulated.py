@@ -36,6 +36,7 @@ _COURSES: dict[str, tuple[int, Callable[[int], simulation.Plan]]] = {
     ),
     "power-chair manoeuvres": (10, simulation.manoeuvres),
     "self or attendant": (30, lambda seed: _varied(seed, _CHAIRS[seed % 2])),
+    "pushed by an attendant": (20, partial(simulation.bout_trial, chair="attendant")),
     "push styles": (30, lambda seed: _varied(seed, style=_STYLES[seed % 2])),
     "0.3 m/s": (10, partial(simulation.steady, speed_mps=0.3, cadence_per_min=50)),
     "30 pushes a minute": (10, partial(simulation.steady, speed_mps=0.8, cadence_per_min=30)),
@@ -83,8 +84,8 @@ def _score(run: list[Scored], name: str) -> float:
     if name in ("propulsion", "style"):
         return scoring.stretch_figures(run, name)[name]
     if name.startswith("false"):
-        # A transfer may set the chair rolling, and that is no false movement.
-        run = [each for each in run if not each.trial.reference["moving"].any()]
+        # A transfer may set a parked chair rolling, and that is no false movement.
+        run = [each for each in run if not each.trial.reference["moving"].any()] or run
     return (scoring.moving_figures(run) | scoring.push_figures(run))[name]
 
 
@@ -99,6 +100,7 @@ def simulated_figures(split: Split) -> list[Figure]:
     for course, mount, name, target in (
         ("self or attendant", "wheel", "propulsion", at_least(0.98)),
         ("self or attendant", "frame", "propulsion", None),
+        ("pushed by an attendant", "wheel", "false pushes an hour", None),
         ("0.3 m/s", "wheel", "push error", at_most(0.05)),
         ("0.3 m/s", "wrist", "push error", None),
         ("30 pushes a minute", "wheel", "push error", at_most(0.05)),
