@@ -19,7 +19,7 @@ from wheelnode_fw.formats.model import Model
 from wheelnode_train import checks, material, scoring
 from wheelnode_train.card import Trained, model_card
 from wheelnode_train.corpus import Trial
-from wheelnode_train.episodes import Episode, draw_episodes, keeping_to
+from wheelnode_train.episodes import draw_episodes, keeping_to
 from wheelnode_train.export import float_weights
 from wheelnode_train.packing import Packed, pack
 from wheelnode_train.quantize import float_outputs
@@ -114,7 +114,7 @@ def train_mount(recipe: Recipe, mount: str, report: Callable[[Progress], None]) 
 
     rng = np.random.default_rng(recipe.seed)
     drawn_steps = _STEPS_AN_EPOCH_DRAWN * recipe.epochs
-    held_out: list[Episode] = draw_episodes(validation, mount, drawn_steps // 12 + 20_000, rng)
+    held_out = labelled = draw_episodes(validation, mount, drawn_steps // 12 + 20_000, rng)
     episodes = draw_episodes(training, mount, drawn_steps, rng)
     weights = None if earlier is None else float_weights(earlier[1])
     if weights is not None:
@@ -136,7 +136,8 @@ def train_mount(recipe: Recipe, mount: str, report: Callable[[Progress], None]) 
         start_from=weights,
         on_epoch=lambda epoch, _loss: report((mount, 0.2 + 0.7 * epoch / recipe.epochs)),
     )
-    packed = pack(mount, fitted.weights, held_out)
+    # Against labels only: an earlier model's guesses lie near even odds, where any rounding tips.
+    packed = pack(mount, fitted.weights, labelled)
     real = [trial for trial in recorded if trial.origin == "real"]
     packed = replace(packed, experimental=_experimental(mount, real, earlier and earlier[0]))
     if mount == "frame":
