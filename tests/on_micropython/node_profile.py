@@ -9,6 +9,11 @@ _TIMER = 0x40000004
 _INSTRUCTIONS_A_TICK = 40
 _spent = {}
 _running = []
+# A call with a star allocates, and the search of this large heap would be charged to the stage.
+_CALLS = [
+    eval("lambda f, a: f(" + ", ".join(f"a[{i}]" for i in range(count)) + ")")
+    for count in range(16)
+]
 
 
 def _time(module, name, label):
@@ -17,9 +22,9 @@ def _time(module, name, label):
     def call(*arguments):
         if _running:  # A stage's helper is called so often that timing it would cost more than it.
             setattr(module, name, function)
-            return function(*arguments)
+            return _CALLS[len(arguments)](function, arguments)
         _running.append(mem32[_TIMER])
-        result = function(*arguments)
+        result = _CALLS[len(arguments)](function, arguments)
         ticks = _running.pop() - mem32[_TIMER]
         _spent[label] = _spent.get(label, 0) + ticks * _INSTRUCTIONS_A_TICK
         return result
