@@ -66,7 +66,11 @@ def main(source, sink, before_count=None):
         before -= full - _used()
     run(plan["lead_s"])
     if plan["counted_s"]:
-        profile = before_count() if before_count else {}
+        profile = {}
+        if before_count:
+            profile = before_count()
+            run(1)  # In which the helpers drop their timers.
+            profile.clear()
         used, started_ms = _used(), board.now_ms
         found["instructions"] = instructions.count(run, plan["counted_s"])
         found["counted_s"] = (board.now_ms - started_ms) / 1000
