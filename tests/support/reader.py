@@ -29,6 +29,7 @@ from wheelnode.virtual import VirtualNode
 from wheelnode.virtual.central import KEYS
 
 PROGRAM = [sys.executable, "-c", "from wheelnode.cli.main import run; run()"]
+WATCH = "waveshare-s3-watch"
 SERVER = "https://study.example.org"
 BY_CABLE = {"flash", "setup", "status", "maintenance", "sync", "pair", "collect", "live", "prepare"}
 # What is not run, and why.
@@ -137,11 +138,11 @@ class Reader(contextlib.ExitStack):
         # A page that starts with `flash` or `prepare` has a node that was never set up.
         is_new = words[0] in ("flash", "study")
         settings = {"mount": "wheel"} if is_new else shelf.SETTINGS
-        still_s = 300 if is_new else 3
+        if "push-styles" in words:
+            board, settings = WATCH, settings | {"mount": "wrist"}
+        ride = shelf.ride(300 if is_new else 3, settings["mount"])
         start = datetime.now(UTC) - timedelta(seconds=0 if is_new else 20)
-        node = VirtualNode(
-            "attached", shelf.ride(still_s), settings, board=board, start_utc=start, card_mb=64
-        )
+        node = VirtualNode("attached", ride, settings, board=board, start_utc=start, card_mb=64)
         self._node = self.enter_context(node)
         node.play(2 if is_new else 20)
         self._names["COM3"] = node.port

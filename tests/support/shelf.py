@@ -29,8 +29,8 @@ def simulated(mount, duration_s=60):
     return simulation.simulate(simulation.practice(3, duration_s=duration_s), mount).recording()
 
 
-def ride(still_s):
-    whole = joined(still_s, simulated("wheel", 120))
+def ride(still_s, mount="wheel"):
+    whole = joined(still_s, simulated(mount, 120))
     air_pa = np.full(len(whole.samples.time_s), 100_000.0)
     return replace(whole, samples=replace(whole.samples, pressure_pa=air_pa))
 
