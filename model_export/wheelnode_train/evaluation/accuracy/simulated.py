@@ -83,9 +83,6 @@ def _ramp_figure(split: Split) -> Figure:
 def _score(run: list[Scored], name: str) -> float:
     if name in ("propulsion", "style"):
         return scoring.stretch_figures(run, name)[name]
-    if name.startswith("false"):
-        # A transfer may set a parked chair rolling, and that is no false movement.
-        run = [each for each in run if not each.trial.reference["moving"].any()] or run
     return (scoring.moving_figures(run) | scoring.push_figures(run))[name]
 
 
@@ -113,6 +110,9 @@ def simulated_figures(split: Split) -> list[Figure]:
         ("a ride in a bus", "wheel", "false movement", None),
         ("a ride in a bus", "frame", "false movement", None),
     ):
-        value = _score(run_course(course, mount, split), name)
-        figures.append(Figure(f"{course}, {mount}", name, value, target))
+        run = run_course(course, mount, split)
+        if course == "busy arms in a parked chair":
+            # A transfer may set the chair rolling, and that is no false movement.
+            run = [each for each in run if not each.trial.reference["moving"].any()]
+        figures.append(Figure(f"{course}, {mount}", name, _score(run, name), target))
     return figures
