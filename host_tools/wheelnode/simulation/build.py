@@ -83,6 +83,7 @@ class Build:
     turn_surge: float  # In a turn the outer hand does more, so each stroke swings the yaw rate.
     lunge_m: float  # How far a stroke moves the centre of mass forward in the chair.
     habit_mps: tuple[complex, ...]  # The person's own ripple, at twice to four times the cadence.
+    climbing_effort: float  # From 0 to 1: how far a ramp lengthens and evens out the stroke.
 
     @staticmethod
     def draw(rng: Generator, chair: Chair) -> "Build":
@@ -114,6 +115,7 @@ class Build:
             turn_surge=rng.uniform(0.1, 1.0),
             lunge_m=rng.uniform(0, 0.035),
             habit_mps=tuple(rng.normal(0, rng.uniform(0, 0.015), (3, 2)) @ [1, 1j] / [1, 1.5, 2]),
+            climbing_effort=min(float(rng.spawn(1)[0].uniform(0.3, 1.3)), 1),
         )
 
     @property

@@ -212,6 +212,8 @@ def ramp(
     effort = Effort(min(speed_mps, _TOP_SPEED_MPS[chair]), 62)
     living.rest(script, 10)
     wheeling.travel(script, effort, 5)
+    if chair == "manual" and slope < 0 and script.rng.random() < 0.5:
+        wheeling.change_speed(script, 0.3 * effort.speed_mps, 2)  # People edge onto a descent.
     foot, foot_m = script.now, script.travelled_m
     script.slope = slope
     while script.travelled_m - foot_m < length_m:

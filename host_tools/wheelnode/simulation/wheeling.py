@@ -26,6 +26,9 @@ _SHORTEST_RECOVERY_S = 0.14
 _SHORTEST_CYCLE_S = 0.38
 _LONGEST_CONTACT_SHARE = 0.58  # Of a cycle.
 _LONGEST_CONTACT_S = 1.5
+# Up the one real ramp, the hand stays on for two thirds of a cycle, and pushes evenly.
+_STEEP_SLOPE = 0.07
+_CLIMBING_CONTACT_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -104,8 +107,11 @@ def stroke(script: Script, effort: Effort) -> None:
     gain = np.clip(wanted - 0.28 * lost - before, -0.4 * lost, effort.gain_mps / (1 + 0.4 * before))
     impulse = (gain + lost) * rng.lognormal(0, 1.5 * effort.unevenness)
     arc_m = np.radians(build.push_arc_deg * rng.lognormal(0, 0.08)) * build.wheel_radius_m
+    climbing = np.clip(script.slope / _STEEP_SLOPE, 0, 1) * build.climbing_effort
+    arc_m *= 1 + 0.6 * climbing
     # From rest the hand can stay on the rim for twice as long, and the next stroke waits.
-    longest_s = _LONGEST_CONTACT_SHARE * cycle_s
+    share = np.interp(climbing, [0, 1], [_LONGEST_CONTACT_SHARE, _CLIMBING_CONTACT_SHARE])
+    longest_s = share * cycle_s
     starting_s = rng.uniform(0, 1.3) * longest_s * max(1 - before / wanted, 0) ** 2
     contact_s = min(arc_m / (before + 0.35 * impulse), longest_s + starting_s, _LONGEST_CONTACT_S)
     count = steps(cycle_s + max(contact_s - longest_s, 0))
@@ -113,13 +119,18 @@ def stroke(script: Script, effort: Effort) -> None:
 
     force = np.zeros(count)
     force[:contact] = bell(contact, np.clip(rng.normal(build.peak_force_at, 0.05), 0.35, 0.8))
+    even = plateau(contact, 0.15) + 0.01
+    force[:contact] += 0.75 * climbing * (even * GRID_HZ / even.sum() - force[:contact])
     # The trunk swings forward in the push, and hands that momentum back just after it.
     handed_back = np.zeros(count)
     swing = min(contact + steps(build.trunk_lag_s), count) - contact // 2
     handed_back[contact // 2 :][:swing] = bell(swing)
     # The trunk can hold back only so much, which is little of a hard stroke.
-    in_trunk = build.trunk_swing / (1 + 2 * max(impulse - 0.2, 0))
+    in_trunk = build.trunk_swing * (1 - climbing) / (1 + 2 * max(impulse - 0.2, 0))
     thrust = impulse * ((1 - in_trunk) * force + in_trunk * handed_back)
+    if count > contact:  # Uphill, the body is thrown forward for the next grip.
+        recovery = np.concatenate([np.zeros(contact), bell(count - contact)])
+        thrust += 0.15 * climbing * impulse * (force - recovery)
     held = np.minimum(1, (np.arange(count) + 1) / contact) if before < 0.05 else 1
     speed = np.maximum(before + integral(thrust - drag * held), 0)
 
@@ -151,13 +162,13 @@ def coast(script: Script, duration_s: float) -> None:
     script.roll(np.sign(script.speed_mps) * speed[: np.count_nonzero(speed) + 1])
 
 
-def change_speed(script: Script, speed_mps: float, duration_s: float) -> None:
+def change_speed(script: Script, speed_mps: float, duration_s: float, onset_s: float = 0.3) -> None:
     """Brakes by hand, or in a chair not pushed by hand, speeds up or slows down."""
     count, change = steps(duration_s), speed_mps - script.speed_mps
     if script.build.chair == "manual":
         arc_m = abs(script.speed_mps + speed_mps) / 2 * duration_s
         _grip(script, count, 0.3 + 0.3 * abs(change), follow=0.15 / max(arc_m, 0.15))
-    done = np.cumsum(plateau(count, 0.3) + 0.05)
+    done = np.cumsum(plateau(count, onset_s) + 0.05)
     script.roll(speed_mps - change * (1 - done / done[-1]))
 
 
@@ -169,13 +180,21 @@ def stop(script: Script) -> None:
 
 def brake_in_rhythm(script: Script, speed_mps: float, duration_s: float) -> None:
     """Going downhill, the hands catch the rims and let go in turn. None of it is a push."""
-    end, grip_s = script.now + steps(duration_s), script.rng.uniform(0.3, 0.7)
-    while script.now < end:
-        pull = max(-_drag_mps2(script), 0.1)
-        count = steps(min(script.rng.uniform(0.3, 0.7), speed_mps / pull))
-        script.roll(script.speed_mps + pull * np.arange(1, count + 1) / GRID_HZ)
-        slowed = min(speed_mps * script.rng.uniform(0.8, 0.95), script.speed_mps - 0.02)
-        change_speed(script, max(slowed, 0), grip_s * script.rng.lognormal(0, 0.15))
+    rng, start = script.rng, script.now
+    (free_s, grip_s), spread = rng.uniform(0.35, 0.7, 2), rng.uniform(0.04, 0.2)
+    pull_mps2, reach_m = max(-_drag_mps2(script), 0.1), rng.uniform(0, 0.025)
+    while script.now < start + steps(duration_s):
+        short_mps = max(0.75 * speed_mps - script.speed_mps, 0)
+        rolling_s = min(free_s * rng.lognormal(0, spread), speed_mps / pull_mps2)
+        count = steps(rolling_s + min(0.7 * short_mps / pull_mps2, 1.5))
+        # As the arms go back for the next grip, the chair leaps ahead of them.
+        script.add("speed_mps", reach_m * rng.lognormal(0, 0.2) * bell(count + steps(0.15), 0.4))
+        script.add("shove", 0.4 * rng.lognormal(0, 0.4))
+        script.roll(script.speed_mps + pull_mps2 * np.arange(1, count + 1) / GRID_HZ)
+        slowed = min(speed_mps * rng.normal(0.85, 0.3 * spread), script.speed_mps - 0.02)
+        change_speed(script, max(slowed, 0), grip_s * rng.lognormal(0, spread), 0.3 * grip_s)
+    count = script.now - start
+    script.add("speed_mps", rng.uniform(0, 0.01) * noise(rng, count, 2, 6), start)
 
 
 def _cruise(script: Script, speed_mps: float, duration_s: float) -> None:
