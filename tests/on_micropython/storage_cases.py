@@ -9,7 +9,7 @@ from binascii import a2b_base64
 import vfs
 from storage_rig import MIDNIGHT_S, Machine, Node, mount, prepare, text
 
-from wheelnode_fw.formats.totals import FIELDS, RECORDED_MS, Totals
+from wheelnode_fw.formats.totals import CLASS_MS, FIELDS, RECORDED_MS, Totals
 from wheelnode_fw.node.faults import Faults
 from wheelnode_fw.node.handover import configure, erase
 from wheelnode_fw.node.ledger import Ledger
@@ -215,7 +215,7 @@ def _quarter(quarter, busy):
     row = [0] * FIELDS
     if busy:
         # As a chair's figures are: counts take a byte, and times and distances two or three.
-        row = [random.choice((0, 9, 9000, 90_000)) for _ in row]
+        row[:CLASS_MS] = [random.choice((0, 9, 9000, 90_000)) for _ in range(CLASS_MS)]
     row[RECORDED_MS] = 900_000
     totals = Totals()
     totals.add(quarter, row)

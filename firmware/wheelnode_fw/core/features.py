@@ -24,6 +24,8 @@ FEATURE_VERSION = const(1)
 FEATURES = const(16)
 INPUT_ROW = const(32)  # Room for a step's inputs, with those of the mount.
 
+_MGPS_A_PATH_Q8 = const(781)  # A step's path, in 4096ths of a g over 80 ms, as mg/s.
+_GYRO_MARK = const(48)  # Input counts that tell the model that there is a gyro.
 _RESTING_ACCEL_CHANGE = const(25)  # 6 mg a step.
 _RESTING_RATE = const(48)  # 1.5 deg/s.
 _RESTING_STEPS = const(64)  # Longer than the model and the clean-up take to see a stop.
@@ -130,7 +132,7 @@ def describe(
             accel_change, last = motion[at + ACCEL_PATH] >> 1, early
             state[_MEAN_RATE] = (early + late) << 3
         steps[row + RECORDED] = 1
-        steps[row + JERK_MGPS] = (motion[at + ACCEL_PATH] * 781) >> 8
+        steps[row + JERK_MGPS] = (motion[at + ACCEL_PATH] * _MGPS_A_PATH_Q8) >> 8
         steps[row + VIBRATION_MG2] = motion[at + VIBRATION]
 
         quiet = accel_change < _RESTING_ACCEL_CHANGE and early + late < 2 * _RESTING_RATE
@@ -152,7 +154,7 @@ def describe(
         inputs[to + 5] = squash(early - last, 6, SIGNED)
         inputs[to + 6] = squash(late - early, 6, SIGNED)
         _describe_against_gravity(motion, at, inputs, to + 7)
-        inputs[to + 7] += 48 * has_gyro
+        inputs[to + 7] += _GYRO_MARK * has_gyro
     return described
 
 

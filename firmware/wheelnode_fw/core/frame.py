@@ -21,6 +21,9 @@ from wheelnode_fw.core.steps import HISTORY, RECORDED, RESTING, UNTOLD, WIDTH, Y
 from wheelnode_fw.formats.totals import NO_MANOEUVRES, NO_ROUGHNESS, NO_TURNS
 from wheelnode_fw.viper import const, micropython, promoted, ptr8, ptr32
 
+_RADIAN_A_STEP = const(22_918)  # As a yaw rate, in 32nds of a deg/s.
+_MMPS_A_PULL_OVER_YAW = const(4390)  # From 4096ths of a g over 32nds of a deg/s.
+_DAMPING_YAW = const(320)  # 10 deg/s, so that noise in a gentle turn is not taken for speed.
 _WEAKEST_GRAVITY = const(2048)
 _STRAIGHT = const(640)  # 20 deg/s.
 _STILL_VELOCITY = const(80)  # 0.06 m/s.
@@ -79,7 +82,7 @@ def _move_to_centre(learned: ptr32, state: ptr32, yaw: int, change: int) -> None
         so_far = max(-(1 << 27), min(learned[_LEVER_SUMS + axis] >> halve, 1 << 27))
         learned[_LEVER_SUMS + axis] = so_far + ((state[_PULL + axis] + 4) >> 3) * eighth
         state[_LEVER + axis] = max(-512, min(learned[_LEVER_SUMS + axis] // scale, 512))
-    whirl = min(abs(yaw), 20_000) * min(abs(yaw), 20_000) // 22_918  # 22,918 is a radian a step.
+    whirl = min(abs(yaw), 20_000) * min(abs(yaw), 20_000) // _RADIAN_A_STEP
     for axis in range(3):
         one, two = (axis + 1) % 3, (axis + 2) % 3
         outward = state[_LEVER + one] * state[_UP + two] - state[_LEVER + two] * state[_UP + one]
@@ -164,7 +167,9 @@ def _describe(learned: ptr32, state: ptr32, lately: ptr32, yaw: int, inputs: ptr
     inputs[to + _INWARD_INPUT] = squash(inward * min(abs(yaw), 256) // 256, 6, SIGNED)
     inputs[to + _VELOCITY_INPUT] = squash(state[_FORWARD_SUM], 10, SIGNED)
     # A turn's pull over its rate is the speed, here in mm/s. It fades out in gentle turns.
-    speed_mmps = (inward * 4390) // (abs(yaw) + 320) * min(abs(yaw), 512) // 512
+    speed_mmps = (
+        (inward * _MMPS_A_PULL_OVER_YAW) // (abs(yaw) + _DAMPING_YAW) * min(abs(yaw), 512) // 512
+    )
     inputs[to + _TURN_SPEED_INPUT] = squash(speed_mmps, 8, SIGNED)
     lately[FORWARD], lately[LEFTWARD] = forward, leftward >> 12
 

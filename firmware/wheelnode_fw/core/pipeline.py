@@ -13,13 +13,17 @@ from wheelnode_fw.core.sensing import Sensing
 from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.core.steps import FINAL_LAG, HISTORY, MODEL_LAG, OUTPUT_FIELDS, RECORDED, WIDTH
 from wheelnode_fw.formats.model import Model
-from wheelnode_fw.formats.totals import QUARTER_MS, Totals
+from wheelnode_fw.formats.totals import CLASS_NAMES, CLASSES_END, QUARTER_MS, Totals
 from wheelnode_fw.viper import const, ptr16, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from wheelnode_fw.core.classes import OwnClasses
 
 __all__ = ["CORE_VERSION", "MAX_INTERVAL_US", "Core"]
 
 # Rises with any change to a result or to the saved state.
-CORE_VERSION = const(2)
+CORE_VERSION = const(3)
 
 _LEDGER_ROWS = const(8)
 _ROWS_A_BLOCK = const(4)  # Two quarters for its steps, and those in which a bout or the like began.
@@ -60,9 +64,19 @@ class Core:
         # What it has found out about the sensor and the chair, which outlasts a gap.
         self.learned = (sensing.learned_bias,) + measures.learned
         self._kept = (self._running, self._tally) + self.learned + measures.kept
-        self._states = (self._moving,) + measures.states
+        self._states: tuple[array[int], ...] = (self._moving,) + measures.states
         self._carried = list(sensing.carried)
         self._carried += [(state, len(state)) for state in (lstm.state,) + self._states]
+        self._classes: OwnClasses | None = None
+        if self.model.classes:
+            # Imported here, so that a node without classes keeps the heap for other things.
+            from wheelnode_fw.core import classes
+
+            self._classes = own = classes.OwnClasses(
+                self.model, measures.inputs, sensing.most_steps
+            )
+            self._states += (own.state,)
+            self._carried += [(state, len(state)) for state in (own.lstm.state, own.state)]
 
     def _apply_settings(self) -> None:
         self._tally[tally.UNKNOWN_MEASURES] = self.measures.unknown
@@ -88,6 +102,8 @@ class Core:
         state[tally.CLOCK_QUARTER], state[tally.CLOCK_MS] = quarter, clock_ms
         self.sensing.restart()
         self._lstm.reset()
+        if self._classes:
+            self._classes.lstm.reset()
         for stage in self._states:
             clear(stage, 0, len(stage))
         self._running[0] = 1
@@ -108,8 +124,13 @@ class Core:
 
     def judge_block(self) -> None:
         """Nothing that the core learns about its sensor depends on this."""
-        self._lstm.run(self.sensing.inputs, self._outputs, self.sensing.described)
+        self._run_networks(self.sensing.described)
         self._decide(self.sensing.count)
+
+    def _run_networks(self, rows: int) -> None:
+        self._lstm.run(self.sensing.inputs, self._outputs, rows)
+        if self._classes:
+            self._classes.judge(self.sensing.inputs, rows)
 
     def end(self) -> None:
         """The run is over: counts the steps that were waiting for what came after them."""
@@ -122,7 +143,7 @@ class Core:
         self.sensing.carry_on(self.measures.signed_inputs)
         for step in range(FINAL_LAG):
             if step < MODEL_LAG:
-                self._lstm.run(self.sensing.inputs, self._outputs, 1)
+                self._run_networks(1)
             clear(steps, HISTORY * WIDTH, WIDTH)
             self._decide(1)
             shift_down(steps, WIDTH, HISTORY * WIDTH)
@@ -166,6 +187,8 @@ class Core:
         self._make_room()
         tally.count_steps(self._tally, steps, count, self._ledger)
         self.measures.count(count, self._ledger)
+        if self._classes:
+            self._classes.count(steps, count, self._ledger)
         self.on_steps(count)
 
     def on_steps(self, count: int) -> None:
@@ -180,7 +203,10 @@ class Core:
         ledger = self._ledger
         for row in range(ledger[0]):
             at = 1 + row * tally.LEDGER_ROW
-            totals.add(ledger[at], list(ledger[at + 1 : at + tally.LEDGER_ROW]))
+            fields = list(ledger[at + 1 : at + tally.LEDGER_ROW])
+            if self._classes:
+                fields[CLASS_NAMES:CLASSES_END] = self._classes.name_fields
+            totals.add(ledger[at], fields)
         ledger[0] = 0
 
     def take_totals(self, totals: Totals) -> None:

@@ -20,6 +20,7 @@ FRAME_VELOCITY = const(9)
 FRAME_AIR = const(12)
 FRAME_WIDTH = const(13)
 OFFSET = const(1 << 17)
+_WEIGHT_A_US_Q16 = const(3356)  # 1024 over a frame's 20,000 us, rounded up.
 _LIMIT = const(65_000)  # Nearly 16 g, or 2,031 deg/s.
 
 HELD_FRAMES = const(0)  # Frames in the buffer. The caller lowers it as it uses them.
@@ -79,9 +80,9 @@ def resample(
                 piece_us = interval_us - done_us
             middle = ((2 * done_us + piece_us) << 9) // interval_us
             # A difference of roundings, so that a frame's weights add up to exactly 1024.
-            weight = 0 - ((filled_us * 3356) >> 16)
+            weight = 0 - ((filled_us * _WEIGHT_A_US_Q16) >> 16)
             filled_us += piece_us
-            weight += (filled_us * 3356) >> 16
+            weight += (filled_us * _WEIGHT_A_US_Q16) >> 16
             done_us += piece_us
             for channel in range(6):
                 value = state[_PREVIOUS + channel]

@@ -13,6 +13,9 @@ from wheelnode_fw.core.resample import ONE_DPS, ONE_G, ONE_RADPS
 from wheelnode_fw.viper import const, promoted, ptr32
 
 REVOLUTION = const(360 * 50 * ONE_DPS)
+_PHASE_AN_ANGLE_Q14 = const(233)  # 8192 over REVOLUTION.
+_PARABOLA_TO_SINE_Q12 = const(922)  # 0.225, which makes the largest error least.
+_LEAST_KEPT_SPIN_Q6 = const(49)  # Of its mean, a fast wheel keeps 77% while gravity is drowned.
 _QUARTER_TURN = const(REVOLUTION // 4)
 _FASTEST = const(3200 * ONE_DPS)  # A wheel of 0.25 m at 7 m/s.
 
@@ -55,10 +58,10 @@ STATE_WORDS = const(9)
 @promoted
 def _sine(angle: int) -> int:
     """In 4096ths, to a part in a thousand: a parabola through each half turn, then a correction."""
-    phase = angle % REVOLUTION * 233 >> 14  # 8,192 to a revolution.
+    phase = angle % REVOLUTION * _PHASE_AN_ANGLE_Q14 >> 14  # 8,192 to a revolution.
     within = phase & 4095
     value = within * (4096 - within) >> 10
-    value -= (value * (4096 - value) >> 12) * 922 >> 12
+    value -= (value * (4096 - value) >> 12) * _PARABOLA_TO_SINE_Q12 >> 12
     return value if phase < 4096 else 0 - value
 
 
@@ -111,7 +114,7 @@ def follow_gravity(state: ptr32, x: int, y: int, least_pace: int) -> int:
     turned = clamp(spin + _ANGLE_GAIN * error, -_QUARTER_TURN, _QUARTER_TURN)
     spin = clamp(spin + _SPIN_GAIN * error - (spin >> _FRICTION_SHIFT), -_FASTEST, _FASTEST)
     if state[PULL] > _OVERWHELMING_PULL:
-        least = state[MEAN_SPIN] * 49 >> 6
+        least = state[MEAN_SPIN] * _LEAST_KEPT_SPIN_Q6 >> 6
         if state[MEAN_SPIN] > _SLOWEST_WITH_MOMENTUM:
             turned, spin = clamp(turned, least, _QUARTER_TURN), clamp(spin, least, _QUARTER_TURN)
         elif state[MEAN_SPIN] < -_SLOWEST_WITH_MOMENTUM:

@@ -22,6 +22,9 @@ from wheelnode_fw.core.tally import fields_of
 from wheelnode_fw.formats.totals import CLIMB_MM, DESCENT_MM, NO_SLOPE, SLOPE_MM, SLOPE_MS, UNKNOWN
 from wheelnode_fw.viper import const, micropython, promoted, ptr32
 
+_MOST_PENDING_UM = const(300_000)  # Of climb that waits to prove part of a slope.
+_GRADE_A_WEIGHT_Q10 = const(77)  # 2.116 mm over 28: see where it is used.
+_SEA_LEVEL_HPA = const(1013)
 # Grades are in thousandths.
 _SLOPE = const(50)  # 1:20, above which a path is a ramp.
 _STEEP = const(84)  # Above 1:12, the steepest accessible ramp.
@@ -61,7 +64,7 @@ def _count_metre(state: ptr32, grade: int, duration_ms: int, ledger: ptr32, quar
         state[_ON_SLOPE] = pending_um = 0
     if _EDGE_OF_SLOPE <= abs(grade) <= _IMPOSSIBLE:
         fields = fields_of(ledger, quarter)
-        pending_um = max(-300_000, min(pending_um, 300_000)) + grade * _METRE_MM
+        pending_um = max(-_MOST_PENDING_UM, min(pending_um, _MOST_PENDING_UM)) + grade * _METRE_MM
         if abs(grade) >= _SLOPE:
             state[_ON_SLOPE] = 1
             kind = 0 if grade > 0 else 1
@@ -98,7 +101,11 @@ def _close_metre(state: ptr32, metres: ptr32, ledger: ptr32, quarter: int) -> No
         metres[2 * metre] -= moved << 2
         weighted += (metre - _METRES // 2) * metres[2 * metre]
     # A 4th of 0.1 Pa is 2.116 mm in air at 20 C and 1013 hPa, and the weights' squares sum to 28.
-    grade = -(weighted * 77 // 1024) * 1013 // max(state[_DATUM_DPA] // 1000, 300)
+    grade = (
+        -(weighted * _GRADE_A_WEIGHT_Q10 // 1024)
+        * _SEA_LEVEL_HPA
+        // max(state[_DATUM_DPA] // 1000, 300)
+    )
     middle_steps = metres[2 * (_METRES // 2) + 1]
     if middle_steps:
         _count_metre(state, grade, middle_steps * STEP_MS, ledger, quarter)

@@ -94,7 +94,8 @@ STRETCH_KIND = const(32)
 STRETCH_PUSHES = const(33)  # 0 where its peaks were no pushes, as in a driven chair.
 NEAR_MOVING = const(34)  # One step sooner. The creep into and out of movement counts too.
 ROLLED_MM = const(35)  # By the sensor's own wheel. Like TRAVEL_MM, forward is positive.
-WIDTH = const(36)
+CLASSES = const(36)  # As `classes` describes it.
+WIDTH = const(37)
 
 FIRST_FINAL = const((HISTORY - FINAL_LAG) * WIDTH)
 

@@ -16,6 +16,7 @@ from wheelnode_fw.core.steps import (
     MOVING,
     MOVING_LOGIT,
     NEAR_MOVING,
+    PUSH_LOGIT,
     PUSH_MS,
     QUARTER,
     SEMICIRCULAR_LOGIT,
@@ -42,9 +43,10 @@ _CLEAR_LEAD = const(16)  # One logit a step: odds of about 3 to 1.
 _FEWEST_MOVING_STEPS = const(25)
 _FEWEST_PUSHES = const(2)
 _UNSURE_STYLE = const(4)
-# Clapping or dribbling can pass for strokes, but leaves the model in doubt that the chair moves.
-# This mean logit at the peaks, in 16ths, was set by cross-validation.
-_SURE_OF_WHEELING = const(60)
+# Clapping or dribbling can pass for strokes, but leaves the model in doubt, of the strokes or that
+# the chair moves. This is the least mean at the peaks of the moving logit plus one and a half times
+# the push logit, in 16ths. It was set by cross-validation.
+_SURE_OF_WHEELING = const(85)
 _ATTENDANT = const(1)
 _MOTOR = const(2)
 
@@ -113,6 +115,7 @@ def judge_stretches(
         if steps[at + PUSH_MS]:
             state[_PUSHES] += 1
             state[_SURENESS] += steps[at + MOVING_LOGIT] - _SURE_OF_WHEELING
+            state[_SURENESS] += 3 * steps[at + PUSH_LOGIT] >> 1
         if steps[at + MOVING]:
             state[_MOVING_STEPS] += 1
             state[_FIRST_SUM] += steps[at + (SEMICIRCULAR_LOGIT if styles else ATTENDANT_LOGIT)]

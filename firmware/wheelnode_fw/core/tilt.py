@@ -8,6 +8,7 @@ with a leak, into a velocity.
 from wheelnode_fw.core.resample import FRAME_GYRO, FRAME_WIDTH, OFFSET
 from wheelnode_fw.viper import const, promoted, ptr32
 
+_THIRD_Q12 = const(1365)
 # Three vectors, in 16ths of the core's unit and raised by _OFFSET.
 _SMOOTHED_ONCE = const(0)
 _GRAVITY = const(3)
@@ -51,9 +52,9 @@ def _turn(state: ptr32, frames: ptr32, gyro_at: int) -> None:
             x = next_x
             y = next_y
             if order == 3:
-                x = (x * 1365 + 2048) >> 12
-                y = (y * 1365 + 2048) >> 12
-                z = (z * 1365 + 2048) >> 12
+                x = (x * _THIRD_Q12 + 2048) >> 12
+                y = (y * _THIRD_Q12 + 2048) >> 12
+                z = (z * _THIRD_Q12 + 2048) >> 12
             elif order > 1:
                 x >>= order >> 1
                 y >>= order >> 1

@@ -39,6 +39,8 @@ from wheelnode_fw.formats.totals import (
 )
 from wheelnode_fw.viper import const, micropython, promoted, ptr32
 
+_RADIAN_DDEG = const(573)
+_YAW_A_DDEG = const(40)  # Yaw rates in 32nds of a deg/s, summed over steps of 80 ms.
 _TURN_RATE = const(160)  # 5 deg/s keeps a turn going.
 _SMALLEST_TURN_DDEG = const(100)  # The wobble of straight pushing stays below 10 degrees.
 _LONGEST_TURN_MS = const(300_000)  # Keeps the sums within their words.
@@ -94,7 +96,7 @@ def count_turns(state: ptr32, steps: ptr32, count: int, ledger: ptr32) -> None:
         state[_TURN_MM] += abs(steps[at + TRAVEL_MM])
         if state[_DIRECTION] == direction and state[_TURN_MS] < _LONGEST_TURN_MS:
             continue
-        angle_ddeg = (direction * state[_TURN_YAW] + 20) // 40
+        angle_ddeg = (direction * state[_TURN_YAW] + _YAW_A_DDEG // 2) // _YAW_A_DDEG
         if angle_ddeg >= _SMALLEST_TURN_DDEG:
             steps[at + TURN_MS] = state[_TURN_MS]
             steps[at + TURN_DDEG] = direction * angle_ddeg
@@ -102,8 +104,7 @@ def count_turns(state: ptr32, steps: ptr32, count: int, ledger: ptr32) -> None:
             fields = fields_of(ledger, steps[at + QUARTER])
             ledger[fields + (LEFT_TURNS if direction > 0 else RIGHT_TURNS)] += 1
             ledger[fields + TURNED_DEG] += (angle_ddeg + 5) // 10
-            # 573 tenths of a degree are a radian.
-            if state[_TURN_MM] < min(angle_ddeg, 1 << 21) * SPOT_RADIUS_MM // 573:
+            if state[_TURN_MM] < min(angle_ddeg, 1 << 21) * SPOT_RADIUS_MM // _RADIAN_DDEG:
                 steps[at + TURN_ON_SPOT] = 1
                 ledger[fields + SPOT_TURNS] += 1
         state[_TURN_MS] = state[_TURN_YAW] = state[_TURN_MM] = 0

@@ -1,7 +1,7 @@
 """The .wnm file: one mount's model as the node's kernel runs it, with its thresholds.
 
 A header of 24 bytes, laid out as `_HEADER` and little-endian, then a JSON object that names the
-outputs, filled up to a whole word, then the kernel's weights.
+outputs, filled up to a whole word, then the kernel's weights, then those of any classes of a lab's.
 """
 
 import json
@@ -9,6 +9,10 @@ import struct
 from binascii import crc32
 
 from wheelnode_fw.viper import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 MOUNTS = ("wheel", "frame", "wrist")
 MODEL_VERSION = const(2)
@@ -38,8 +42,11 @@ def pack_model(
     output_zero: int = 128,
     push_threshold: int = 0,
     distance_error_percent: int = 0,
+    **facts: object,
 ) -> bytes:
-    names = json.dumps({"outputs": outputs, "experimental": experimental}).encode()
+    """`facts` may be `learned_from` and `classes`, as `Model` has them."""
+    facts.update(outputs=outputs, experimental=experimental)
+    names = json.dumps(facts).encode()
     names += b" " * (-len(names) % 4)
     kind = (MODEL_VERSION, MOUNTS.index(mount), feature_version, 0)
     scales = (output_gain, output_zero, push_threshold, distance_error_percent, len(names))
@@ -50,7 +57,10 @@ def pack_model(
 class Model:
     """A checked view of a .wnm file's bytes. Raises ValueError with the reason.
 
-    `experimental` names the outputs that no real labels have taught.
+    `experimental` names the outputs that no real labels have taught. `learned_from` has a mark
+    for each person whom it was trained or validated on, or is None if the file does not tell.
+    `classes` is empty, or has their `names`, the `evidence` that each needs, their output's `gain`
+    and `zero`, and the `bytes` of their weights.
     """
 
     def __init__(self, data: "bytes | bytearray") -> None:
@@ -69,10 +79,16 @@ class Model:
         self.push_threshold: int = fields[8]
         self.distance_error_percent: int = fields[9]
         weights_at = _HEADER_BYTES + fields[10]
-        self.weights = memoryview(data)[weights_at:]
         if fields[2] == 1:
-            self.outputs: list[str] = _FIRST_OUTPUTS[self.mount].split()
-            self.experimental = [n for bit, n in enumerate(self.outputs) if fields[5] >> bit & 1]
+            outputs = _FIRST_OUTPUTS[self.mount].split()
+            untaught = [name for bit, name in enumerate(outputs) if fields[5] >> bit & 1]
+            facts: dict[str, Any] = {"outputs": outputs, "experimental": untaught}
         else:
-            names = json.loads(bytes(data[_HEADER_BYTES:weights_at]))
-            self.outputs, self.experimental = names["outputs"], names["experimental"]
+            facts = json.loads(bytes(data[_HEADER_BYTES:weights_at]))
+        self.outputs: list[str] = facts["outputs"]
+        self.experimental: list[str] = facts["experimental"]
+        self.learned_from: str | None = facts.get("learned_from")
+        self.classes: dict[str, Any] = facts.get("classes", {})
+        classes_at = len(data) - self.classes.get("bytes", 0)
+        self.weights = memoryview(data)[weights_at:classes_at]
+        self.class_weights = memoryview(data)[classes_at:]

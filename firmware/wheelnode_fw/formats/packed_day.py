@@ -35,7 +35,8 @@ class History:
     def __init__(self, count: int) -> None:
         self.is_used = bytearray(count)
         self._widths = bytearray(count)
-        self._unknown = self._growth = 0
+        self._last = [0] * count
+        self._growth = 0
 
     def sent_fields(self, kind: int, is_whole: bool) -> "list[int]":
         count = _STILL_FIELDS if kind == STILL else len(self.is_used)
@@ -43,8 +44,10 @@ class History:
 
     def guess(self, field: int, row: "list[int]") -> int | None:
         """From the fields ahead of it in the row."""
-        if field < _STILL_FIELDS:
-            return self._unknown if field == fields.UNKNOWN else fields.QUARTER_MS
+        if field == fields.UNKNOWN or fields.CLASS_NAMES <= field < fields.CLASSES_END:
+            return self._last[field]
+        if field == fields.RECORDED_MS:
+            return fields.QUARTER_MS
         if field in (fields.WHEEL_MM, fields.PROPULSION_MM):
             return row[fields.FORWARD_MM] + row[fields.BACKWARD_MM]
         if field == _LAST_MANOEUVRE_MS:
@@ -57,9 +60,8 @@ class History:
         return width + self._growth if width and field > fields.MOVING_MS else width
 
     def note(self, field: int, width: int, value: int) -> None:
-        if field == fields.UNKNOWN:
-            self._unknown = value
-        elif field == fields.MOVING_MS:
+        self._last[field] = value
+        if field == fields.MOVING_MS:
             self._growth = width - self._widths[field]
         self._widths[field] = width
         if value:

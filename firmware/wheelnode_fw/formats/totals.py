@@ -13,7 +13,7 @@ from wheelnode_fw.viper import const
 TOTALS_VERSION = const(1)
 QUARTER_MS = const(900_000)
 
-# The fields of a row. All add up, except the two marked.
+# The fields of a row. All add up, except those marked.
 UNKNOWN = const(0)  # Joined by "or": the measures that could not be told, as the bits below.
 RECORDED_MS = const(1)
 MOVING_MS = const(2)
@@ -45,7 +45,12 @@ HOLDS = const(45)
 HELD_MS = const(46)
 NOT_WORN_MS = const(47)  # Part of the recorded time. It can be added up to an hour later.
 LOOP_PUSHES = const(48)  # Two: single and double loops.
-FIELDS = const(50)
+MOST_CLASSES = const(4)
+CLASS_MS = const(50)  # Four, for a lab's own classes.
+CLASS_EPISODES = const(54)  # Four.
+CLASS_NAMES = const(58)  # Two for each, from `class_name_fields`. Joined by "max".
+CLASSES_END = const(66)
+FIELDS = const(66)
 
 NO_PUSHES = const(1)
 NO_DISTANCE = const(2)
@@ -59,6 +64,8 @@ ESTIMATED_DISTANCE = const(256)  # Distances come from a frame's model, and not 
 NO_HOLDS = const(512)
 NO_WEAR = const(1024)
 NO_LOOPS = const(2048)  # The model knows only arcs and semicircular strokes.
+MIXED_CLASSES = const(4096)  # Not all of the time was counted with the same classes.
+NO_BOUTS = const(8192)  # Set by a host, where the node counted them by another rule.
 # Bits 22 to 29 are 0, or 256 less the number of fields that were stored. They are joined by "max".
 _CUT_SHIFT = const(22)
 _CUT = const(255 << _CUT_SHIFT)
@@ -78,6 +85,39 @@ MANOEUVRES = (
 PROPULSIONS = ("self", "attendant", "motor", "unsure")
 STYLES = ("arc", "semicircular", "single-loop", "double-loop", "unsure")
 EXERCISES = ("forward", "side", "lift", "unsure")
+
+
+CLASS_LETTERS = "abcdefghijklmnopqrstuvwxyz0123456789_"
+_LETTERS_A_FIELD = const(9)  # Within the 53 bits that a phone's numbers hold.
+LONGEST_CLASS_NAME = const(2 * _LETTERS_A_FIELD)
+_BASE = const(38)
+
+
+def class_name_fields(names: "list[str]") -> "list[int]":
+    """Each row names its classes, so that they keep their meaning wherever the totals go.
+
+    A name is a number in base 38, lowest digit first, with 0 for no letter. Raises ValueError.
+    """
+    if len(names) > MOST_CLASSES or not all(0 < len(name) <= LONGEST_CLASS_NAME for name in names):
+        raise ValueError("the model has too many classes, or one's name is too long")
+    fields = [0] * (2 * MOST_CLASSES)
+    for index, name in enumerate(names):
+        for at, letter in enumerate(name):
+            half, place = divmod(at, _LETTERS_A_FIELD)
+            fields[2 * index + half] += (CLASS_LETTERS.index(letter) + 1) * _BASE**place
+    return fields
+
+
+def class_names(row: "list[int]") -> "list[str]":
+    """Those of the classes that were counted for all of the row's time."""
+    if not row[CLASS_NAMES] or row[UNKNOWN] & MIXED_CLASSES:
+        return []
+    names = [""] * MOST_CLASSES
+    for at, number in enumerate(row[CLASS_NAMES:CLASSES_END]):
+        while number:
+            number, digit = divmod(number, _BASE)
+            names[at // 2] += CLASS_LETTERS[digit - 1]
+    return [name for name in names if name]
 
 
 def stored_fields(row: "list[int]") -> int:
@@ -100,11 +140,17 @@ def join(row: "list[int]", other: "list[int]") -> None:
     count = len(other) if len(other) >= _FEWEST_FIELDS else _FIRST_RELEASE_FIELDS
     if count < FIELDS:
         row[UNKNOWN] = _join_unknown(row[UNKNOWN], 256 - count << _CUT_SHIFT)
-    for field in range(min(len(other), FIELDS)):
-        value = other[field]
+    has_names = count > CLASS_NAMES and other[CLASS_NAMES]
+    if row[CLASS_NAMES] or has_names:
+        both_tell = (row[CLASS_NAMES] or row[RECORDED_MS]) and (has_names or other[RECORDED_MS])
+        if both_tell and row[CLASS_NAMES:CLASSES_END] != other[CLASS_NAMES:CLASSES_END]:
+            row[UNKNOWN] |= MIXED_CLASSES
+    for field, value in enumerate(other):
+        if not value or field >= FIELDS:
+            continue
         if field == UNKNOWN:
             row[field] = _join_unknown(row[field], value)
-        elif field == LONGEST_BOUT_MS:
+        elif field == LONGEST_BOUT_MS or CLASS_NAMES <= field < CLASSES_END:
             row[field] = max(row[field], value)
         else:
             row[field] += value
