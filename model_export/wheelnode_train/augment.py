@@ -89,11 +89,11 @@ def without_gravity(samples: Samples, mount: str) -> Samples:
     return replace(samples, accel_g=samples.accel_g - _gravity_g(samples, mount))
 
 
-def _shaken(samples: Samples, gain: float, rng: Generator, invent: bool) -> Samples:
+def shaken(samples: Samples, gain: float, rng: Generator, invent: bool = False) -> Samples:
     """Scales the vibration. `invent` adds some that a slow sensor could not have seen."""
     width = 0.03 * _rate_hz(samples)
 
-    def shaken(values: Floats, noise: float) -> Floats:
+    def varied(values: Floats, noise: float) -> Floats:
         fast = values - _smoothed(values, width)
         result = values + (gain - 1) * fast + rng.normal(0, noise, values.shape)
         if invent:
@@ -102,10 +102,10 @@ def _shaken(samples: Samples, gain: float, rng: Generator, invent: bool) -> Samp
         return np.asarray(result)
 
     noise = 15 ** rng.random() * (4 if rng.random() < 0.1 else 1)
-    accel_g = shaken(samples.accel_g, 0.0002 * noise) + rng.normal(0, 0.015, 3)
+    accel_g = varied(samples.accel_g, 0.0002 * noise) + rng.normal(0, 0.015, 3)
     if samples.gyro_dps is None:
         return Samples(samples.time_s, accel_g)
-    gyro_dps = shaken(samples.gyro_dps, 0.012 * noise) + rng.normal(0, 0.3, 3)
+    gyro_dps = varied(samples.gyro_dps, 0.012 * noise) + rng.normal(0, 0.3, 3)
     return Samples(samples.time_s, accel_g, gyro_dps)
 
 
@@ -130,7 +130,7 @@ def on_other_ground(samples: Samples, rng: Generator) -> Samples:
     gains = rng.lognormal(0.1, 0.3) * rng.lognormal(0, 0.25, (2, 3))
     gyro_dps = None if samples.gyro_dps is None else samples.gyro_dps * gains[1]
     varied = Samples(samples.time_s, steady_g + (samples.accel_g - steady_g) * gains[0], gyro_dps)
-    return _shaken(varied, rng.lognormal(0, 0.4), rng, invent=rng.random() < 0.3)
+    return shaken(varied, rng.lognormal(0, 0.4), rng, invent=rng.random() < 0.3)
 
 
 def by_another_arm(samples: Samples, rng: Generator) -> Samples:
@@ -171,7 +171,7 @@ def by_another_sensor(samples: Samples, mount: str, rng: Generator) -> Samples:
         samples = at_rate(samples, 50)
     # On a smooth floor a wheel feels no knock of the hand, and only its speed tells of a push.
     gain = rng.random() if mount == "wheel" and rng.random() < 0.4 else rng.lognormal(0, 0.25)
-    samples = _shaken(samples, gain, rng, invent=was_slow and not is_slow and rng.random() < 0.7)
+    samples = shaken(samples, gain, rng, invent=was_slow and not is_slow and rng.random() < 0.7)
     if is_slow:
         samples = at_rate(samples, rng.uniform(10, 28), filtered=rng.random() < 0.3)
     elif _rate_hz(samples) > 90 and rng.random() < 0.5:

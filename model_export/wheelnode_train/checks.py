@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wheelnode.errors import InputError
+from wheelnode.readers.labels import CLASS
 from wheelnode_train.corpus import GRID_S, Trial
 from wheelnode_train.split import KNOWN_SETS
 
@@ -115,9 +116,14 @@ def require_usable(trials: Sequence[Trial], mount: str) -> None:
                 f"The training people have {seconds[rarest]:.0f} s of {column} '{rarest}', and "
                 f"{FEWEST_SECONDS_A_CLASS} s are needed; collect more of it."
             )
-    # One answer alone is of use here, as in recordings of arms that never push.
-    has_labels = any(column in trial.reference for trial in training for column in _PLAIN_COLUMNS)
-    if not has_labels and not outputs_taught(training, mount):
+    if not teach_the_main_network(own, mount) and all(CLASS not in t.reference for t in own):
         raise InputError(
             f"The {mount} recordings have no labels to learn from; add some with `collect`."
         )
+
+
+def teach_the_main_network(trials: Sequence[Trial], mount: str) -> bool:
+    training = [trial for trial in trials if trial.split == "train"]
+    # One answer alone is of use here, as in recordings of arms that never push.
+    has_labels = any(column in trial.reference for trial in training for column in _PLAIN_COLUMNS)
+    return has_labels or bool(outputs_taught(training, mount))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from wheelnode.errors import InputError
-from wheelnode.readers.labels import VALUES
+from wheelnode.readers.labels import CLASS, VALUES, class_name
 from wheelnode.readers.tables.sheets import Row, read_rows
 from wheelnode.recording import ACCEL_COLUMNS, GYRO_COLUMNS, ArrayRecording, Samples
 from wheelnode.simulation.trial_files import INDEX_NAME
@@ -161,6 +161,12 @@ def _read_reference(path: Path) -> pd.DataFrame:
         if not is_known.all():
             wrong = str(labels[~is_known].iloc[0])
             raise InputError(f"{path} has {wrong!r} under {column}; give {choices}, or nothing.")
+    if CLASS in reference:
+        try:
+            names = {text: class_name(str(text)) for text in reference[CLASS].dropna().unique()}
+        except ValueError as error:
+            raise InputError(f"In {path}, {error}.") from error
+        reference[CLASS] = reference[CLASS].map(names).astype(object)
     return reference
 
 

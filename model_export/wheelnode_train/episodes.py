@@ -4,21 +4,19 @@ Trained on whole trials, a model keys on how they open. Trained on windows, it f
 never reset. So it sees crops that start anywhere, and its state runs on from one to the next.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.special import expit
 
 from wheelnode.analysis.features import STEP_S, sense
 from wheelnode_fw.core.steps import MODEL_LAG
 from wheelnode_train import augment
 from wheelnode_train.corpus import RIDES, Trial, as_recording
-from wheelnode_train.quantize import INPUT_SCALE
 from wheelnode_train.split import NO_WHEELING
-from wheelnode_train.targets import OUTPUTS, Floats, push_times_s, targets_at
+from wheelnode_train.targets import push_times_s, targets_at
 
 _LONGEST_EPISODE_S = 45
 _SHORTEST_EPISODE_S = 2
@@ -59,10 +57,11 @@ _SHARES = {
     },
 }
 _OTHER_SHARE = 30
-_EARLIER_WEIGHT = 0.3
 # How often pushing is sped up to the cadences of sprinters, of whom we have few.
 _SPRINTING = {"real": 0.25, "derived": 0.2, "simulated": 0.1}
 _QUICKEST_STROKE_S = 0.32
+# Another pace is another slope, and its size is much of what tells braking from climbing.
+_RAMP_PACE_POWER = 0.4
 _BACKWARDS = 0.3  # Of the real frame recordings, which are too few for how much chairs differ.
 _ARM_WORK_WEIGHT = 4  # An hour of it may hold only eight false pushes.
 _ARM_WORK_EPISODE_S = 20
@@ -73,7 +72,10 @@ _OTHER_ARMS = {"real": 0.4, "derived": 0.6, "simulated": 0.6}
 
 @dataclass(frozen=True)
 class Episode:
-    """From a fresh start of the core. Each row's targets are those of the step MODEL_LAG before."""
+    """From a fresh start of the core. Each row's targets are those of the step MODEL_LAG before.
+
+    A target is a probability, or under a negative weight the very value that is wanted.
+    """
 
     inputs: NDArray[np.int8]
     targets: NDArray[np.float16]
@@ -101,7 +103,9 @@ def episode_of(trial: Trial, mount: str, rng: Generator | None) -> Episode | Non
         if len(samples.time_s) < 20 * _SHORTEST_EPISODE_S:
             return None
         pace = float(np.clip(rng.lognormal(-0.04, 0.16), 0.6, 1.3))
-        if trial.has_pushes and mount != "frame" and rng.random() < _SPRINTING[trial.origin]:
+        if mount == "wheel" and trial.task.startswith("ramp"):
+            pace **= _RAMP_PACE_POWER
+        elif trial.has_pushes and mount != "frame" and rng.random() < _SPRINTING[trial.origin]:
             stroke_s = np.median([*np.diff(push_times_s(trial.columns)), 0.5])
             pace = min(rng.uniform(1.25, 2.0), max(stroke_s / _QUICKEST_STROKE_S, 1))
         if not trial.is_arm_work:
@@ -176,16 +180,6 @@ def draw_episodes(
             if episode:
                 episodes.append(episode)
     return episodes
-
-
-def keeping_to(earlier: Callable[[Floats], Floats], mount: str, episode: Episode) -> Episode:
-    """Where the labels are silent an earlier model speaks, so that it is not unlearned."""
-    logits = earlier(episode.inputs * INPUT_SCALE)
-    is_speed = [name == "speed" for name in OUTPUTS[mount]]
-    said = np.where(is_speed, logits, expit(logits)).astype(np.float16)
-    silent = episode.weights == 0
-    weights = np.where(silent, np.float16(_EARLIER_WEIGHT), episode.weights)
-    return Episode(episode.inputs, np.where(silent, said, episode.targets), weights)
 
 
 def _crops(episodes: Sequence[Episode], rng: Generator) -> Iterator[tuple[Episode, slice]]:

@@ -15,6 +15,8 @@ from wheelnode_train.corpus import MODEL_FOR, RIDES, Chair, Trial, read_index, r
 from wheelnode_train.split import Split, split_of
 
 FOLDS = 3
+UNCOVERED = "simulated-no-wheeling"
+_UNCOVERED_PEOPLE = 60
 
 # Simulated people are their seeds. Each split has its own million.
 _FIRST_SEED: dict[Split, int] = {"train": 1_000_000, "validation": 2_000_000, "test": 3_000_000}
@@ -90,6 +92,12 @@ _ON_WRIST: list[tuple[_Maker, int]] = [
     (simulation.rhythmic_work, 50),
     (simulation.pressure_relief, 6),
 ]
+_ABOARD: list[_Maker] = [lambda seed: simulation.vehicle_ride(seed, 100), simulation.lift_ride]
+_WITHOUT_WHEELING: dict[str, list[_Maker]] = {
+    "wheel": [*_ABOARD, simulation.wheel_spun],
+    "frame": _ABOARD,
+    "wrist": [simulation.rhythmic_work] * 3 + [lambda seed: simulation.arm_life(seed, 120)],
+}
 
 
 def simulated_trial(
@@ -116,6 +124,14 @@ def simulated_trials(mount: str, split: Split, count: int) -> Iterator[Trial]:
         # Steps of the golden ratio make even a few trials a fair mix.
         make = makers[int(index * _GOLDEN_RATIO % 1 * len(makers))]
         yield simulated_trial(make(_FIRST_SEED[split] + index), mount, split)
+
+
+def uncovered_trials(mount: str, split: Split) -> list[Trial]:
+    """What a lab that records pushing leaves out. Any push in these is false."""
+    makers = _WITHOUT_WHEELING[mount]
+    seeds = range(_FIRST_SEED[split] + 500_000, _FIRST_SEED[split] + 500_000 + _UNCOVERED_PEOPLE)
+    plans = (makers[seed % len(makers)](seed) for seed in seeds)
+    return [replace(simulated_trial(plan, mount, split), dataset=UNCOVERED) for plan in plans]
 
 
 def derived_trials(data: Path, source: str, straps: int = 1) -> Iterator[Trial]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
@@ -18,22 +17,12 @@ Weights = list[Floats]
 _STREAMS = 64
 _WINDOW_STEPS = 64
 _WINDOWS_AN_EPOCH = 500
-_PATIENCE_EPOCHS = 12
-RATE_FROM_SCRATCH, RATE_FROM_A_MODEL = 0.008, 0.001
 _LAST_RATE = 0.01  # Of the first.
 _LONGEST_GRADIENT = 0.5
 _AVERAGED_SHARE = 0.1  # Of the whole run: the memory of the running mean of the weights.
 _LARGEST_WEIGHT = 2.5  # Weights share an int8 scale, so one large one would coarsen the rest.
 _DOUBT = 0.001  # Keeps logits small, for the same reason.
-_SPEED_ROUNDING = 0.1  # Rounds off the corner of the speed's absolute error.
-
-
-@dataclass(frozen=True)
-class Fitted:
-    weights: Weights
-    epochs: int
-    best_epoch: int
-    validation_loss: float
+_ROUNDING = 0.1  # Rounds off the corner of an absolute error.
 
 
 def first_weights(inputs: int, units: int, outputs: int, rng: Generator) -> Weights:
@@ -51,11 +40,10 @@ def first_weights(inputs: int, units: int, outputs: int, rng: Generator) -> Weig
 class Network:
     """Each layer's kernels and bias are one matrix, so that the optimizer sees them together."""
 
-    def __init__(self, weights: Weights, outputs: Sequence[str]) -> None:
-        self.matrices = [np.vstack(weights[:3]), np.vstack(weights[3:])]
+    def __init__(self, weights: Weights) -> None:
+        self.matrices = [np.vstack(part).copy("C") for part in (weights[:3], weights[3:])]
         self._inputs, units = len(weights[0]), len(weights[1])
         self._recurrence = Recurrence(_WINDOW_STEPS, _STREAMS, self._inputs, units)
-        self._speeds = [at for at, name in enumerate(outputs) if name == "speed"]
 
     def weights(self) -> Weights:
         lstm, dense = (matrix.copy() for matrix in self.matrices)
@@ -76,12 +64,11 @@ class Network:
             yield hidden, logits, targets, weights
 
     def loss(self, streams: Streams) -> float:
-        """The mean over the windows: cross-entropy, and for a speed its absolute error."""
+        """The mean over the windows: cross-entropy, or under a negative weight absolute error."""
         losses = []
         for _, logits, targets, weights in self._windows(streams):
             misses = np.logaddexp(0, logits) - logits * _doubtful(targets)
-            errors = (logits - targets)[:, self._speeds]
-            misses[:, self._speeds] = np.sqrt(errors**2 + _SPEED_ROUNDING)
+            misses = np.where(weights < 0, -np.sqrt((logits - targets) ** 2 + _ROUNDING), misses)
             losses.append(np.sum(weights * misses))
         return float(np.mean(losses))
 
@@ -90,8 +77,8 @@ class Network:
         lstm, dense = self.matrices
         for hidden, logits, targets, weights in self._windows(streams):
             by_logits = 0.5 + 0.5 * np.tanh(0.5 * logits) - _doubtful(targets)
-            errors = (logits - targets)[:, self._speeds]
-            by_logits[:, self._speeds] = errors / np.sqrt(errors**2 + _SPEED_ROUNDING)
+            errors = logits - targets
+            by_logits = np.where(weights < 0, -errors / np.sqrt(errors**2 + _ROUNDING), by_logits)
             by_logits *= weights
             by_kernel = (hidden @ by_logits.transpose(0, 2, 1)).sum(axis=0)
             yield [
@@ -107,21 +94,21 @@ def _doubtful(targets: Floats) -> Floats:
 def fit(
     training: Sequence[Episode],
     validation: Sequence[Episode],
-    outputs: Sequence[str],
     start_from: Weights,
     *,
     rate: float,
     decay: float,
     epochs: int,
     rng: Generator,
-    keeps_last: bool = False,
-    on_epoch: Callable[[int, float], None] = lambda epoch, loss: None,
-) -> Fitted:
-    """Keeps the averaged weights of the best epoch on `validation`, and stops when that stalls.
+    on_epoch: Callable[[int], None],
+    decays_to_start: bool = False,
+) -> tuple[Weights, list[float]]:
+    """The running mean of the weights, and its loss on `validation` at first and by epoch.
 
-    From scratch the last is kept: the few people of a validation split favour an epoch by chance.
+    The last epoch is kept, as the few people of a validation split favour one by chance.
     """
-    model, averaged = Network(start_from, outputs), Network(start_from, outputs)
+    model, averaged = Network(start_from), Network(start_from)
+    anchors = [matrix * decays_to_start for matrix in model.matrices]
     optimizers = [Soap(matrix.shape) for matrix in model.matrices]
     windows = epochs * _WINDOWS_AN_EPOCH
     cosine = (1 + np.cos(np.linspace(0, np.pi, windows))) / 2
@@ -130,25 +117,21 @@ def fit(
     def learn(gradients: list[Floats], rate: float) -> None:
         length = math.hypot(*map(np.linalg.norm, gradients))
         shortened = _LONGEST_GRADIENT / max(length, _LONGEST_GRADIENT)
-        for matrix, mean, optimizer, gradient in zip(
-            model.matrices, averaged.matrices, optimizers, gradients, strict=True
+        for matrix, mean, anchor, optimizer, gradient in zip(
+            model.matrices, averaged.matrices, anchors, optimizers, gradients, strict=True
         ):
-            matrix -= rate * (optimizer.direction(gradient * shortened) + decay * matrix)
+            matrix -= rate * (optimizer.direction(gradient * shortened) + decay * (matrix - anchor))
             matrix[:-1].clip(-_LARGEST_WEIGHT, _LARGEST_WEIGHT, out=matrix[:-1])
             mean += (matrix - mean) / (_AVERAGED_SHARE * windows)
 
     steps = sum(len(episode.inputs) for episode in validation)
     length = max(steps // _STREAMS // _WINDOW_STEPS, 1) * _WINDOW_STEPS
     held_out = splice(validation, _STREAMS, length, rng)
-    best = Fitted(averaged.weights(), 0, 0, averaged.loss(held_out))
-    epoch = 0
-    while epoch < epochs and epoch - best.best_epoch < _PATIENCE_EPOCHS:
-        epoch += 1
+    losses = [averaged.loss(held_out)]
+    for epoch in range(1, epochs + 1):
         streams = splice(training, _STREAMS, _WINDOWS_AN_EPOCH * _WINDOW_STEPS, rng)
         for gradients in model.gradients(streams):
             learn(gradients, next(rates))
-        loss = averaged.loss(held_out)
-        if keeps_last or loss < best.validation_loss:
-            best = Fitted(averaged.weights(), epoch, epoch, loss)
-        on_epoch(epoch, loss)
-    return Fitted(best.weights, epoch, best.best_epoch, best.validation_loss)
+        losses.append(averaged.loss(held_out))
+        on_epoch(epoch)
+    return averaged.weights(), losses

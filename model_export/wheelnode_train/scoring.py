@@ -7,8 +7,10 @@ import numpy as np
 
 from wheelnode.analysis.analyze import analysis_of
 from wheelnode.analysis.features import STEP_S
+from wheelnode.analysis.measures import classes_in
 from wheelnode.analysis.request import Request
 from wheelnode.analysis.result import Analysis
+from wheelnode.readers.labels import CLASS
 from wheelnode.recording import Samples
 from wheelnode_fw.core.settings import SIDES
 from wheelnode_fw.formats.totals import MANOEUVRES
@@ -273,6 +275,23 @@ def stretch_figures(scored: Sequence[Scored], column: str) -> Figures:
     return figures | ({"driven, but called self": taken_for_self / driven} if driven else {})
 
 
+def class_figures(scored: Sequence[Scored]) -> Figures:
+    """The F1 by time of each of the model's own classes, over the time that has a class label."""
+    labelled = [s for s in scored if CLASS in s.trial.reference]
+    figures = {}
+    for measure in classes_in(labelled[0].analysis.record.totals)[::2] if labelled else ():
+        both = either = 0
+        for s in labelled:
+            known = s.trial.reference.dropna(subset=CLASS)
+            episodes = s.analysis.episodes[s.analysis.episodes["class"] == measure.own_class]
+            edges_s = episodes[["start_s", "end_s"]].to_numpy().ravel() + s.offset_s
+            found = edges_s.searchsorted(known["time_s"]) % 2 == 1
+            true = (known[CLASS] == measure.own_class).to_numpy()
+            both, either = both + (found & true).sum(), either + found.sum() + true.sum()
+        figures[f"{measure.own_class} F1"] = float(2 * both / max(either, 1))
+    return figures
+
+
 def figures(scored: Sequence[Scored]) -> Figures:
     """Every figure that these trials' references allow. Shares and errors are fractions of 1."""
     return (
@@ -285,6 +304,7 @@ def figures(scored: Sequence[Scored]) -> Figures:
         | manoeuvre_figures(scored)
         | stretch_figures(scored, "propulsion")
         | stretch_figures(scored, "style")
+        | class_figures(scored)
     )
 
 

@@ -4,7 +4,7 @@ Never move anything out of the test split: every published figure rests on it be
 """
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Literal
 
 Split = Literal["train", "validation", "test"]
@@ -53,6 +53,7 @@ _TRIALS: dict[str, dict[str, Split]] = {
         "grass-straight-2": "validation",
     },
 }
+SETS_SPLIT_BY_TRIAL = set(_TRIALS) - {"derived-wheel", "derived-hand-paths"}
 KNOWN_SETS = {*_SETS_SPLIT_BY_PERSON, *_TRIALS, "derived-arm-angles"}
 
 
@@ -70,18 +71,24 @@ def split_of(dataset: str, person: str, trial: str) -> Split:
     return "test" if fifth == 0 else "validation" if fifth == 1 else "train"
 
 
-def splits_of(recordings: Sequence[tuple[str, str, str]]) -> list[Split]:
-    """For a corpus's sets, people and trials. Of a lab's own people, a fifth go to each of test
-    and validation, and at least one: by hash alone, a handful could leave a split empty.
+def own_splits(people: Collection[str], not_for_testing: Collection[str] = ()) -> dict[str, Split]:
+    """A fifth of a lab's own people go to each of test and validation, and at least one: by hash
+    alone, a handful could leave a split empty.
     """
-    own = {person.casefold() for dataset, person, _ in recordings if dataset not in KNOWN_SETS}
-    ordered = sorted(own, key=lambda person: (_place(person), person))
+    ordered = sorted(people, key=lambda person: (person in not_for_testing, _place(person), person))
     share = max(len(ordered) // 5, 1)
-    places: dict[str, Split] = dict.fromkeys(ordered[:share], "test")
-    places |= dict.fromkeys(ordered[share : 2 * share], "validation")
+    tested = min(share, len(people) - len(not_for_testing))
+    splits: dict[str, Split] = dict.fromkeys(ordered, "train")
+    splits |= dict.fromkeys(ordered[:tested], "test")
+    return splits | dict.fromkeys(ordered[tested : tested + share], "validation")
+
+
+def splits_of(recordings: Sequence[tuple[str, str, str]]) -> list[Split]:
+    """For a corpus's sets, people and trials."""
+    own = own_splits(
+        {name.casefold() for dataset, name, _ in recordings if dataset not in KNOWN_SETS}
+    )
     return [
-        split_of(dataset, person, trial)
-        if dataset in KNOWN_SETS
-        else places.get(person.casefold(), "train")
+        split_of(dataset, person, trial) if dataset in KNOWN_SETS else own[person.casefold()]
         for dataset, person, trial in recordings
     ]

@@ -21,6 +21,21 @@ OUTPUTS = {
     "wrist": ("moving", "push", "semicircular", "side", "lift", "single-loop", "double-loop"),
 }
 _SPEED_UNIT_MPS = 16 * steps.SPEED_OUTPUT_MMPS / 1000
+_LOGITS = {
+    "moving": "The chair moves; at the wrist, propelled by this arm",
+    "push": "Peaks once at each push",
+    "attendant": "Someone else pushes, against the user",
+    "motor": "A motor drives, against the user",
+    "contact": "The hand is on the rim",
+    "accelerating": "The chair gains speed, against keeping it",
+    "slowing": "The chair loses speed, against keeping it",
+    "spot": "A turn is on the spot",
+    **{style: f"The strokes are {style}, against arcs" for style in STYLES[1:-1]},
+    "side": "A hold is a lean to the side, against one forward",
+    "lift": "A hold is a lift, against a lean forward",
+}
+MEANINGS = {name: {"meaning": meaning} for name, meaning in _LOGITS.items()}
+MEANINGS["speed"] = {"meaning": "The size of the chair's speed", "unit": f"{_SPEED_UNIT_MPS} m/s"}
 _RULE_SAMPLES = 13  # With this smoothing the rule gives 99.8% of the real training labels.
 _BELL_S = 0.1
 _DRIVEN_START_WEIGHT = 0.1
@@ -153,7 +168,7 @@ def targets_at(
         trend_weight = known * np.where(is_turn, 0.2, 1.2)
         faster, slower = (1.0 * (trend == n) for n in (manoeuvres.ACCELERATING, manoeuvres.SLOWING))
         columns |= {
-            "speed": (speed_mps / _SPEED_UNIT_MPS, 0.25),
+            "speed": (speed_mps / _SPEED_UNIT_MPS, -0.25),
             # These two are rarer than constant speed, and each class is to count the same.
             "accelerating": (faster, trend_weight * (1 + faster / 2)),
             "slowing": (slower, trend_weight * (1 + slower)),

@@ -89,6 +89,16 @@ def pack(model: schema.ModelT) -> bytes:
     return bytes(builder.Output())
 
 
+def with_metadata(tflite: bytes, text: str) -> bytes:
+    """In the last buffer, under the name `wheelnode`, in place of any that it had."""
+    model = unpack(tflite)
+    if model.metadata:
+        model.buffers.pop()
+    model.metadata = [schema.MetadataT(name="wheelnode", buffer=len(model.buffers))]
+    model.buffers.append(schema.BufferT(data=np.frombuffer(text.encode(), np.uint8)))
+    return pack(model)
+
+
 def unpack(tflite: bytes) -> schema.ModelT:
     return schema.ModelT.InitFromPackedBuf(tflite)
 

@@ -5,40 +5,38 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from queue import Empty, Queue
 
 import numpy as np
+from numpy.random import Generator
 
 from wheelnode import models
 from wheelnode.atomic import Output
 from wheelnode.errors import InputError
 from wheelnode_fw.core import wrist_inputs
 from wheelnode_fw.formats.model import Model
-from wheelnode_train import checks, material, network, scoring
-from wheelnode_train.card import Trained, model_card
+from wheelnode_train import checks, material, network, own_classes, scoring, seen, tuning
+from wheelnode_train.card import Trained, amounts_of, model_card
 from wheelnode_train.corpus import Trial
-from wheelnode_train.episodes import Episode, draw_episodes, keeping_to
-from wheelnode_train.model_files import float_weights
-from wheelnode_train.packing import Packed, pack
-from wheelnode_train.quantize import float_outputs
-from wheelnode_train.split import Split
+from wheelnode_train.episodes import Episode, draw_episodes
+from wheelnode_train.packing import Packed, quantized
+from wheelnode_train.scores_page import push_curves, scores_page
 from wheelnode_train.targets import OUTPUTS
 
 UNITS = {"wheel": 48, "frame": 48, "wrist": 64}
 # With less a chair learns its few real people by heart, and with more a wrist is never sure.
 _WEIGHT_DECAYS = {"wheel": 0.2, "frame": 0.2, "wrist": 0.07}
 FULL_EPOCHS = 20
-EPOCHS_FROM_A_MODEL = 6
+_RATE = 0.008
 _STEPS_AN_EPOCH_DRAWN = 120_000
 _SIMULATED_AN_EPOCH = 40
 # In 16ths of a logit. Chosen once, by cross-validation: one validation split has too few pushes.
 _PUSH_THRESHOLDS = {"wheel": -18, "frame": 0, "wrist": -18}
 
-_CARD = "MODEL_CARD.md"
+CARD, PAGE = "MODEL_CARD.md", "scores.html"
 
-Progress = tuple[str, float]
+Progress = tuple[str, float, str]  # The mount, the share that is done, and what goes on.
 
 
 @dataclass(frozen=True)
@@ -62,14 +60,19 @@ def _start_folder(recipe: Recipe) -> Path | None:
     return None if recipe.start_from is None else Path(recipe.start_from)
 
 
-def _earlier_model(recipe: Recipe, mount: str) -> tuple[bytes, bytes] | None:
-    """Its .wnm and its .tflite."""
+def _earlier_model(recipe: Recipe, mount: str) -> Packed | None:
     if (folder := _start_folder(recipe)) is None:
         return None
     wnm = models.load_model(folder / f"{mount}.wnm", mount)
-    if not (folder / f"{mount}.tflite").is_file():
-        raise InputError(f"There is no {mount}.tflite in {folder}; give a folder that train wrote.")
-    return wnm, (folder / f"{mount}.tflite").read_bytes()
+    names = [f"{mount}.tflite", f"{mount}-classes.tflite"][: 2 if Model(wnm).classes else 1]
+    for name in names:
+        if not (folder / name).is_file():
+            raise InputError(f"There is no {name} in {folder}; give a folder that train wrote.")
+    earlier = Packed.of(wnm, *((folder / name).read_bytes() for name in names))
+    if Model(wnm).learned_from is None:  # Of 0.1.0, so it may have met any of the public people.
+        shipped = Model(models.shipped_model(mount)).learned_from or ""
+        earlier = replace(earlier, learned_from=frozenset(shipped.split()))
+    return earlier
 
 
 def _frame_distance_error(packed: Packed, validation: Sequence[Trial]) -> int:
@@ -81,89 +84,113 @@ def _frame_distance_error(packed: Packed, validation: Sequence[Trial]) -> int:
     return min(int(np.ceil(100 * worst)), 255)
 
 
-def _experimental(mount: str, real: Sequence[Trial], earlier: bytes | None) -> frozenset[str]:
-    """The outputs for which no real recording, now or before, showed both answers."""
-    unproven = set(OUTPUTS[mount]) - checks.outputs_taught(real, mount)
-    if earlier is not None:
-        unproven -= set(Model(earlier).outputs) - set(Model(earlier).experimental)
-    return frozenset(unproven)
+def _from_scratch(
+    mount: str,
+    recorded: Sequence[Trial],
+    validation: Sequence[Trial],
+    epochs: int,
+    rng: Generator,
+    on_epoch: Callable[[int], None],
+) -> tuple[Packed, list[float]]:
+    lessons = material.simulated_trials(mount, "train", _SIMULATED_AN_EPOCH * epochs)
+    training, steps = [*recorded, *lessons], _STEPS_AN_EPOCH_DRAWN * epochs
+    held_out = draw_episodes(validation, mount, steps // 12 + 20_000, rng)
+    episodes = draw_episodes(training, mount, steps, rng)
+    inputs, outputs = episodes[0].inputs.shape[1], OUTPUTS[mount]
+    start = network.first_weights(inputs, UNITS[mount], len(outputs), rng)
+    used = list(wrist_inputs.READ_INPUTS if mount == "wrist" else range(inputs))
+
+    def read(part: Sequence[Episode]) -> list[Episode]:
+        return [replace(episode, inputs=episode.inputs[:, used]) for episode in part]
+
+    weights, losses = network.fit(
+        read(episodes),
+        read(held_out),
+        [start[0][used], *start[1:]],
+        rate=_RATE,
+        decay=_WEIGHT_DECAYS[mount],
+        epochs=epochs,
+        rng=rng,
+        on_epoch=on_epoch,
+    )
+    weights[0] = np.eye(inputs, dtype=np.float32)[:, used] @ weights[0]
+    main = quantized(weights, outputs, held_out)
+    return Packed(mount, main, frozenset(outputs), _PUSH_THRESHOLDS[mount]), losses
 
 
-def _widened(
-    weights: network.Weights, had: Sequence[str], inputs: int, outputs: Sequence[str]
-) -> network.Weights:
-    """An earlier model's weights, with zeros for the inputs and outputs that it lacks."""
-    kernel, recurrent, bias, dense, dense_bias = weights
-    kernel = np.pad(kernel, ((0, inputs - len(kernel)), (0, 0)))
-    moved = np.equal.outer(had[: len(dense_bias)], outputs).astype(np.float32)
-    return [kernel, recurrent, bias, dense @ moved, dense_bias @ moved]
+def _require_learned(scores: dict[str, scoring.Figures], classes: Sequence[str]) -> None:
+    for name in classes:
+        worst = min(each[f"{name} F1"] for each in scores.values() if f"{name} F1" in each)
+        if worst < own_classes.LEAST_F1:
+            raise InputError(
+                f"On people left out, the class '{name}' has an F1 of {worst:.2f}, and under "
+                f"{own_classes.LEAST_F1} its figures would be more wrong than right, so no model "
+                "was written; collect it from more people, or label it as none."
+            )
 
 
 def train_mount(recipe: Recipe, mount: str, report: Callable[[Progress], None]) -> Trained:
-    def simulated(split: Split, count: int) -> list[Trial]:
-        return list(material.simulated_trials(mount, split, count))
+    def epochs_between(first: float, last: float, count: int, what: str) -> Callable[[int], None]:
+        report((mount, first, f"preparing {what}"))
+        return lambda epoch: report(
+            (mount, first + (last - first) * epoch / count, f"{what}, epoch {epoch} of {count}")
+        )
 
+    report((mount, 0, "reading the recordings"))
     earlier = _earlier_model(recipe, mount)
     given = material.read_material(recipe.data, mount)
     checks.require_usable(given, mount)
     if recipe.fold is not None:
         given = material.folded(given, recipe.fold)
+    elif earlier:
+        given = seen.tested_on_strangers(given, earlier.learned_from)
     kept = [trial for trial in given if trial.dataset not in recipe.without]
+    classes = own_classes.checked_classes(kept)
     recorded = [trial for trial in kept if trial.split == "train"]
-    training = recorded + simulated("train", max(_SIMULATED_AN_EPOCH * recipe.epochs, 40))
-    validation = [t for t in kept if t.split == "validation"] + simulated("validation", 50)
+    validation = [trial for trial in kept if trial.split == "validation"]
+    learned = [*recorded, *validation]
+    validation += material.simulated_trials(mount, "validation", 50)
 
-    rng = np.random.default_rng(recipe.seed)
-    drawn_steps = _STEPS_AN_EPOCH_DRAWN * recipe.epochs
-    held_out = labelled = draw_episodes(validation, mount, drawn_steps // 12 + 20_000, rng)
-    episodes = draw_episodes(training, mount, drawn_steps, rng)
-    inputs, outputs = episodes[0].inputs.shape[1], OUTPUTS[mount]
+    rng, note, losses = np.random.default_rng(recipe.seed), "", list[float]()
+    on_epoch = epochs_between(0.1, 0.7 if classes else 0.9, recipe.epochs, "the network")
     if earlier is None:
-        weights = network.first_weights(inputs, UNITS[mount], len(outputs), rng)
+        packed, losses = _from_scratch(mount, recorded, validation, recipe.epochs, rng, on_epoch)
+    elif checks.teach_the_main_network(kept, mount):
+        judges = validation + material.uncovered_trials(mount, "validation")
+        packed, losses, note = tuning.tune(earlier, recorded, judges, recipe.epochs, rng, on_epoch)
     else:
-        weights = _widened(float_weights(earlier[1]), Model(earlier[0]).outputs, inputs, outputs)
-        teacher = partial(float_outputs, weights)
-        episodes, held_out = (
-            [keeping_to(teacher, mount, e) for e in part] for part in (episodes, held_out)
+        packed, note = earlier, "The starting network was kept as it was, as no label bears on it."
+    if packed is not earlier:
+        real = [trial for trial in recorded if trial.origin == "real"]
+        untaught = packed.experimental | set(packed.main.outputs) - set(
+            earlier.main.outputs if earlier else ()
         )
-    report((mount, 0.2))
-    # A wrist learns nothing from the other inputs, though an earlier model keeps what it knew.
-    used = list(wrist_inputs.READ_INPUTS if mount == "wrist" else range(inputs))
-    if earlier is not None:
-        used = sorted({*used, *np.flatnonzero(weights[0].any(axis=1))})
-
-    def read(part: Sequence[Episode]) -> list[Episode]:
-        return [replace(episode, inputs=episode.inputs[:, used]) for episode in part]
-
-    fitted = network.fit(
-        read(episodes),
-        read(held_out),
-        outputs,
-        [weights[0][used], *weights[1:]],
-        rate=network.RATE_FROM_SCRATCH if earlier is None else network.RATE_FROM_A_MODEL,
-        decay=_WEIGHT_DECAYS[mount],
-        epochs=recipe.epochs,
-        keeps_last=earlier is None,
-        rng=rng,
-        on_epoch=lambda epoch, _loss: report((mount, 0.2 + 0.7 * epoch / recipe.epochs)),
-    )
-    fitted.weights[0] = np.eye(inputs, dtype=np.float32)[:, used] @ fitted.weights[0]
-    # Against labels only: an earlier model's guesses lie near even odds, where any rounding tips.
-    packed = pack(mount, fitted.weights, labelled)
-    real = [trial for trial in recorded if trial.origin == "real"]
-    experimental = _experimental(mount, real, earlier and earlier[0])
-    packed = replace(packed, experimental=experimental, push_threshold=_PUSH_THRESHOLDS[mount])
-    if mount == "frame":
-        packed = replace(packed, distance_error_percent=_frame_distance_error(packed, validation))
+        packed = replace(packed, experimental=untaught - checks.outputs_taught(real, mount))
+        if mount == "frame":
+            error_percent = _frame_distance_error(packed, validation)
+            packed = replace(packed, distance_error_percent=error_percent)
+    if classes:
+        on_epoch = epochs_between(0.7, 0.9, own_classes.EPOCHS, "the classes")
+        packed = own_classes.with_classes(packed, learned, classes, rng, on_epoch)
+    packed = replace(packed, learned_from=packed.learned_from | set(map(seen.mark_of, learned)))
 
     # The test split is scored once, here, after every choice has been made.
+    report((mount, 0.9, "scoring"))
     unseen = [t for t in given if t.split == "test" or t.dataset in recipe.without]
-    unseen += simulated("test", 50)
-    scores = {"this model": scoring.figures_by_set(scoring.run(unseen, packed.wnm))}
-    if earlier is not None:
-        scores["started from"] = scoring.figures_by_set(scoring.run(unseen, earlier[0]))
-    report((mount, 1.0))
-    return Trained.of(packed, fitted, training, validation, unseen, scores)
+    if earlier:
+        unseen = [trial for trial in unseen if not seen.was_seen(trial, earlier.learned_from)]
+    unseen += [
+        *material.simulated_trials(mount, "test", 50),
+        *material.uncovered_trials(mount, "test"),
+    ]
+    scored = scoring.run(unseen, packed.wnm)
+    scores = {"this model": scoring.figures_by_set(scored)}
+    _require_learned(scores["this model"], classes)
+    if earlier:
+        scores["started from"] = scoring.figures_by_set(scoring.run(unseen, earlier.wnm))
+    report((mount, 1.0, "done"))
+    amounts = amounts_of(recorded, validation, unseen)
+    return Trained(packed, losses, note, amounts, scores, push_curves(scored))
 
 
 def _train_in_worker(recipe: Recipe, mount: str, progress: "Queue[Progress]") -> Trained:
@@ -171,13 +198,14 @@ def _train_in_worker(recipe: Recipe, mount: str, progress: "Queue[Progress]") ->
 
 
 def train(
-    recipe: Recipe, mounts: Sequence[str], out: Path, on_progress: Callable[[str, float], None]
+    recipe: Recipe, mounts: Sequence[str], out: Path, on_progress: Callable[[str, float, str], None]
 ) -> list[Trained]:
-    """Writes MOUNT.wnm, MOUNT.tflite and MODEL_CARD.md, and nothing unless every mount succeeds."""
+    """Writes the models, their card and their scores, and nothing unless every mount succeeds."""
     material.require_sets(recipe.data, recipe.without)
     start = _start_folder(recipe)
     output = Output(out, ".train.json", [start / f"{m}.wnm" for m in mounts] if start else ())
-    output.check([_CARD, *(f"{mount}.{kind}" for mount in mounts for kind in ("wnm", "tflite"))])
+    kinds = (".wnm", ".tflite", "-classes.tflite")
+    output.check([CARD, PAGE, *(mount + kind for mount in mounts for kind in kinds)])
     out.mkdir(parents=True, exist_ok=True)
     # A process for each mount, as each trains on one thread, for a result that repeats exactly.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
@@ -199,7 +227,8 @@ def train(
         results = [job.result() for job in jobs]
     with output.staged(keeps_earlier=True) as staging:  # Other mounts may be trained apart.
         for result in results:
-            (staging / f"{result.packed.mount}.tflite").write_bytes(result.packed.tflite)
-            (staging / f"{result.packed.mount}.wnm").write_bytes(result.packed.wnm)
-        (staging / _CARD).write_bytes(model_card(results, recipe.seed, recipe.start_from).encode())
+            for name, content in result.packed.files.items():
+                (staging / name).write_bytes(content)
+        (staging / CARD).write_bytes(model_card(results, recipe.seed, recipe.start_from).encode())
+        (staging / PAGE).write_bytes(scores_page(results).encode())
     return results

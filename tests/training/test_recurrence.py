@@ -70,7 +70,7 @@ def test_the_networks_gradients_are_those_of_its_loss():
         *rng.random((2, *shape, 2)).astype(np.float16),
         np.ones((*shape, 1), np.float16),
     )
-    network = Network(first_weights(INPUTS, UNITS, 2, rng), ("moving", "speed"))
+    network = Network(first_weights(INPUTS, UNITS, 2, rng))
     [gradients] = network.gradients(streams)
     for matrix, gradient in zip(network.matrices, gradients, strict=True):
         nudge = 0.01 * rng.standard_normal(matrix.shape)

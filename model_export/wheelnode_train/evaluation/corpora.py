@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from wheelnode.errors import InputError, SettingError
-from wheelnode.models import own_models
+from wheelnode.models import own_models, shipped_model
+from wheelnode_fw.formats.model import Model
 from wheelnode_train.corpus import Trial, read_trials
 from wheelnode_train.evaluation.compare import Comparison, by_set_and_place, compare, run_core
-from wheelnode_train.evaluation.unseen import people_learned_from, was_seen, was_seen_by_own
 from wheelnode_train.material import mounts_in
+from wheelnode_train.seen import mark_of, was_seen
 
 
 def evaluate(
@@ -19,7 +20,8 @@ def evaluate(
 ) -> Iterator[Comparison]:
     """Scores all that the models never saw. The rest trains the other methods.
 
-    `model` is taken to have learned from this corpus, unless `trained_on` names others.
+    A model of 0.1.0 does not tell whom it learned from. It is taken to have learned from this
+    corpus, unless `trained_on` names others.
     """
     mounts, models = mounts_in([folder]), own_models(model) if model else {}
     if models and not models.keys() & mounts:
@@ -27,22 +29,24 @@ def evaluate(
             f"{folder} has no {' or '.join(models)} recording; give a model for the "
             f"{' or '.join(mounts)}."
         )
-    people = people_learned_from(trained_on or [folder])
     compared = 0
     for mount in mounts:
         own_model = models.get(mount)
+        marks = (Model(shipped_model(mount)).learned_from or "").split()
+        own_marks = Model(own_model).learned_from if own_model else ""
+        marks += (own_marks or "").split()
+        for corpus in trained_on or ([folder] if own_marks is None else []):
+            marks += map(mark_of, read_trials(corpus, mount, lambda split: split != "test"))
         seen: list[Trial] = []
         unseen: list[Trial] = []
         for trial in read_trials(folder, mount):
-            is_seen = was_seen_by_own(trial, people) if own_model else was_seen(trial)
-            (seen if is_seen else unseen).append(trial)
+            (seen if was_seen(trial, marks) else unseen).append(trial)
         if seen:
             why = "the shipped models learned from them"
             if own_model:
                 why = "your model or the shipped one may have learned from them"
-                why += "; if yours learned from another corpus, give --trained-on" * (
-                    not trained_on
-                )
+            if own_marks is None and not trained_on:
+                why += "; if yours learned from another corpus, give --trained-on"
             total = len(seen) + len(unseen)
             warn(f"{len(seen)} of {total} {mount} recordings are not scored, as {why}.")
         for group in by_set_and_place(unseen):

@@ -6,8 +6,8 @@ from typing import get_args
 from wheelnode import simulation
 from wheelnode.simulation.build import Chair, Style
 from wheelnode_train.corpus import Trial
-from wheelnode_train.evaluation.unseen import SEEDS_SEEN
 from wheelnode_train.material import simulated_trial
+from wheelnode_train.seen import SEEDS_SEEN
 
 _PEOPLE = 12
 

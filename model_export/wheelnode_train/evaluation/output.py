@@ -77,7 +77,7 @@ def notes(comparison: Comparison) -> list[str]:
         lines.append(f"The models are {own}, and {shipped}.")
     learned = [None] + [row.trained_on for row in comparison.rows[1:]]
     for source, methods in _grouped(comparison, learned).items():
-        lines += [f"Trained on {source}: {methods}."] * (source != "nothing")
+        lines += [f"Trained on {source}: {methods}."] if source != "nothing" else []
     for reason, methods in _grouped(comparison, [row.reason for row in comparison.rows]).items():
         lines.append(f"Not run, as {reason}: {methods}.")
     return lines

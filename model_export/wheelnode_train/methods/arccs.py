@@ -135,7 +135,7 @@ def arff(trials: Sequence[Trial]) -> str:
 VARIANTS = tuple(
     Method(
         "arccs",
-        classifier + "-no-gyro" * (not with_gyro),
+        classifier + ("-no-gyro" if not with_gyro else ""),
         TELLS,
         partial(learn, classifier=classifier, with_gyro=with_gyro),
         ten_fold=partial(ten_fold, classifier=classifier, with_gyro=with_gyro),

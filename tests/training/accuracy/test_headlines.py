@@ -20,11 +20,11 @@ from wheelnode_train.model_files import float_weights, kernel_weights
 from wheelnode_train.packing import Packed
 from wheelnode_train.quantize import to_tflite
 
-# Targets that docs/accuracy.md shows as missed. Each is held at what it has reached.
+# Targets that are missed. Each is held at what it has reached.
 REACHED = {
     "court, wheel: moving: started mid-movement": 0.989,
-    "pushrim, wheel: push error: as recorded": 0.372,
-    "pushrim, wheel: push F1: as recorded": 0.819,
+    "pushrim, wheel: push error: as recorded": 0.115,
+    "pushrim, wheel: push F1: as recorded": 0.855,
     "court, frame: moving: started mid-movement": 0.968,
     "court, frame: moving: like a phone": 0.951,
     "surfaces, frame: moving: started mid-movement": 0.969,
@@ -36,7 +36,7 @@ REACHED = {
     "desk, wrist: false movement: no gyro": 0.023,
     "Fu 2018's six trials, frame: moving time error: as recorded": 0.012,
     "pushed by an attendant, wheel: false pushes an hour: as recorded": 11.3,
-    "30 pushes a minute, wheel: push error: as recorded": 0.131,
+    "30 pushes a minute, wheel: push error: as recorded": 0.121,
     "push styles, wrist: style: as recorded": 0.93,
 }
 
@@ -65,8 +65,7 @@ def scrambled(mount):
     tflite = (resources.files("wheelnode.models") / f"{mount}.tflite").read_bytes()
     weights = [rng.permutation(part.ravel()).reshape(part.shape) for part in float_weights(tflite)]
     tflite = to_tflite(weights, rng.normal(0, 1, (500, len(weights[0]))))
-    threshold = Model(shipped_model(mount)).push_threshold
-    return Packed(mount, tflite, kernel_weights(tflite), {}, push_threshold=threshold).wnm
+    return Packed.of(shipped_model(mount), tflite).wnm
 
 
 @pytest.mark.parametrize("mount", MOUNTS)
@@ -105,5 +104,5 @@ def test_the_corpus_files_can_be_analysed(corpus, every):
 @pytest.mark.parametrize("mount", MOUNTS)
 def test_the_model_card_and_the_accuracy_page_are_of_the_shipped_model(mount):
     card = resources.files("wheelnode.models") / "MODEL_CARD.md"
-    for page in (card, Path(__file__).parents[3] / "docs" / "accuracy.md"):
+    for page in (card, Path(__file__).parents[3] / "docs" / "accuracy-tables.md"):
         assert Model(shipped_model(mount)).name in page.read_text(encoding="utf-8")

@@ -9,7 +9,6 @@ from wheelnode import models
 from wheelnode_train import material
 from wheelnode_train.evaluation import marks
 from wheelnode_train.evaluation.accuracy import page, real, simulated
-from wheelnode_train.evaluation.accuracy.figure import Figure, at_least, at_most
 from wheelnode_train.evaluation.compare import Comparison, Row
 
 
@@ -20,14 +19,6 @@ def test_the_core_finds_fu_2018s_sixty_bouts(mount):
     assert marked["bouts"].tolist() == [[10, 10]] * 6
     assert marks.figures(marked)["bout_length_error"] <= 0.03
     assert marks.figures(marked)["moving_time_error"] <= {"wheel": 0.01, "frame": 0.012}[mount]
-
-
-def test_a_missed_target_is_marked():
-    assert str(Figure("", "moving", 0.98, at_least(0.97))) == "98.0% (≥ 97.0%)"
-    assert str(Figure("", "moving", 0.96, at_least(0.97))) == "**96.0%, missed** (≥ 97.0%)"
-    assert str(Figure("", "rise, m", 0.3, at_most(0.25))) == "**0.30, missed** (≤ 0.25)"
-    assert str(Figure("", "moving", 0.9699, at_least(0.97))).startswith("**just under 97.0%")
-    assert not Figure("", "push error", np.nan, at_most(0.05)).is_met
 
 
 def test_a_loss_is_listed_as_a_loss():
@@ -53,7 +44,8 @@ def test_the_whole_page_is_made_and_sees_no_test_trial(data, tmp_path, monkeypat
     monkeypatch.setattr(real.scoring, "run", run)
     for fold in range(material.FOLDS):
         shutil.copytree(models.__path__[0], tmp_path / str(fold))
-    text = page.accuracy_page(data, "validation", tmp_path)
+    page.write_pages(page.measured(data, "validation", tmp_path), tmp_path)
+    text = "".join(file.read_text(encoding="utf-8") for file in tmp_path.glob("*.md"))
     for words in (
         "Do not quote",
         "push error, worst person",

@@ -17,11 +17,10 @@ from wheelnode.fieldwork.collect.corpus import reference_table
 from wheelnode.models import shipped_model
 from wheelnode.readers.labels import Label
 from wheelnode.simulation.trial_files import write_trial
-from wheelnode_fw.formats.model import Model
-from wheelnode_train import material, scoring
+from wheelnode_fw.formats.model import MOUNTS, Model
+from wheelnode_train import material, scoring, seen
 from wheelnode_train.corpus import Trial, read_index
 from wheelnode_train.evaluation import compare, corpora, marks
-from wheelnode_train.evaluation.unseen import was_seen
 from wheelnode_train.methods import METHODS
 from wheelnode_train.methods.method import Found, Method, bouts_s
 from wheelnode_train.split import split_of, splits_of
@@ -94,6 +93,11 @@ def test_no_method_learns_from_a_person_that_it_is_scored_on():
     compare.compare(scoring.run(trials), (), [Method("spy", "", {"frame": "moving"}, learn)])
     assert len(asked) == len(trials)
     assert all(teachers and person not in teachers for person, teachers in asked)
+
+
+def was_seen(trial):
+    marks = " ".join(Model(shipped_model(mount)).learned_from for mount in MOUNTS)
+    return seen.was_seen(trial, marks.split())
 
 
 def test_the_seen_are_exactly_the_training_and_validation_splits(corpus):

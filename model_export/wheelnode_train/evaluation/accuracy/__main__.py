@@ -8,12 +8,12 @@ import typer
 
 from wheelnode.errors import Error
 from wheelnode_train.corpus import find_corpus
-from wheelnode_train.evaluation.accuracy.page import accuracy_page
+from wheelnode_train.evaluation.accuracy.page import measured, write_pages
 
 
 def main(
     data: Annotated[Path, typer.Argument(help="The folder that holds corpus, everyday, other.")],
-    out: Annotated[Path, typer.Argument(help="The page to write.")],
+    out: Annotated[Path, typer.Argument(help="The folder for the two pages.")],
     validation: Annotated[
         bool, typer.Option("--validation", help="Leave the test split unseen, while developing.")
     ] = False,
@@ -22,13 +22,13 @@ def main(
         typer.Option(metavar="DIR", help="Holds N/MOUNT.wnm, trained with --fold N."),
     ] = None,
 ) -> None:
-    """Measure every accuracy figure, and write them as one page."""
+    """Measure every accuracy figure, and write them as a page and its appendix."""
     try:
         find_corpus(data)
-        page = accuracy_page(data, "validation" if validation else "test", folds)
+        facts = measured(data, "validation" if validation else "test", folds)
     except Error as error:
         sys.exit(f"wheelnode: {error}")
-    out.write_text(page, encoding="utf-8", newline="\n")
+    write_pages(facts, out)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""One measured figure, beside its target."""
+"""One measured figure. Its target is for the tests, and no page shows it."""
 
 from dataclasses import dataclass
 
@@ -35,25 +35,9 @@ class Figure:
     def key(self) -> str:
         return f"{self.subject}: {self.name}: {self.condition}"
 
-    @property
-    def is_met(self) -> bool:
-        if self.target is None:
-            return True
-        bound = self.target.bound
-        return self.value >= bound if self.target.is_floor else self.value <= bound
-
-    def _shown(self, value: float) -> str:
-        if self.name.endswith(", count"):
-            return f"{value:.0f}"
-        if self.name.endswith((", m", ", degrees")):
-            return f"{value:.2f}"
-        return show_figure(self.name, value)
-
     def __str__(self) -> str:
-        shown = self._shown(self.value)
-        if self.target is None:
-            return shown
-        if not self.is_met and shown == self._shown(self.target.bound):
-            shown = f"just {'under' if self.target.is_floor else 'over'} {shown}"
-        target = f"({'≥' if self.target.is_floor else '≤'} {self._shown(self.target.bound)})"
-        return f"{shown} {target}" if self.is_met else f"**{shown}, missed** {target}"
+        if self.name.endswith(", count"):
+            return f"{self.value:.0f}"
+        if self.name.endswith((", m", ", degrees")):
+            return f"{self.value:.2f}"
+        return show_figure(self.name, self.value)

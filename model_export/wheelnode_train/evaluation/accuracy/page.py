@@ -1,7 +1,6 @@
-"""Lays out docs/accuracy.md. The words around the tables are in accuracy.md.j2."""
+"""Lays out the accuracy page and its appendix. Their words are in the two templates."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from importlib import resources
 from pathlib import Path
 
 import jinja2
@@ -110,17 +109,18 @@ def _sets(trials: Sequence[Trial]) -> str:
     return markdown_table(["Set", "What it is", "Truth from", "Scored", "Made by"], rows)
 
 
-def accuracy_page(data: Path, split: Split = "test", folds: Path | None = None) -> str:
+def measured(data: Path, split: Split, folds: Path | None) -> dict[str, object]:
+    """All that the templates show."""
     bench = real.Bench(data, split)
     core, compared = real.core_figures(bench), list(_real_comparisons(bench))
     simulated_compared = list(_simulated_comparisons(split))
     places = dict.fromkeys(run[0].trial.place for run in bench.runs)
     lost = list(losses([*compared, *simulated_compared]))
-    source = (resources.files(__package__) / "accuracy.md.j2").read_text(encoding="utf-8")
-    template: jinja2.Template = jinja2.Template(
-        source, undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
-    )
-    return template.render(
+    left_out = list(people_left_out.cross_validated(bench, folds)) if folds else []
+    made_up = [*simulated.simulated_figures(split), *wrist.holds()]
+    return dict(  # noqa: C408
+        shipped={figure.key: str(figure) for figure in (*core, *made_up)},
+        unseen={figure.key: str(figure) for figure in left_out},
         split=split,
         core_version=CORE_VERSION,
         models=[Model(shipped_model(mount)).name for mount in MOUNTS],
@@ -138,11 +138,23 @@ def accuracy_page(data: Path, split: Split = "test", folds: Path | None = None) 
         ),
         derived=listed(real.derived_figures(bench)),
         styles=by_name(real.by_trial_of_styles(bench), "Trial"),
-        left_out=folds and by_condition(people_left_out.cross_validated(bench, folds)),
-        simulated=listed([*simulated.simulated_figures(split), *wrist.holds()]),
+        left_out=left_out and by_condition(left_out),
+        simulated=listed(made_up),
         claims=markdown_table(["Method", "Paper", "Its claim", "Measured on"], claims.CLAIMS),
         table_1={name: f"{value:.1%}" for name, value in claims.fu_2018_figures().items()},
         losses=lost and markdown_table(["Data", "Figure", "Ahead of the core", "By, points"], lost),
         compared=[_comparison_text(each) for each in compared],
         simulated_compared=[_comparison_text(each) for each in simulated_compared],
     )
+
+
+def write_pages(facts: dict[str, object], folder: Path) -> None:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    for name in ("accuracy.md", "accuracy-tables.md"):
+        page = templates.get_template(f"{name}.j2").render(facts)
+        (folder / name).write_text(page, encoding="utf-8", newline="\n")
