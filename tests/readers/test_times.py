@@ -199,10 +199,14 @@ def test_rows_of_two_sensors_in_turn_are_refused(tmp_path, shift_s):
         read(save(tmp_path, pd.concat([WHEEL, other]).sort_index(kind="stable")))
 
 
-def test_a_stray_time_of_zero_does_not_date_the_recording(tmp_path):
-    table = WHEEL.assign(time_s=np.where(WHEEL.index == 9, 0, UNIX_S + WHEEL["time_s"]))
-    with pytest.raises(InputError, match="lines 11 and 601"):
-        read(save(tmp_path, table))
+@pytest.mark.parametrize("row", [0, 9, len(WHEEL) - 1])
+@pytest.mark.parametrize("wrong_s", [0, UNIX_S + 3600, UNIX_S - 86_400])
+def test_one_row_with_a_wrong_time_is_dropped_and_counted(tmp_path, row, wrong_s):
+    table = WHEEL.assign(time_s=np.where(WHEEL.index == row, wrong_s, UNIX_S + WHEEL["time_s"]))
+    recording = read(save(tmp_path, table))
+    assert len(recording.to_frame()) == len(WHEEL) - 1
+    assert recording.start.timestamp() == pytest.approx(UNIX_S, abs=0.03)
+    assert any("1 of the rows" in x and f"line {row + 2}" in x for x in recording.warnings)
 
 
 @pytest.mark.parametrize("change", ["2026-03-29 00:59:55Z", "2026-10-25 00:59:55Z"])

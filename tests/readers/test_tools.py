@@ -1,22 +1,25 @@
 """Real exports, and the binary formats on constructed files."""
 
 import io
+import json
 import struct
 import zipfile
 from datetime import datetime
 from functools import reduce
 from operator import xor
 
+import actfast
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import wheelnode
 from support.exports import G, as_csv, assert_same, in_si_units, save, warns, wheel
 from wheelnode.errors import InputError
 from wheelnode.readers import cwa, read
-from wheelnode.recording import ACCEL_COLUMNS
+from wheelnode.recording import ACCEL_COLUMNS, GYRO_COLUMNS
 
 
 @pytest.fixture
@@ -81,12 +84,12 @@ def actilife_csv(table, epoch="00:00:00"):
     ) + as_csv(table[ACCEL_COLUMNS], header=False)
 
 
-def test_actilifes_filling_of_idle_sleep_is_a_gap(tmp_path):
+def test_actilifes_filling_of_idle_sleep_is_stillness(tmp_path):
     table = wheel(seconds=60).iloc[:, :4]
     table.loc[1000:2499, ACCEL_COLUMNS] = table.loc[1000, ACCEL_COLUMNS].to_numpy()
     recording = read(save(tmp_path, actilife_csv(table)))
-    assert_same(recording, table.drop(range(1500, 2500)))
-    assert warns(recording, "20 s of repeated samples")
+    assert_same(recording, table)
+    assert recording.warnings == []
     assert recording.start == datetime(2026, 4, 3, 8)
 
 
@@ -125,7 +128,7 @@ def test_gt3x_unpacks_twelve_bit_samples(tmp_path):
 
 
 @given(place=st.integers(0, 188), flip=st.integers(1, 255))
-def test_gt3x_loses_only_a_damaged_second_and_leaves_sleep_missing(tmp_path, place, flip):
+def test_gt3x_loses_only_a_damaged_second_and_leaves_a_hole_missing(tmp_path, place, flip):
     payload = struct.pack("<3h", 0, 30, 341) * 30
     records = [bytearray(gt3x_record(0x1A, second, payload)) for second in (0, 1, 2, 60)]
     records[1][place] ^= flip
@@ -133,7 +136,120 @@ def test_gt3x_loses_only_a_damaged_second_and_leaves_sleep_missing(tmp_path, pla
     recording = read(save(tmp_path, gt3x(log, 30)))
     assert recording.to_frame()["time_s"][::30].tolist() == [0, 2, 60]
     assert warns(recording, "damaged")
-    assert warns(recording, "58 s have no samples")
+
+
+def test_gt3x_is_still_for_as_long_as_it_says_that_it_slept(tmp_path):
+    second = struct.pack("<3h", 0, 30, 341) * 30
+    log = b"".join(
+        gt3x_record(*record)
+        for record in [
+            *((0x1A, 0, second), (3, 1, b"\x08"), (3, 100, b"\x09"), (0x1A, 100, second)),
+            *((0x1A, 200, second), (3, 201, b"\x08"), (2, 300, b"\0\0")),
+        ]
+    )
+    analysis = wheelnode.analyze(save(tmp_path, gt3x(log, 30)), "wheel")
+    assert analysis.summary["recorded_s"] == pytest.approx(101 + 100, abs=0.3)
+    assert analysis.summary["moving_s"] == 0
+
+
+def test_a_twelve_hour_day_with_idle_sleep_is_recorded_whole(formats):
+    analysis = wheelnode.analyze(formats / "actigraph-more/with-calibration.gt3x", "wrist")
+    assert analysis.summary["recorded_s"] == pytest.approx(48_927, abs=1)
+    assert analysis.summary["worn_s"] > 10 * 3600
+
+
+@pytest.mark.parametrize(
+    ("binary", "export", "tolerance"),
+    [
+        ("actigraph-more/neo.gt3x", "actigraph-more/neo.csv.gz", 0.000501),
+        ("axivity/ax6_testfile.cwa", "axivity/ax6-export.csv", 0.001001),
+        ("axivity/ax3_testfile.cwa.gz", "axivity/ax3_testfile.cwa", 0),
+    ],
+)
+def test_a_binary_file_agrees_with_its_export(formats, binary, export, tolerance):
+    found, exported = (read(formats / name).to_frame() for name in (binary, export))
+    np.testing.assert_allclose(found[: len(exported)], exported, rtol=0, atol=tolerance)
+
+
+def test_geneactiv_agrees_with_another_reader(formats):
+    path = formats / "geneactiv/GENEActiv_testfile.bin"
+    theirs, recording = actfast.read(str(path))["timeseries"]["high_frequency"], read(path)
+    found = recording.to_frame()
+    np.testing.assert_allclose(found[ACCEL_COLUMNS], theirs["acceleration"], atol=1e-6)
+    since_ns = theirs["datetime"] - theirs["datetime"][0]
+    np.testing.assert_allclose(found["time_s"], since_ns / 1e9, atol=1e-5)
+    assert recording.start == datetime(2013, 5, 30, 10, 12, 54, 500_000)
+
+
+@given(place=st.integers(0, 200), letter=st.sampled_from("\n:x 9"))
+def test_geneactiv_loses_at_most_a_damaged_page(tmp_path, place, letter):
+    header = "Device Identity\n" + "".join(f"{a} gain:25600\n{a} offset:0\n" for a in "xyz")
+    pages = [
+        f"Recorded Data\nPage Time:2026-01-01 00:00:0{at}:000\nMeasurement Frequency:10\n"
+        + "000FFF100000" * 10
+        + "\n"
+        for at in range(3)
+    ]
+    last = pages[2][14:]
+    pages[2] = pages[2][:14] + last[:place] + letter.replace("9", "G") + last[place + 1 :]
+    found = read(save(tmp_path, (header + "".join(pages)).encode())).to_frame()
+    assert 20 <= len(found) <= 30
+    np.testing.assert_allclose(found[ACCEL_COLUMNS], [[0, -1 / 256, 1]] * len(found))
+
+
+def test_movesense_has_each_packets_samples_evenly_spaced(formats):
+    recording = read(formats / "movesense/MovesenseLog.json")
+    found = recording.to_frame()
+    assert (len(found), recording.has_gyro, recording.warnings) == (1233 * 8, True, [])
+    assert found["time_s"].diff().median() == pytest.approx(1 / 104, rel=0.02)
+    assert found["az_g"][0] == pytest.approx(-10.172 / 9.80665, abs=1e-4)
+
+
+def test_shimmers_wide_range_accelerometer_is_the_one_that_is_read(formats):
+    recording = read(formats / "shimmer/triaxcal_calibrated.csv.gz")
+    found = recording.to_frame()
+    assert recording.warnings == []
+    assert found.loc[0, ["az_g", "gx_dps"]].tolist() == pytest.approx([0.3301, -565.305], abs=1e-3)
+
+
+def test_other_programs_ways_of_saving_give_the_same_samples(tmp_path):
+    table = wheel()
+    rows = table.drop(columns="time_s").to_csv(index=False).splitlines()
+    stamps = [f"09:30:{at_s:06.3f}" for at_s in (0, *table["time_s"])]
+    monitor = "".join(f"{stamp} -> {row}\n" for stamp, row in zip(stamps, rows, strict=True))
+    assert_same(read(save(tmp_path, monitor.encode())), table)
+
+    header = "rtcDate,rtcTime," + rows[0] + ",\n"
+    body = "".join(
+        f"03/14/2026,{at},{row},7,\n" for at, row in zip(stamps[1:], rows[1:], strict=True)
+    )
+    assert_same(read(save(tmp_path, (header + body).encode())), table)
+
+    readings = [
+        {
+            "sensor": sensor,
+            "time": str(10**18 + round(row["time_s"] * 1e9)),
+            "seconds_elapsed": str(row["time_s"]),
+        }
+        | {axis: str(row[column] * scale) for axis, column in zip("xyz", columns, strict=True)}
+        for row in table.to_dict("records")
+        for sensor, columns, scale in (
+            ("TotalAcceleration", ACCEL_COLUMNS, 9.80665),
+            ("Gyroscope", GYRO_COLUMNS, np.pi / 180),
+        )
+    ]
+    recording = read(save(tmp_path, json.dumps(readings).encode()))
+    assert_same(recording, table)
+    assert recording.warnings == []
+
+
+def test_a_dataframe_is_read_as_its_file_would_be():
+    table = wheel()
+    assert_same(read(table), table)
+    dated = table.set_index(pd.to_datetime(table["time_s"] + 1.7e9, unit="s").rename(None))
+    assert read(dated.drop(columns="time_s")).start == datetime(2023, 11, 14, 22, 13, 20)
+    with pytest.raises(InputError, match="--columns"):
+        read(table.set_axis(list("abcdefh"), axis=1))
 
 
 # The means are those of Open Movement's own Python reader, `openmovement` 0.0.1.

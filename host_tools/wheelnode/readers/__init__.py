@@ -9,6 +9,8 @@ from wheelnode.readers.push_file import FILE_NAME as PUSH_FILE_NAME
 from wheelnode.readers.tables.options import ReadOptions, check
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from wheelnode.recording import Recording
 
 __all__ = ["ReadOptions", "read"]
@@ -17,7 +19,7 @@ _LOG_PATTERNS = [f"{'*/' * depth}*.[wW][nN][lL]" for depth in range(4)]
 
 
 def read(
-    path: str | PathLike[str],
+    path: "str | PathLike[str] | pd.DataFrame",
     *,
     columns: str | Sequence[str] | None = None,
     accel_unit: str | float | None = None,
@@ -29,7 +31,7 @@ def read(
     clock_zone: str | None = None,
     sheet: str | None = None,
 ) -> "Recording":
-    """Reads a log, a folder of logs, or another tool's file, zip or folder.
+    """Reads a log, a folder of logs, another tool's file, zip or folder, or a DataFrame.
 
     What the options leave unsaid is found from the file, and what had to be assumed is told in
     the recording's `warnings`. A node's logs need no options, and ignore them.
@@ -63,8 +65,12 @@ def read(
             sheet=sheet,
         )
     )
-    path = Path(path)
     # Imported here, so that reading a settings file does not load pandas.
+    from wheelnode.readers.sensor_files import read_frame, read_sensor_files
+
+    if not isinstance(path, str | PathLike):
+        return read_frame(path, options)
+    path = Path(path)
     if path.suffix.lower() == ".wnl" or any(any(path.glob(logs)) for logs in _LOG_PATTERNS):
         from wheelnode.readers.logs import read_logs
 
@@ -73,6 +79,4 @@ def read(
         from wheelnode.readers.pushed import read_pushed
 
         return read_pushed(pushed, options)
-    from wheelnode.readers.sensor_files import read_sensor_files
-
     return read_sensor_files(path, options)

@@ -55,7 +55,7 @@ class _Joiner:
         """A sensor's values at these rows of the accelerometer, and NaN where it has none."""
         channel = self.channels[kind]
         if channel.track is self.track:
-            return np.asarray(rows["values"][:, channel.place], np.float64)
+            return np.asarray(rows["values"][:, channel.place], np.float64, order="F")
         return _interpolated(channel, rows["time"])
 
     def scaled(self, kind: Kind, rows: Rows) -> Floats | None:
@@ -75,12 +75,7 @@ class _Joiner:
         if gravity is not None:
             accel = accel + gravity
         keep &= ~np.isnan(accel[:, 0] if gyro is None else accel[:, 0] + gyro[:, 0])
-        return Samples(
-            rows["time"][keep],
-            accel[keep],
-            None if gyro is None else gyro[keep],
-            None if air is None else air[keep, 0],
-        )
+        return _only(keep, Samples(rows["time"], accel, gyro, None if air is None else air[:, 0]))
 
     def chunks(self, first_s: float) -> Iterator[Samples]:
         last_s = -1.0
@@ -91,8 +86,13 @@ class _Joiner:
             rises = np.diff(time_s, prepend=last_s) > 0
             if rises.any():
                 last_s = time_s[-1]
-                fields = vars(replace(samples, time_s=time_s)).values()
-                yield Samples(*(None if f is None else f[rises] for f in fields))  # type: ignore[arg-type]
+                yield _only(rises, replace(samples, time_s=time_s))
+
+
+def _only(keep: NDArray[np.bool_], samples: Samples) -> Samples:
+    if keep.all():
+        return samples
+    return Samples(*(None if f is None else f[keep] for f in vars(samples).values()))  # type: ignore[arg-type]
 
 
 def _interpolated(channel: Channel, time_s: Floats) -> Floats:

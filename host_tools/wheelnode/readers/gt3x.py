@@ -17,59 +17,88 @@ from wheelnode.readers.tables.columns import Kind, Sensor
 from wheelnode.readers.tables.text import whole_text
 from wheelnode.readers.tracks import Track
 
+Second = tuple[int, NDArray[np.int16]]  # On the wall clock, and its samples.
+
 _HEADER = struct.Struct("<BBIH")  # Separator, type, wall-clock second, payload size.
 _SEPARATOR = 0x1E
 _PACKED_SAMPLES, _IMU_SAMPLES, _SHORT_SAMPLES = 0x00, 0x19, 0x1A
+_EVENT, _FELL_ASLEEP = 0x03, b"\x08"
 _DAMAGE = -1
+_TICKS_TO_1970_S = 62_135_596_800  # Its dates count tenths of a microsecond from the year 1.
 _MAX_RECORD_BYTES = _HEADER.size + 0xFFFF + 1
 _RECORDS_A_BLOCK = 1024
+_LONGEST_SLEEP_S = 60 * 86_400  # Beyond any battery, so the later time is wrong.
 # For firmware too old to state its scale, by the start of the serial number.
 _COUNTS_PER_G = {"NEO": 341.0, "CLE": 341.0, "MOS": 256.0}
 
 
 def read_gt3x(name: str, parts: dict[str, Source], notes: list[str]) -> list[Channel]:
-    """Seconds with no record, as in idle sleep, stay missing."""
-    if "log.bin" not in parts or "calibration.json" in parts:
-        raise InputError(f"{name} is a kind of .gt3x that is not read; export its raw CSV.")
+    """In idle sleep the last sample stands, as in the maker's export. Other holes are missing."""
+    if "calibration.json" in parts and not re.search(
+        r'"isCalibrated"\s*:\s*true', whole_text(parts["calibration.json"])
+    ):
+        raise InputError(f"{name} holds samples that are not calibrated; export its raw CSV.")
     info = dict(re.findall(r"(?m)^([^:\n]+): *(.*?) *$", whole_text(parts["info.txt"])))
     try:
         rate_hz = int(info["Sample Rate"])
         scale = info.get("Acceleration Scale") or _COUNTS_PER_G[info["Serial Number"][:3]]
         counts_per_g = float(str(scale).replace(",", "."))
+        start_s = 0 if "log.bin" in parts else int(info["Start Date"]) // 10**7 - _TICKS_TO_1970_S
     except (KeyError, ValueError):
-        rate_hz = counts_per_g = 0
+        rate_hz = counts_per_g = start_s = 0
     if not (rate_hz > 0 and counts_per_g > 0):
         raise InputError(f"{name} does not state its rate and scale; download it again.")
 
-    track, seconds, damaged, has_imu = Track(name), 0, 0, False
-    records = _records(parts["log.bin"])
-    while block := list(islice(records, _RECORDS_A_BLOCK)):
-        damaged += sum(kind == _DAMAGE for kind, _, _ in block)
-        has_imu |= any(kind == _IMU_SAMPLES for kind, _, _ in block)
-        decoded = [
-            (second, _counts(kind, payload)[:rate_hz])
-            for kind, second, payload in block
-            # A payload of one byte marks a USB connection.
-            if kind in (_PACKED_SAMPLES, _SHORT_SAMPLES) and len(payload) > 1
-        ]
-        if decoded:
-            time_s = np.concatenate([s + np.arange(len(counts)) / rate_hz for s, counts in decoded])
-            accel_g = np.concatenate([counts for _, counts in decoded]) / np.float32(counts_per_g)
-            track.add(time_s, track.count + 1 + np.arange(len(time_s)), accel_g)
-            seconds += len(decoded)
+    track = Track(name)
+    if "log.bin" in parts:
+        seconds = _logged_seconds(parts["log.bin"], rate_hz, notes)
+    else:
+        seconds = _unbroken_seconds(parts["activity.bin"], rate_hz, start_s)
+    while block := list(islice(seconds, _RECORDS_A_BLOCK)):
+        sizes = np.array([len(counts) for _, counts in block])
+        places = np.arange(sizes.sum()) - np.repeat(sizes.cumsum() - sizes, sizes)
+        time_s = np.repeat([second for second, _ in block], sizes) + places / rate_hz
+        accel_g = np.concatenate([counts for _, counts in block]) / np.float32(counts_per_g)
+        track.add(time_s, track.count + 1 + np.arange(len(time_s)), accel_g)
     if not track.count:
         raise InputError(f"{name} holds no raw samples; download it again with raw data.")
     track = track.in_order(notes)
-    span_s = track.read(track.count - 1, 1)["time"][0] - track.read(0, 1)["time"][0]
-    if damaged:
-        notes.append(f"damaged records were skipped in {damaged} of its places")
-    if (missing_s := int(span_s) + 1 - seconds) > 0:
-        notes.append(f"{missing_s} s have no samples, as in idle sleep, and count as missing")
-    if has_imu:
-        notes.append("its gyro is not read; for that, export the IMU CSV from ActiLife")
     channel = Channel(Sensor(Kind.ACCEL, [0, 1, 2], "X", "g"), track, slice(0, 3), Base.WALL_CLOCK)
     channel.where, channel.zero = name, _local_epoch(info.get("TimeZone", ""))
     return [channel]
+
+
+def _unbroken_seconds(source: Source, rate_hz: int, start_s: int) -> Iterator[Second]:
+    """The older kind of file is samples alone, nine bytes for each two."""
+    for block in source.blocks(9 * rate_hz * _RECORDS_A_BLOCK):
+        counts = _counts(_PACKED_SAMPLES, block)
+        for at in range(0, len(counts), rate_hz):
+            yield start_s, counts[at : at + rate_hz]
+            start_s += 1
+
+
+def _logged_seconds(log: Source, rate_hz: int, notes: list[str]) -> Iterator[Second]:
+    """A device asleep goes on logging other things, which proves for how long it was alive."""
+    damaged, has_imu, is_asleep, next_s, last = 0, False, False, 0, None
+    for kind, second, payload in _records(log):
+        if is_asleep and last is not None and 0 < second - next_s < _LONGEST_SLEEP_S:
+            held = np.tile(last[-1], (rate_hz, 1))
+            yield from ((asleep_s, held) for asleep_s in range(next_s, second))
+            next_s = second
+        if kind in (_PACKED_SAMPLES, _SHORT_SAMPLES):
+            is_asleep = False
+            if len(payload) > 1:  # A payload of one byte marks a USB connection.
+                counts = _counts(kind, payload)[:rate_hz]
+                last, next_s = (counts if len(counts) else last), second + 1
+                yield second, counts
+        elif kind in (_EVENT, _DAMAGE):
+            is_asleep = payload == _FELL_ASLEEP
+            damaged += kind == _DAMAGE
+        has_imu |= kind == _IMU_SAMPLES
+    if damaged:
+        notes.append(f"damaged records were skipped in {damaged} of its places")
+    if has_imu:
+        notes.append("its gyro is not read; for that, export the IMU CSV from ActiLife")
 
 
 def _local_epoch(offset: str) -> datetime | None:

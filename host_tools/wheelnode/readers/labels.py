@@ -9,13 +9,22 @@ from typing import TYPE_CHECKING
 
 from wheelnode.readers.tables.cells import tidy
 from wheelnode_fw.formats import log
-from wheelnode_fw.formats.totals import MANOEUVRES, PROPULSIONS, STYLES
+from wheelnode_fw.formats.totals import (
+    CLASS_LETTERS,
+    LONGEST_CLASS_NAME,
+    MANOEUVRES,
+    PROPULSIONS,
+    STYLES,
+)
 
 if TYPE_CHECKING:
     from wheelnode.readers.logs import LogRecording, Note
 
 LABEL_VERSION = 1
 TRIAL = "trial"  # Its value is any name.
+CLASS = "class"  # Its value is a name of the lab's own, or NO_CLASS.
+NO_CLASS = "none"
+COURSE = "course_m"  # Its value is the length over which the trial at that time is timed.
 PUSH = "push"  # A moment, where all others are spans.
 
 _FLAG = ("0", "1")
@@ -38,7 +47,7 @@ VALUES = {
 
 @dataclass(frozen=True, order=True)
 class Label:
-    """`name` is `trial` or one of VALUES. Times are seconds from the first sample."""
+    """`name` is TRIAL, CLASS, COURSE or one of VALUES. Times are seconds from the first sample."""
 
     start_s: float
     end_s: float
@@ -54,8 +63,17 @@ def checked(name: str, value: str) -> tuple[str, str]:
         if not value or not value.isprintable() or len(json.dumps(value)) > _LONGEST_NAME_BYTES:
             raise ValueError(f"the trial's name {value[:40]!r} is empty or too long; shorten it")
         return name, value
+    if name == COURSE:
+        if not re.fullmatch(r"[1-9]\d{0,3}", value := value.strip().removesuffix(".0")):
+            raise ValueError(f"{name} cannot be {value[:40]!r}; give whole metres, such as 10")
+        return name, value
+    if name == CLASS:
+        return name, class_name(value)
     if name not in VALUES:
-        raise ValueError(f"there is no label {name[:40]!r}; give {', '.join(VALUES)} or {TRIAL}")
+        raise ValueError(
+            f"there is no label {name[:40]!r}; give {', '.join(VALUES)} or {TRIAL}, or for "
+            f"something of your own the label {CLASS}, with its name as the value"
+        )
     value = _spelled(value)
     if "1" in VALUES[name]:
         value = _FLAG_SPELLINGS.get(value, value)
@@ -63,6 +81,17 @@ def checked(name: str, value: str) -> tuple[str, str]:
         if _spelled(known) == value:
             return name, known
     raise ValueError(f"{name} cannot be {value[:40]!r}; give {' or '.join(VALUES[name])}")
+
+
+def class_name(text: str) -> str:
+    """Raises ValueError unless totals can hold the name, and a table can have it as a column."""
+    name = _spelled(text)
+    if not re.fullmatch(f"[a-z][{CLASS_LETTERS}]{{0,{LONGEST_CLASS_NAME - 1}}}", name):
+        raise ValueError(
+            f"a class cannot be called {text[:40]!r}; give up to {LONGEST_CLASS_NAME} letters from "
+            "a to z, digits and spaces, starting with a letter"
+        )
+    return name
 
 
 def _spelled(text: str) -> str:
@@ -89,7 +118,7 @@ def labels_of(recording: "LogRecording", only: Container[bytes] | None = None) -
         if isinstance(event, Feed) and origin_us is None:
             origin_us = event.time_us
         elif isinstance(event, Note) and event.kind == log.LABEL:
-            notes += [event] * (only is None or event.payload[8:] in only)
+            notes += [event] if only is None or event.payload[8:] in only else []
     # A request that was sent twice was logged twice.
     labels = {_decode(note, origin_us or 0) for note in notes}
     warning = "Some labels are damaged or from a later release, and were left out."
@@ -121,7 +150,7 @@ def _decode(note: "Note", origin_us: int) -> Label | None:
         case [version, str(name), str(value), int(start_us), int(end_us)] if (
             version == LABEL_VERSION
             and start_us <= end_us
-            and (name == TRIAL or value in VALUES.get(name, ()))
+            and (name in (TRIAL, CLASS, COURSE) or value in VALUES.get(name, ()))
         ):
             return Label((start_us - origin_us) / 1e6, (end_us - origin_us) / 1e6, name, value)
     return None

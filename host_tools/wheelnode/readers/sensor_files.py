@@ -1,9 +1,14 @@
 """Another tool's export, be it a file, a zip or a folder: chooses its sensors and reads them."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import pandas as pd
+
 from wheelnode.errors import InputError
+from wheelnode.readers import geneactiv
+from wheelnode.readers.as_tables import from_frame, from_json
 from wheelnode.readers.assembly import assemble
 from wheelnode.readers.cwa import MAGIC as CWA_MAGIC
 from wheelnode.readers.cwa import read_cwa
@@ -17,7 +22,8 @@ from wheelnode.readers.tables.options import Options
 from wheelnode.recording import Recording
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".parquet", ".gz")
-_DEVICE_SUFFIXES = (".gt3x", ".cwa")
+_DEVICE_SUFFIXES = (".gt3x", ".cwa", ".cwa.gz")
+_JSON_START = re.compile(rb"(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*\"")
 
 
 def read_sensor_files(path: Path, options: Options) -> Recording:
@@ -30,6 +36,13 @@ def read_sensor_files(path: Path, options: Options) -> Recording:
     warnings: list[str] = []
     channels = _read_files(path.as_posix(), files, about, options, warnings, may_unzip=True)
     return assemble(name, channels, options, warnings)
+
+
+def read_frame(frame: pd.DataFrame, options: Options) -> Recording:
+    file, warnings = from_frame(frame), list[str]()
+    return assemble(
+        file.name, _read_tables(file.name, [file], [], options, warnings), options, warnings
+    )
 
 
 def _read_files(
@@ -49,9 +62,13 @@ def _read_files(
         raise InputError(f"{name} holds {len(devices)} recordings; give one file at a time.")
     if len(devices or candidates) == 1:
         file, notes = (devices or candidates)[0], list[str]()
-        magic, channels = file.first_bytes(), None
+        magic, channels = next(file.blocks(64), b""), None
         if magic.startswith(CWA_MAGIC):
             channels = read_cwa(file, notes)
+        elif magic.startswith(geneactiv.MAGIC):
+            channels = geneactiv.read_geneactiv(file, notes)
+        elif _JSON_START.match(magic):
+            files = candidates = from_json(file)
         elif magic.startswith(ZIP_MAGIC) and not is_workbook(file):
             parts = from_zip(file)
             if "info.txt" in parts and parts.keys() & {"log.bin", "activity.bin"}:

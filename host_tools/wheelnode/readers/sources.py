@@ -19,7 +19,7 @@ MAX_FILES = 1000
 # Samples shrink 3 to 20 times. Below the floor any ratio is harmless.
 MAX_EXPANSION = 250
 _EXPANSION_FLOOR_BYTES = 16 * 10**6
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 1 << 22
 
 ZIP_MAGIC = b"PK\x03\x04"
 _GZIP_MAGIC = b"\x1f\x8b"

@@ -80,6 +80,11 @@ class LogRecording(Recording):
         yield first
         yield from events
 
+    def since(self, time_ms: int) -> "LogRecording":
+        """The logs from the one that was being written at that time."""
+        starts = [at for at, file in enumerate(self.files) if file.time_us <= time_ms * 1000]
+        return dataclasses.replace(self, files=self.files[max(starts, default=0) :], warnings=[])
+
     def watch_next_replay(self, take: Callable[[Samples], None]) -> None:
         """It will give `take` what `chunks` would, which saves decoding the logs twice."""
         self._watcher = take

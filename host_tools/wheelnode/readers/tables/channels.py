@@ -1,7 +1,8 @@
 """Reads a table's samples into tracks, and tells what each sensor's values are."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import chain
 
@@ -27,8 +28,7 @@ from wheelnode.readers.tables.options import Options
 from wheelnode.readers.tables.units import unit_of_gravity
 from wheelnode.readers.tracks import Track
 
-# An ActiGraph goes to sleep after this long without movement.
-_IDLE_SLEEP_AFTER_S = 10
+_AXIVITY_STAMP = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3,4}")
 _MAX_UNREADABLE_SHARE = 0.2
 _MAX_VALUE = 1e15
 
@@ -87,13 +87,21 @@ def _place_by_content(table: Table, layout: Layout) -> None:
     if len(axes) == 6:
         feels_gravity = [unit_of_gravity(np.c_[*(numbers[at] for at in t)]) for t in triads]
         triads = triads[::-1] if feels_gravity[1] else triads
-    if len(axes) != 3 and (len(axes) != 6 or sum(map(bool, feels_gravity)) != 1):
+    is_axivity = (
+        layout.times == [0]
+        and len(axes) in (3, 6)
+        and triads[0] == axes[:3]
+        and _AXIVITY_STAMP.fullmatch(str(head[0].iloc[0]))
+    )
+    if len(axes) != 3 and not is_axivity and (len(axes) != 6 or sum(map(bool, feels_gravity)) != 1):
         raise UnnamedColumnsError(
             f"{table.name}, line {table.header_line}: there is no header, and the values do not "
             f"tell which column is which; {COLUMNS_ADVICE}, by number."
         )
     for kind, columns in zip((Kind.ACCEL, Kind.GYRO), filter(None, triads), strict=False):
         layout.sensors.append(Sensor(kind, columns, f"column {columns[0] + 1}", rank=-10))
+    for sensor, unit in zip(layout.sensors, ("g", "deg/s") if is_axivity else (), strict=False):
+        sensor.usual_unit = unit
     if layout.times == [3] and axes == [0, 1, 2] and 1e12 < head[3].pipe(_middle, table) < 4e12:
         layout.sensors[0].usual_unit = "m/s2"  # As Android gives it, with or without gravity.
     placed = " and ".join(
@@ -141,7 +149,7 @@ def _timing(plan: Plan, head: pd.DataFrame, options: Options, notes: list[str]) 
             f"{table.name}, line {table.header_line}: there is no time column; "
             "give the rows' rate with --rate, or name the column with --columns."
         )
-    elif not options.rate_hz:
+    elif not options.rate_hz and not habits.start:  # A tool that states both keeps to them.
         notes.append(f"rows were timed at the {rate_hz:g} Hz that the file states")
     start = habits.start
     if dated := next((c for c in clocks if c.base is not Base.UNKNOWN), None):
@@ -191,25 +199,6 @@ class _Losses:
         self.first_garbled = self.first_garbled or garbled.get(min(garbled, default=0), "")
 
 
-@dataclass
-class _Sleep:
-    """Finds where ActiLife has repeated the last sample while the device slept."""
-
-    rate_hz: float
-    count: int = 0
-    _last: NDArray[np.float64] = field(default_factory=lambda: np.full(3, np.nan))
-    _run: int = 0
-
-    def is_filled(self, accel: NDArray[np.float64]) -> NDArray[np.bool_]:
-        rows = np.arange(len(accel))
-        changed = (accel != np.r_[[self._last], accel[:-1]]).any(1)
-        repeats = rows - np.maximum.accumulate(np.where(changed, rows, -1 - self._run))
-        self._last, self._run = accel[-1], int(repeats[-1])
-        filled: NDArray[np.bool_] = repeats >= _IDLE_SLEEP_AFTER_S * self.rate_hz
-        self.count += int(filled.sum())
-        return filled
-
-
 def read_channels(
     plan: Plan, sensors: list[Sensor], options: Options, notes: list[str]
 ) -> list[Channel]:
@@ -224,11 +213,11 @@ def read_channels(
     groups = _sampled_together(sensors, {id(s): _values(table, head, s) for s in sensors})
     tracks = [Track(table.name) for _ in groups]
     losses, rows_read = _Losses(), 0
-    sleep = _Sleep(plan.habits.rate_hz or 100) if plan.habits.fills_sleep else None
     for block in chain([head], blocks):
-        values = [np.hstack([_values(table, block, s) for s in group]) for group in groups]
-        has_values = ~np.isnan(np.hstack(values)).all(1)
-        is_words = ~has_values & block[columns].notna().any(axis=1).to_numpy()
+        values = [_values(table, block, *group) for group in groups]
+        is_words = np.logical_and.reduce([np.isnan(each).all(1) for each in values])
+        if is_words.any():
+            is_words &= block[columns].notna().any(axis=1).to_numpy()
         time_s = timing.seconds(block, ~is_words)
         usable = ~np.isnan(time_s) & ~block[SPILLED].to_numpy(bool)
         kept = [usable & _is_whole(g, v) for g, v in zip(groups, values, strict=True)]
@@ -246,18 +235,14 @@ def read_channels(
                 f"{table.name}, {losses.first_garbled}, and many rows are as hard to read; "
                 "mend them, or name other columns with --columns."
             )
-        if sleep:
-            kept[0] &= ~sleep.is_filled(values[0][:, :3])
         for track, keep, group_values in zip(tracks, kept, values, strict=True):
-            track.add(time_s[keep], block.index.to_numpy()[keep], group_values[keep])
+            rows = slice(None) if keep.all() else keep
+            track.add(time_s[rows], block.index.to_numpy()[rows], group_values[rows])
     if tracks[0].count < 2:
         why = f", {losses.first}, which leaves" if losses.first else " has"
         raise InputError(f"{table.name}{why} fewer than two samples; export the recording again.")
     if losses.count:
         notes.append(f"{losses.count} of the rows could not be read and are gaps ({losses.first})")
-    if sleep and sleep.count:
-        asleep_s = sleep.count / sleep.rate_hz
-        notes.append(f"{asleep_s:.0f} s of repeated samples are idle sleep, and count as missing")
     base = timing.clock.base if timing.clock else Base.UNKNOWN
     where = f"{table.name}, line {table.header_line}"
     channels = []
@@ -276,15 +261,16 @@ def read_channels(
 
 def _filled(blocks: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     for block in blocks:
-        is_filled = block.drop(columns=SPILLED).notna().any(axis=1)
-        if is_filled.any():
+        filled = [block[at].notna().to_numpy() for at in block if at != SPILLED]
+        if (is_filled := np.logical_or.reduce(filled)).any():
             yield block if is_filled.all() else block[is_filled]
 
 
-def _values(table: Table, block: pd.DataFrame, sensor: Sensor) -> NDArray[np.float64]:
-    values = np.column_stack([as_numbers(table, block[at], sensor.unit) for at in sensor.columns])
+def _values(table: Table, block: pd.DataFrame, *sensors: Sensor) -> NDArray[np.float64]:
+    """Laid out by column, as NumPy is slow along rows as short as these."""
+    values = np.array([as_numbers(table, block[at], s.unit) for s in sensors for at in s.columns])
     values[abs(values) > _MAX_VALUE] = np.nan
-    return values
+    return values.T
 
 
 def _sampled_together(

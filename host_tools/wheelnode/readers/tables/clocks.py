@@ -20,6 +20,7 @@ from wheelnode.readers.tables.options import TIME_UNITS, Options
 Floats = NDArray[np.float64]
 
 _EPOCH = datetime(1970, 1, 1)
+_STRAY_STEPS, _STRAY_S, _STRAY_AT_AN_END_S = 20, 1.0, 1800.0
 _DAY_S = 86_400
 _UNIX_RANGE_S = (1e9, 4e9)  # 2001 to 2096.
 # Narrower than the factor of 1000 between units, so that at most one unit fits.
@@ -73,6 +74,7 @@ class Clock:
     def seconds(self, block: pd.DataFrame) -> Floats:
         """The next block's times, with NaN where there is none."""
         ticks = self.ticks(block)
+        ticks[self._strays(ticks)] = np.nan
         known = ~np.isnan(ticks)
         if known.any():
             ticks[known] = self._without_jumps(ticks[known])
@@ -141,6 +143,20 @@ class Clock:
         except (ValueError, AttributeError):
             return None
         return _since_epoch(moments) if is_alike else None
+
+    def _strays(self, ticks: Floats) -> NDArray[np.intp]:
+        """Single rows whose time is far from those of the rows around, which follow each other."""
+        rows = np.flatnonzero(~np.isnan(ticks))
+        steps = np.diff(ticks[rows])
+        is_far = abs(steps) > max(_STRAY_STEPS * self.step, _STRAY_S * self.ticks_per_s)
+        # In shuffled rows a large step means nothing.
+        if not is_far.any() or len(steps) < _STRAY_STEPS or np.mean(steps < 0) > 1 / 4:
+            return rows[:0]
+        is_skipped = is_far[:-1] & is_far[1:] & (abs(steps[:-1] + steps[1:]) <= 5 * self.step)
+        # At either end there is one side to judge by, so only a far greater leap will do.
+        is_dated = self.base is not Base.UNKNOWN  # A counter may wrap there.
+        first, last = is_dated & (abs(steps[[0, -1]]) > _STRAY_AT_AN_END_S * self.ticks_per_s)
+        return rows[np.r_[first and not is_far[1], is_skipped, last and not is_far[-2]]]
 
     def _without_jumps(self, ticks: Floats) -> Floats:
         """Undoes a counter's wraps and a wall clock's changes for summer time."""

@@ -46,7 +46,7 @@ _KIND_WORDS = {
 }
 _KIND_LETTERS = {"a": Kind.ACCEL, "g": Kind.GYRO, "w": Kind.GYRO, "ω": Kind.GYRO}
 _WITHOUT_GRAVITY = r"lin|user|free|without|dynamic"
-_SECOND_BEST = r"uncal|raw|high ?g"
+_SECOND_BEST = r"uncal|raw|high ?g|ln\b"  # Shimmer's low-noise accelerometer clips at 2 g.
 _TIME_WORDS = (
     r"(date|sample|unix|epoch)?time|t\b|ts\b|date|epoch|elapsed|unix|utc|stamp|clock"
     r"|zeit|datum|tiempo|temps|tempo|tijd|fecha|hora|uhrzeit"

@@ -33,7 +33,6 @@ class Habits:
     date_order: str | None = None
     start: datetime | None = None  # Of the first row.
     zero: datetime | None = None  # When the time column read zero.
-    fills_sleep: bool = False
 
 
 def recognize(table: Table, layout: Layout, beside: list[Source]) -> Habits:
@@ -73,7 +72,7 @@ def _actigraph(table: Table) -> Habits:
     if field(r"Epoch Period \S+ ([\d:]+)").strip("0:"):
         raise InputError(f"{table.name} holds ActiGraph counts; export the raw samples instead.")
     order = {"M": "mdy", "d": "dmy"}.get(field(r"date format (\w)"))
-    habits = Habits(date_order=order, fills_sleep=True)
+    habits = Habits(date_order=order)
     habits.rate_hz = float(field(r"at (\d+) Hz") or 0) or None
     with suppress(ValueError):
         start = field(r"Start Date ([\d./-]+)") + " " + field(r"Start Time ([\d:]+)")

@@ -30,6 +30,7 @@ _SPACES = " "
 _WORKBOOK = "\t"  # The one separator that a sheet is given with.
 # Not the space before a bracketed unit.
 _SPACES_BETWEEN_CELLS = re.compile(r"(?<=\S)[ \t]+(?=[^\s(\[])")
+_ARRIVAL = r"(?m)^(\d\d:\d\d:\d\d\.\d{3}) -> "
 _VALUE = re.compile(r"[-+(]?[.,]?\d|.*\d:\d\d")
 
 
@@ -60,7 +61,7 @@ def find_tables(source: Source, sheet: str | None) -> list[Callable[[], Table]]:
     if source.first_bytes().startswith(b"PAR1"):
         return [partial(_parquet_table, source)]
     if not is_workbook(source):
-        blocks = partial(line_blocks, source)
+        blocks = partial(_with_arrival_times, source)
         return [partial(_text_table, source.name, source.file_name, blocks, SEPARATORS + _SPACES)]
     sheets = workbook_sheets(source)
     chosen = [s for s in sheets if sheet is None or s.title.casefold() == sheet.casefold()]
@@ -71,6 +72,19 @@ def find_tables(source: Source, sheet: str | None) -> list[Callable[[], Table]]:
         partial(_text_table, f"{source.name}, sheet {s.title}", s.title, s.blocks, _WORKBOOK)
         for s in chosen
     ]
+
+
+def _with_arrival_times(source: Source) -> Iterator[str]:
+    """Arduino's serial monitor starts each line with the time and an arrow. That is a column."""
+    mark = None
+    for text in line_blocks(source):
+        if mark is None:
+            found = re.search(rf"{_ARRIVAL}[-+.\d]+([{SEPARATORS} ])", text[:_HEAD_CHARS])
+            mark = found[2] if found else ""
+        if mark:
+            text = re.sub(rf"{_ARRIVAL}(?=[^\W\d])", f"time{mark}", text)
+            text = re.sub(_ARRIVAL, rf"\1{mark}", text)
+        yield text
 
 
 def _text_table(
@@ -87,7 +101,7 @@ def _text_table(
     body = [row for row in rows[start:] if _count(row)[0] >= 2]
     width = Counter(map(len, body)).most_common(1)[0][0]
     above = [at for at in range(start) if _is_header_like(rows[at])][-_HEADER_ROWS:]
-    header = _aligned([rows[at] for at in above], body, width)
+    header = _aligned([rows[at] for at in above], body, width, separator)
     width = max([width, *map(len, header[-1:])])
     decimal = cells.find_decimal_mark(cell for row in body[:60] for cell in row)
     return Table(
@@ -115,7 +129,9 @@ def _separator(lines: list[str], separators: str) -> str:
     return "\t" if _numeric_score(rows) > 2 * len(rows) and not is_mixed else best
 
 
-def _aligned(header: list[list[str]], body: list[list[str]], width: int) -> list[list[str]]:
+def _aligned(
+    header: list[list[str]], body: list[list[str]], width: int, separator: str
+) -> list[list[str]]:
     """The header with each name above its column, or none if it is too short to be one."""
     named = max(map(len, header[-2:]), default=0)
     filled = max(at + 1 for at, cell in enumerate(body[0]) if cell)
@@ -125,7 +141,7 @@ def _aligned(header: list[list[str]], body: list[list[str]], width: int) -> list
         if _has_row_numbers(body):
             return [["", *row] for row in header]
         # Spaces have parted a date from its time of day.
-        for at, pair in enumerate(pairwise(body[0])):
+        for at, pair in enumerate(pairwise(body[0] if separator == _SPACES else ())):
             if ":" not in pair[0] and cells.has_time_of_day(pair[1]):
                 return [[*row[:at], "date", *row[at:]] for row in header]
     return header
@@ -203,7 +219,7 @@ def _frames(
             text = text.split("\n", skipped_lines)[-1]
         if separator == _SPACES:
             text = _spaces_to_tabs(text)
-        elif separator == ",":
+        elif separator == "," and ";" in text:
             text = text.replace(";\n", "\n")
         parse = partial(_parse, text, separator.replace(_SPACES, "\t"), width, decimal, columns)
         count = text.count("\n")

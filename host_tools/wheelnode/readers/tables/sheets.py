@@ -38,6 +38,7 @@ class Row:
     _cells: dict[str, str]
     _decimal: str | None
     _date_order: str | None
+    _others: dict[int, str]
 
     def text(self, column: str) -> str:
         """The cell without padding; empty if it is blank or an optional column is absent."""
@@ -47,6 +48,17 @@ class Row:
                 "save the file as UTF-8, which Excel calls CSV UTF-8"
             )
         return text
+
+    def others(self) -> dict[str, str]:
+        """The filled cells under the columns that were not asked for, by their names as typed."""
+        found = {
+            name: self.all_cells[at]
+            for at, name in self._others.items()
+            if at < len(self.all_cells)
+        }
+        if any(UNREADABLE in text for item in found.items() for text in item):
+            raise self.error("some letters' encoding cannot be told; save the file as CSV UTF-8")
+        return {name: text for name, text in found.items() if name and text}
 
     def number(self, column: str) -> float:
         """The cell as a finite number. It may end in the unit that ends the column's name."""
@@ -132,7 +144,7 @@ def read_tables(
                     _refuse_lookalikes(where, header, places, lookalikes or {})
                     found.add(title)
                     body = _rows_below(line, text, separator, len(keys))
-                    yield title, _rows(name, body, keys, places)
+                    yield title, _rows(name, body, header, places)
                     break
                 missing = min(missing, absent, key=len)
     except csv.Error as error:
@@ -215,9 +227,11 @@ def _refuse_lookalikes(
 def _rows(
     file: str,
     rows: Iterator[tuple[int, int, list[str], str | None]],
-    keys: list[str],
+    header: list[str],
     places: dict[str, int | None],
 ) -> list[Row]:
+    keys = [_key(cell) for cell in header]
+    others = {at: cells.tidy(name) for at, name in enumerate(header) if at not in places.values()}
     found: dict[int, dict[str, str]] = {}
     as_read = {}
     for line, last_line, row, fault in rows:
@@ -234,5 +248,6 @@ def _rows(
     decimal = cells.find_decimal_mark(spellings[:_SPELLINGS_LOOKED_AT])
     date_order = cells.find_date_order(spellings)
     return [
-        Row(file, line, *as_read[line], row, decimal, date_order) for line, row in found.items()
+        Row(file, line, *as_read[line], row, decimal, date_order, others)
+        for line, row in found.items()
     ]

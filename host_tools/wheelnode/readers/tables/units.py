@@ -93,10 +93,9 @@ def accel_scale(
             raise InputError(f"{about}, which is gravity in no known unit; {advice}.")
         if felt not in (None, unit):
             raise InputError(f"{about}, which is gravity in {felt} and not {unit}; {advice}.")
-        if sensor.unit is None:
-            why = "the size of gravity" if felt else "what its source usually writes"
+        if unit not in (sensor.unit, sensor.usual_unit):
             notes.append(
-                f"acceleration has no unit, and was read as {unit} from {why} "
+                f"acceleration has no unit, and was read as {unit} from the size of gravity "
                 "(--accel-unit overrides this)"
             )
         per_g = ACCEL_UNITS[unit]
@@ -177,10 +176,11 @@ def gyro_scale(
             unit, why = _unsaid_gyro_unit(gyro, peak, tilting, sensor)
             if unit is None:
                 raise InputError(f"{about} has no unit, and the movement tells none; {advice}.")
-            notes.append(
-                f"the gyro has no unit, and was read as {unit} from {why} "
-                "(--gyro-unit overrides this)"
-            )
+            if unit != sensor.usual_unit:
+                notes.append(
+                    f"the gyro has no unit, and was read as {unit} from {why} "
+                    "(--gyro-unit overrides this)"
+                )
         per_dps = GYRO_UNITS[unit]
     if peak / per_dps > _MAX_DPS:
         raise InputError(f"{about} reaches {peak / per_dps:.0f} deg/s, which cannot be; {advice}.")
@@ -196,7 +196,7 @@ def _unsaid_gyro_unit(
     if unit := tilting.unit(least_agreement=0.8 if sensor.usual_unit else 0.5):
         return unit, "how gravity turns"
     if sensor.usual_unit:
-        return sensor.usual_unit, "what its source usually writes"
+        return sensor.usual_unit, ""
     if _SURELY_NOT_RADIANS < peak < _MAX_DPS and tilting.agreement < 0.8:
         return "deg/s", "its range"
     if _LEAST_MOVEMENT_RAD_S < peak < _SURELY_NOT_RADIANS and len(gyro) >= _WINDOW_ROWS:
