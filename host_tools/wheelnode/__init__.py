@@ -12,9 +12,11 @@ from wheelnode_fw import VERSION
 if TYPE_CHECKING:
     from wheelnode.analysis.analyze import analyze
     from wheelnode.analysis.combine.combined import Combined, combine
+    from wheelnode.analysis.model_inputs import features
     from wheelnode.analysis.result import Analysis
     from wheelnode.readers import read
     from wheelnode.recording import Recording
+    from wheelnode.results.opened_study import StudyTables, open_study
 
 __version__ = VERSION
 __all__ = [
@@ -25,9 +27,12 @@ __all__ = [
     "NodeError",
     "Recording",
     "SettingError",
+    "StudyTables",
     "ToolError",
     "analyze",
     "combine",
+    "features",
+    "open_study",
     "read",
 ]
 
@@ -37,6 +42,9 @@ _HOMES = {
     "analyze": "wheelnode.analysis.analyze",
     "Combined": "wheelnode.analysis.combine.combined",
     "combine": "wheelnode.analysis.combine.combined",
+    "features": "wheelnode.analysis.model_inputs",
+    "open_study": "wheelnode.results.opened_study",
+    "StudyTables": "wheelnode.results.opened_study",
     "read": "wheelnode.readers",
     "Recording": "wheelnode.recording",
 }

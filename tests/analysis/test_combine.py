@@ -17,6 +17,7 @@ from wheelnode.analysis.combine.alignment import align
 from wheelnode.analysis.combine.timeline import Timeline
 from wheelnode.cli.main import main
 from wheelnode.models import shipped_model
+from wheelnode.results.report import Units
 from wheelnode.results.report.combined import combined_page
 from wheelnode.simulation.hand import wrist_path
 from wheelnode_fw.formats.model import Model, pack_model
@@ -112,7 +113,7 @@ def test_a_watch_left_behind_never_makes_a_chair_pushed():
     assert summary["unsure_s"] > 60
     assert summary["pushed_s"] == summary["self_s"] == 0
     assert summary["arm_work_s"] is summary["parked_pushes"] is None
-    text = text_of(combined_page(found))
+    text = text_of(combined_page(found, Units()))
     assert "Arm work in a parked chair | not known |" in text
     assert "No pushes were found" not in text
 

@@ -29,7 +29,7 @@ def written_with(count, write):
     totals = Totals()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(fields, "FIELDS", count)
-        totals.add(DAY * 96, row_of(count))
+        totals.quarters[DAY * 96] = row_of(count)
         return write(totals)
 
 

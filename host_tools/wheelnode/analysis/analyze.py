@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from wheelnode.analysis import caveats
+from wheelnode.analysis.continuing import DisagreementError, continued
+from wheelnode.analysis.episodes import Episodes
 from wheelnode.analysis.events import Events
 from wheelnode.analysis.holds import Holds, checked_starts
 from wheelnode.analysis.measures import summary_of
@@ -30,6 +32,8 @@ from wheelnode_fw.core.pipeline import CORE_VERSION
 from wheelnode_fw.core.steps import STEP_MS
 from wheelnode_fw.formats import totals as fields
 from wheelnode_fw.formats.totals import Totals
+
+Source = str | PathLike[str] | Recording | pd.DataFrame
 
 _MOST_KEPT_STEPS = 100_000  # Over two hours. The epochs of a longer recording are made on demand.
 
@@ -60,7 +64,7 @@ def _recount_bouts(totals: Totals, bouts: pd.DataFrame) -> None:
 
 
 def analyze(
-    path_or_recording: str | PathLike[str] | Recording,
+    path_or_recording: Source,
     mount: str | None = None,
     side: str | None = None,
     wheel_diameter_m: float | None = None,
@@ -77,7 +81,8 @@ def analyze(
     """Runs the node's own core over a recording. A node's log supplies whatever is not given.
 
     Args:
-        path_or_recording: A log, a folder of logs, another tool's export, or what `read` gave.
+        path_or_recording: A log, a folder of logs, another tool's export, a DataFrame with such
+            an export's columns, or what `read` gave.
         mount: `wheel`, `frame` or `wrist`. The sensor may sit at any angle.
         side: `left` or `right`. Found from the first turns if not given.
         wheel_diameter_m: Over the tyre. Without it, a wheel sensor gives no distance.
@@ -99,19 +104,25 @@ def analyze(
     request = replace(checked, relief_starts_s=checked_starts(relief_starts_s)).with_model(
         model if isinstance(model, bytes | None) else load_model(model, mount)
     )
-    if not isinstance(path_or_recording, str | PathLike | Recording):
-        raise SettingError("Give the path of a recording, or what wheelnode.read returned.")
-    recording = (
-        path_or_recording
-        if isinstance(path_or_recording, Recording)
-        else read(path_or_recording, clock_zone=clock_zone_for(timezone))
-    )
-    return analysis_of(recording, request, timezone)
+    return analysis_of(recording_of(path_or_recording, timezone), request, timezone)
+
+
+def recording_of(source: Source, timezone: str | tzinfo | None = None) -> Recording:
+    if isinstance(source, Recording):
+        return source
+    if not isinstance(source, str | PathLike | pd.DataFrame):
+        raise SettingError("Give a recording's path, a DataFrame, or what wheelnode.read returned.")
+    return read(source, clock_zone=clock_zone_for(timezone))
 
 
 def analysis_of(
-    recording: Recording, request: Request, timezone: str | tzinfo | None, checks_mount: bool = True
+    recording: Recording,
+    request: Request,
+    timezone: str | tzinfo | None,
+    checks_mount: bool = True,
+    earlier: Record | None = None,
 ) -> Analysis:
+    """With `earlier`, the recording is the end of the same logs: see `continuing`."""
     warnings: list[str] = []
     start, zone = _clock(recording, timezone, warnings)
 
@@ -121,7 +132,7 @@ def analysis_of(
         origin_us = (start - UNIX_EPOCH) // timedelta(microseconds=1) if start else 0
         return run_samples(recording, request, origin_us, sink)
 
-    events, holds = Events(request.bout_rule), Holds()
+    events, holds, episodes = Events(request.bout_rule), Holds(), Episodes()
     kept: list[tuple[Times, Rows]] = []
     sampled_ms: list[Span] = []
     steps_seen = 0
@@ -130,6 +141,7 @@ def analysis_of(
         nonlocal steps_seen
         events.add(start_ms, rows)
         holds.add(start_ms, rows)
+        episodes.add(start_ms, rows)
         sampled_ms.append((int(start_ms[0]), int(start_ms[-1]) + STEP_MS))
         steps_seen += len(rows)
         if steps_seen <= _MOST_KEPT_STEPS:
@@ -165,16 +177,24 @@ def analysis_of(
         start=start,
         zone=zone,
         tables=event_tables(raw, run.origin_ms, model.mount, row[fields.UNKNOWN])
-        | holds.tables(run.origin_ms, model.mount),
+        | holds.tables(run.origin_ms, model.mount)
+        | {"episodes": episodes.table(run.origin_ms, run.totals)},
         settings=request.as_used(model.mount, settings)
         | {"timezone": str(zone), "model": ", ".join(run.models), "core_version": CORE_VERSION},
-        absent=caveats.absent_measures(row, model.mount, settings, run.reasons),
         experimental=caveats.experimental_measures(model),
         distance_error_percent=model.distance_error_percent or None,
-        warnings=recording.warnings
-        + warnings
-        + run.warnings
-        + caveats.warnings_about(row, model, settings),
+    )
+    warnings = recording.warnings + warnings + run.warnings
+    if earlier:
+        if not run.is_as_logged:
+            raise DisagreementError
+        outdated = caveats.warnings_about(earlier, model, settings)
+        warnings = [each for each in earlier.warnings + warnings if each not in outdated]
+        record = continued(earlier, record)
+    record = replace(
+        record,
+        absent=caveats.absent_measures(record.totals.sum(), model.mount, settings, run.reasons),
+        warnings=[*dict.fromkeys(warnings), *caveats.warnings_about(record, model, settings)],
     )
     experimental = caveats.experimental_measures(model, summary_of(run.totals))
     return Analysis(record, experimental, run.warnings, recording, replay_kept if kept else trace)

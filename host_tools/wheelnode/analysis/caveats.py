@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from wheelnode.analysis.measures import MEASURES, Measure, summarise, untold
+from wheelnode.analysis.record import Record
 from wheelnode_fw.core.course import USUAL_TRACK_MM
 from wheelnode_fw.core.on_chair import LARGEST_ESTIMATE_ERROR
 from wheelnode_fw.core.settings import CoreSettings
@@ -21,6 +22,8 @@ _NO_ESTIMATE = (
 def _reason(bit: int, mount: str, settings: CoreSettings) -> str:
     if bit == fields.NO_LOOPS:
         return "the model knows only two styles"
+    if bit == fields.NO_BOUTS:
+        return "the node counted bouts by another rule than the study's, and its logs have not come"
     if mount == "wrist" and not bit & (fields.NO_PUSHES | _NEEDS_WRIST):
         return "a wrist sensor cannot tell this"
     if mount != "wrist" and bit & _NEEDS_WRIST:
@@ -76,8 +79,14 @@ def experimental_measures(model: Model, summary: Mapping[str, object] | None = N
     return shown
 
 
-def warnings_about(row: list[int], model: Model, settings: CoreSettings) -> list[str]:
-    warnings = []
+def warnings_about(record: Record, model: Model, settings: CoreSettings) -> list[str]:
+    row, warnings = record.totals.sum(), []
+    if record.node_only_ms:
+        warnings.append(
+            f"{sum(record.node_only_ms.values()) / 1000:.0f} s are node_only: the node counted "
+            "them, but the logs lack their samples, so they are in the totals and in no other "
+            "table."
+        )
     if model.mount == "wheel" and settings.wheel_diameter_mm is None:
         warnings.append("There is no distance or speed, as the wheel diameter was not given.")
     elif model.mount == "wheel" and settings.track_mm is None and row[fields.TURNED_DEG]:

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from wheelnode.analysis.measures import MEASURES, summary_of
+from wheelnode.analysis.measures import MEASURES, classes_in, summary_of
 from wheelnode.zones import day_length_s, quarter_start
 from wheelnode_fw.formats.totals import Totals
 
@@ -31,14 +31,15 @@ def totals_by_day(totals: Totals, zone: tzinfo) -> dict[date, Totals]:
     return dict(sorted(days.items()))
 
 
-def _measures(parts: list[Totals]) -> pd.DataFrame:
-    table = pd.DataFrame([summary_of(part) for part in parts], columns=list(MEASURES))
+def _measures(parts: list[Totals], whole: Totals) -> pd.DataFrame:
+    columns = [*MEASURES, *(measure.name for measure in classes_in(whole))]
+    table = pd.DataFrame([summary_of(part) for part in parts], columns=columns)
     return table.apply(pd.to_numeric) if parts else table.astype(float)
 
 
 def day_table(totals: Totals, zone: tzinfo) -> pd.DataFrame:
     days = totals_by_day(totals, zone)
-    table = _measures(list(days.values()))
+    table = _measures(list(days.values()), totals)
     table.insert(0, "date", list(days))
     table.insert(1, "day_s", [day_length_s(day, zone) for day in days])
     return table
@@ -48,7 +49,7 @@ def hour_table(totals: Totals, zone: tzinfo) -> pd.DataFrame:
     """Only hours of which some was recorded. When the clocks go back, one hour comes twice."""
     hours = _grouped(totals, lambda quarter: quarter - quarter_start(quarter, zone).minute // 15)
     starts = [quarter_start(quarter, zone) for quarter in hours]
-    table = _measures(list(hours.values()))
+    table = _measures(list(hours.values()), totals)
     table.insert(0, "date", [start.date() for start in starts])
     table.insert(1, "hour", [start.hour for start in starts])
     table.insert(2, "start", [start.isoformat() for start in starts])

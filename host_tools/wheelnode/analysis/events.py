@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import ndimage
 
-from wheelnode.analysis.measures import MPS2_A_MG
+from wheelnode.analysis.measures import MPS2_A_MG, SPEED_BAND_EDGES_MPS, SPEED_BANDS
 from wheelnode.analysis.tracing_core import Rows, Times
 from wheelnode_fw.core import steps
 from wheelnode_fw.core.steps import STEP_MS
@@ -13,11 +14,12 @@ Indexes = NDArray[np.intp]
 
 _STEPS_TO_HOLD = 50_000
 _LONGEST_PAUSE_MS = 600_000  # No bout reaches across a longer one, under any settings.
-_LONGEST_STROKE_MS = 3000  # A push after a longer wait starts a new series, and has no cadence.
+LONGEST_STROKE_MS = 3000  # A push after a longer wait starts a new series, and has no cadence.
 
 # Sonenblum and others (2012): a bout starts with 0.61 m in 5 s, and ends with under 0.76 m in 15 s.
 _SONENBLUM_START = (5000, 610)
 _SONENBLUM_END = (15_000, 760)
+_SECOND_STEPS = 13  # Which evens out the surge within each stroke.
 
 
 class Events:
@@ -107,6 +109,13 @@ def _sonenblum_bouts(start_ms: Times, rows: Rows) -> tuple[Times, Times]:
     return starts_ms, ends_ms
 
 
+def second_means(travel_mm: NDArray[np.integer]) -> NDArray[np.float64]:
+    """In m/s, from the travel in each step."""
+    # Summed in whole numbers, so that a figure does not depend on the rows before it.
+    sums_mm = ndimage.convolve1d(np.abs(travel_mm), np.ones(_SECOND_STEPS, int), mode="nearest")
+    return np.asarray(sums_mm / (_SECOND_STEPS * STEP_MS))
+
+
 def _bouts(start_ms: Times, rows: Rows, starts_ms: Times, ends_ms: Times) -> pd.DataFrame:
     # With the creep into and out of the bout, as in the totals.
     creep_ms = steps.LOOK_AHEAD * STEP_MS
@@ -118,6 +127,9 @@ def _bouts(start_ms: Times, rows: Rows, starts_ms: Times, ends_ms: Times) -> pd.
     vibration_mg2 = _sums(rows[:, steps.VIBRATION_MG2] * moving, first, end) / np.maximum(
         moving_steps, 1
     )
+    travel_mm = _sums(np.abs(rows[:, steps.ROLLED_MM]), first, end)
+    speed_mps = second_means(rows[:, steps.ROLLED_MM]).round(3)
+    bands = np.digitize(speed_mps, SPEED_BAND_EDGES_MPS)
     return pd.DataFrame(
         {
             "start_ms": starts_ms,
@@ -127,7 +139,15 @@ def _bouts(start_ms: Times, rows: Rows, starts_ms: Times, ends_ms: Times) -> pd.
             "pushes": _sums(rows[:, steps.PUSH_MS] > 0, first, end),
             "turns": _sums(rows[:, steps.TURN_MS] > 0, first, end),
             "roughness_mps2": np.sqrt(vibration_mg2) * MPS2_A_MG,
-            "wheel_travel_mm": _sums(np.abs(rows[:, steps.ROLLED_MM]), first, end),
+            "wheel_travel_mm": travel_mm,
+            "wheel_speed_mps": (travel_mm / (ends_ms - starts_ms)).round(3),
+            "peak_speed_mps": np.array(
+                [speed_mps[a:b].max(initial=0) for a, b in zip(first, end, strict=True)], float
+            ),
+        }
+        | {
+            name: _sums(moving * (bands == band), first, end) * STEP_MS / 1000
+            for band, name in enumerate(SPEED_BANDS)
         }
     )
 
@@ -136,7 +156,7 @@ def _pushes(start_ms: Times, rows: Rows) -> pd.DataFrame:
     at = np.flatnonzero(rows[:, steps.PUSH_MS])
     time_ms = start_ms[at] + rows[at, steps.PUSH_MS] - 1
     cycle_ms = np.diff(time_ms, append=time_ms[-1:] + 10**9).astype(float)
-    cycle_ms[cycle_ms > _LONGEST_STROKE_MS] = np.nan
+    cycle_ms[cycle_ms > LONGEST_STROKE_MS] = np.nan
     travel_mm = _sums(np.abs(rows[:, steps.TRAVEL_MM]), at, np.roll(at, -1))
     on_ms, off_ms = rows[at, steps.HAND_ON_MS] - 1, rows[at, steps.HAND_OFF_MS] - 1
     return pd.DataFrame(

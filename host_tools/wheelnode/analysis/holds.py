@@ -87,11 +87,15 @@ class Holds:
                 "exercise": np.array(EXERCISES)[exercise],
             }
         )
-        sessions = holds.groupby("session", as_index=False).agg(
-            start_s=("start_s", "min"),
-            end_s=("end_s", "max"),
-            holds=("held_s", "size"),
-            held_s=("held_s", "sum"),
-        )
-        sessions["since_last_s"] = sessions["start_s"] - sessions["end_s"].shift()
-        return {"holds": holds, "relief_sessions": sessions}
+        return {"holds": holds, "relief_sessions": sessions_of(holds)}
+
+
+def sessions_of(holds: pd.DataFrame) -> pd.DataFrame:
+    sessions = holds.groupby("session", as_index=False).agg(
+        start_s=("start_s", "min"),
+        end_s=("end_s", "max"),
+        holds=("held_s", "size"),
+        held_s=("held_s", "sum"),
+    )
+    sessions["since_last_s"] = sessions["start_s"] - sessions["end_s"].shift()
+    return sessions

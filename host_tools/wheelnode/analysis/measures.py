@@ -3,8 +3,9 @@
 A measure's name ends in its unit. The table's order is that of every summary and export.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Literal
 
 from wheelnode_fw.core import steps
@@ -15,6 +16,13 @@ MPS2_A_MG = 0.00980665
 NO_MEASURED_DISTANCE = f.NO_DISTANCE | f.ESTIMATED_DISTANCE
 # In a turn a wheel goes further or less far than the centre, so that path needs the turning too.
 NO_CENTRE_DISTANCE = NO_MEASURED_DISTANCE | f.NO_TURNS
+
+SPEED_BAND_EDGES_MPS = (0.5, 1.0)  # About the median of daily bouts, and a slow walk.
+SPEED_BANDS = {
+    "slow_s": "under 0.5 m/s",
+    "medium_s": "from 0.5 to under 1 m/s",
+    "fast_s": "1 m/s or more",
+}
 
 _UNITS = {
     "s": "s",
@@ -58,6 +66,7 @@ class Measure:
         rests_on: For one that only a period has, the measure whose caveats it shares.
         output: The model's output behind it, which the model may mark as experimental.
         is_simulated: Whether it is experimental with any model.
+        own_class: The lab's own class that it is of. Its field is that of the first class.
     """
 
     name: str
@@ -72,6 +81,7 @@ class Measure:
     rests_on: str = ""
     output: str = ""
     is_simulated: bool = False
+    own_class: str = ""
 
     @property
     def unit(self) -> str:
@@ -91,6 +101,8 @@ class Measure:
 
     def is_stored(self, row: list[int]) -> bool:
         """False if any of the row's time was counted before one of its fields existed."""
+        if self.own_class:
+            return self.own_class in f.class_names(row)
         return max(self.fields) < f.stored_fields(row)
 
     def of(self, row: list[int]) -> float | None:
@@ -98,7 +110,8 @@ class Measure:
         is_empty = not row[f.RECORDED_MS] and self.name != "recorded_s"
         if is_empty or untold(row) & self.absent_if or not self.is_stored(row):
             return None
-        values = [row[field] for field in self.fields]
+        place = f.class_names(row).index(self.own_class) if self.own_class else 0
+        values = [row[field + place] for field in self.fields]
         if self.formula:
             return self.formula(*values)
         return sum(values) / self.divisor if self.divisor > 1 else sum(values)
@@ -172,10 +185,10 @@ MEASURES = {measure.name: measure for measure in (
     Measure("bouts", "Bouts",
             "Spells of continuous movement. By default a pause of 3 s ends one, and movement under "
             "2 s is none. A bout counts where it starts.",
-            (f.BOUTS,), topic="Bouts"),
+            (f.BOUTS,), f.NO_BOUTS, "Bouts"),
     Measure("longest_bout_s", "Longest bout",
             "The longest bout, from first movement to last, short pauses and all.",
-            (f.LONGEST_BOUT_MS,), topic="Bouts", adds_up="max"),
+            (f.LONGEST_BOUT_MS,), f.NO_BOUTS, "Bouts", adds_up="max"),
     Measure("pushes", "Pushes", "Propulsive strokes. Braking, coasting and being pushed are none.",
             (f.PUSHES,), f.NO_PUSHES, "Pushes", output="push"),
     Measure("distance_m", "Distance",
@@ -261,7 +274,7 @@ MEASURES = {measure.name: measure for measure in (
             formula=lambda recorded_ms, not_worn_ms: min(recorded_ms, not_worn_ms) / 1000),
 )}
 
-# These are worked out for a whole period, by `results.periods`.
+# These are worked out for a day or a period, by `results.periods`.
 PERIOD_MEASURES = {measure.name: measure for measure in (
     Measure("mean_speed_mps", "Average speed", "Distance over moving time.",
             adds_up="mean", rests_on="distance_m"),
@@ -273,6 +286,19 @@ PERIOD_MEASURES = {measure.name: measure for measure in (
     Measure("median_push_distance_m", "Typical distance per push",
             "The median distance from one push to the next.",
             adds_up="median", rests_on="pushes"),
+    Measure("median_bout_travel_m", "Typical bout's travel",
+            "The median over the bouts of what the sensor's own wheel rolled.",
+            adds_up="median", rests_on="wheel_travel_m"),
+    Measure("median_bout_speed_mps", "Typical bout's speed",
+            "The median over the bouts of that travel over the bout's length.",
+            adds_up="median", rests_on="wheel_travel_m"),
+    Measure("peak_speed_mps", "Top speed",
+            "The highest speed of the sensor's own wheel over a second of a bout.",
+            adds_up="max", rests_on="wheel_travel_m"),
+    *(Measure(name, band.capitalize(),
+              f"Moving time in bouts with the wheel's speed, over a second, {band}.",
+              rests_on="wheel_travel_m")
+      for name, band in SPEED_BANDS.items()),
 )}
 # fmt: on
 
@@ -295,8 +321,44 @@ def of_topic(topic: str, unit: str | None = None) -> list[Measure]:
 STANDALONE = of_topic("")
 
 
+@cache
+def class_measures(name: str) -> tuple[Measure, Measure]:
+    title = name.replace("_", " ").capitalize()
+    what = f"`{name}`, a class that the model's makers labelled and trained it for"
+    return (
+        Measure(f"{name}_s", title, f"Time in {what}.", (f.CLASS_MS,), own_class=name),
+        Measure(
+            f"{name}_episodes",
+            f"{title} episodes",
+            f"Unbroken spells of {what}.",
+            (f.CLASS_EPISODES,),
+            own_class=name,
+        ),
+    )
+
+
+def classes_in(totals: Totals) -> list[Measure]:
+    """The measures of every class of a lab's own that any of these totals count."""
+    rows = totals.quarters.values()
+    distinct = {(row[f.UNKNOWN], *row[f.CLASS_NAMES :]): row for row in rows if row[f.CLASS_NAMES]}
+    names = dict.fromkeys(name for row in distinct.values() for name in f.class_names(row))
+    return [measure for name in names for measure in class_measures(name)]
+
+
+def measure_named(name: str) -> Measure:
+    """From the table, or else one of a lab's own class."""
+    own_class, _, kind = name.rpartition("_")
+    return ALL_MEASURES.get(name) or class_measures(own_class)[kind == "episodes"]
+
+
+def standalone(names: Iterable[str]) -> list[Measure]:
+    """Of these measures, those that no section of a page words."""
+    return [each for each in map(measure_named, names) if each.fields and not each.topic]
+
+
 def summarise(row: list[int]) -> dict[str, Any]:
-    return {name: measure.of(row) for name, measure in MEASURES.items()}
+    own = (measure for name in f.class_names(row) for measure in class_measures(name))
+    return {measure.name: measure.of(row) for measure in (*MEASURES.values(), *own)}
 
 
 def summary_of(totals: Totals) -> dict[str, Any]:

@@ -107,6 +107,7 @@ class _Replay:
             self.is_running = False
         self._settle_span(logged)
         self.is_afresh = is_afresh
+        self.run.is_as_logged &= not is_afresh
         self._counts_otherwise = (
             self._asked_model(logged) != logged.model
             or asked.settings.as_dict() != logged.settings.as_dict()
@@ -165,11 +166,6 @@ def run_log(recording: LogRecording, request: Request, sink: StepSink) -> Run:
         if run.core.model.name not in run.models:
             run.models.append(run.core.model.name)
     run.core.take_totals(run.totals)
-    if run.node_only_ms:
-        run.warnings.append(
-            f"{sum(run.node_only_ms.values()) / 1000:.0f} s are node_only: the node counted them, "
-            "but the logs lack their samples, so they are in the totals and in no other table."
-        )
     if left_out_s := round(sum(replay.left_out_ms.values()) / 1000):
         run.warnings.append(
             f"{left_out_s} s were counted only by the node, with its own model and settings, and "

@@ -1,10 +1,13 @@
 """What `analyze` was asked, checked, and completed from what a node's log knows."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from wheelnode.analysis.record import Span
 from wheelnode.errors import SettingError
@@ -48,6 +51,8 @@ class Request:
     model: bytes | None = None
     relief_starts_s: tuple[float, ...] | None = None
     left_out_ms: Sequence[Span] = ()  # In order. The core learns from this time, but counts none.
+    # Takes when each step starts, in ms, and a row of the bytes that the model is given for it.
+    on_inputs: Callable[[NDArray[np.int64], NDArray[np.uint8]], object] | None = None
 
     def __post_init__(self) -> None:
         if self.mount is not None:
@@ -60,7 +65,7 @@ class Request:
             value = getattr(self, name)
             is_number = isinstance(value, Real) and math.isfinite(value)
             if value is not None and not (is_number and lowest <= value <= highest):
-                hint = "; 24 inches, or 61 cm, is 0.61" * name.endswith("_m")
+                hint = "; 24 inches, or 61 cm, is 0.61" if name.endswith("_m") else ""
                 raise SettingError(
                     f"The {words} must be from {lowest:g} to {highest:g}, not {value!r}{hint}."
                 )

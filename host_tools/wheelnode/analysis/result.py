@@ -1,10 +1,14 @@
 """`Analysis`: a recording's result as Python's users get it."""
 
+import html
+import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from wheelnode.analysis import plots
 from wheelnode.analysis.activity_counts import activity_counts
 from wheelnode.analysis.days import day_table, hour_table
 from wheelnode.analysis.measures import summary_of
@@ -15,6 +19,9 @@ from wheelnode.readers.logs.ambient import read_ambient
 from wheelnode.recording import Recording
 from wheelnode.zones import quarter_start
 from wheelnode_fw.formats import totals as fields
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Analysis:
@@ -41,10 +48,33 @@ class Analysis:
         self.bouts, self.pushes = record.tables["bouts"], record.tables["pushes"]
         self.turns, self.stretches = record.tables["turns"], record.tables["stretches"]
         self.holds, self.relief_sessions = record.tables["holds"], record.tables["relief_sessions"]
+        self.episodes = record.tables["episodes"]
 
     def __repr__(self) -> str:
         shown = ("summary", "warnings", "settings", "start")
         return f"Analysis({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+    def _repr_html_(self) -> str:
+        rows = {}
+        for name, value in self.summary.items():
+            note = self.absent.get(name) or ("experimental" if name in self.experimental else "")
+            rows[name] = "" if value is None else f"{value:,.10g}", note
+        table = pd.DataFrame.from_dict(rows, "index", columns=["value", "note"])
+        warnings = "".join(f"<p>{html.escape(warning)}</p>" for warning in self.warnings)
+        title = html.escape(f"{self.recording.name}, on the {self.settings['mount']}")
+        told, absent = (table[(table["value"] == "") == is_absent] for is_absent in (False, True))
+        return (
+            f"<p><b>{title}</b></p>{warnings}{told.to_html()}"
+            f"<details><summary>Not measured</summary>{absent[['note']].to_html()}</details>"
+        )
+
+    def plot_signals(self, start_s: float = 0, end_s: float = math.inf) -> "Figure":
+        """The samples, with the bouts and pushes. A long span is thinned. Needs matplotlib."""
+        return plots.signal_figure(self.recording, self.record.tables, start_s, end_s)
+
+    def plot_days(self) -> "Figure":
+        """The main measures of each day. Needs matplotlib."""
+        return plots.day_figure(self.days)
 
     @cached_property
     def days(self) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from wheelnode.analysis.measures import NO_CENTRE_DISTANCE, NO_MEASURED_DISTANCE
+from wheelnode.analysis.measures import NO_CENTRE_DISTANCE, NO_MEASURED_DISTANCE, SPEED_BANDS
 from wheelnode.analysis.tracing_core import Rows, Times
 from wheelnode_fw.core import steps
 from wheelnode_fw.core.resample import ONE_DPS
@@ -15,6 +15,7 @@ _BLANKED_BY = {
     "speed_mps": NO_CENTRE_DISTANCE,
     "wheel_travel_m": NO_MEASURED_DISTANCE,
     "wheel_speed_mps": NO_MEASURED_DISTANCE,
+    **dict.fromkeys(["peak_speed_mps", *SPEED_BANDS], NO_MEASURED_DISTANCE),
     "pushes": fields.NO_PUSHES,
     "turns": fields.NO_TURNS,
     "yaw_dps": fields.NO_TURNS,

@@ -14,7 +14,7 @@ from wheelnode.analysis.sample_batches import (
     Batch,
     batches,
 )
-from wheelnode.analysis.tracing_core import CuttingCore, StepSink, TracingCore
+from wheelnode.analysis.tracing_core import CuttingCore, InputCore, StepSink, TracingCore
 from wheelnode.errors import InputError, SettingError
 from wheelnode.models import shipped_model
 from wheelnode.recording import Recording
@@ -43,6 +43,7 @@ class Run:
     rests_ms: list[Span] = field(default_factory=list)  # Recorded as still, without samples.
     models: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    is_as_logged: bool = True  # No part of a node's logs had to be counted afresh.
     reasons: dict[int, str] = field(default_factory=dict)  # For bits that the host withheld.
 
 
@@ -60,6 +61,8 @@ def new_core(
     try:
         if request.left_out_ms:
             return CuttingCore(model, settings, capacity, sink, request.left_out_ms)
+        if request.on_inputs:
+            return InputCore(model, settings, capacity, sink, request.on_inputs)
         return TracingCore(model, settings, capacity, sink)
     except ValueError as error:
         raise InputError(f"Cannot use this model, as {error}; train it again.") from error

@@ -26,11 +26,11 @@ class Batch:
 
 
 def _counts(chunk: Samples) -> NDArray[np.int16]:
-    scaled = np.zeros((len(chunk.time_s), 6), np.float32)
+    scaled = np.zeros((len(chunk.time_s), 6), np.float32, order="F")
     scaled[:, :3] = chunk.accel_g * (1e6 / UG_PER_COUNT)
     if chunk.gyro_dps is not None:
         scaled[:, 3:] = chunk.gyro_dps * (1e6 / UDPS_PER_COUNT)
-    return np.asarray(np.rint(scaled.clip(-32767, 32767)), np.int16)
+    return np.asarray(np.rint(scaled.clip(-32767, 32767)), np.int16, order="C")
 
 
 def _held_pressure_dpa(chunk: Samples, before_dpa: int) -> NDArray[np.int32]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from wheelnode.analysis.record import Span
 from wheelnode_fw.core import steps
+from wheelnode_fw.core.features import INPUT_ROW
 from wheelnode_fw.core.pipeline import Core
 from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.formats.totals import Totals
@@ -35,6 +36,31 @@ class TracingCore(Core):
             rows = rows[rows[:, steps.RECORDED] > 0]
         if len(rows):
             self._sink(self.time_ms() + np.arange(-len(rows), 0) * steps.STEP_MS, rows)
+
+
+class InputCore(TracingCore):
+    """Also shows what the model is given."""
+
+    def __init__(
+        self,
+        model: bytes,
+        settings: CoreSettings,
+        capacity: int,
+        sink: StepSink,
+        on_inputs: Callable[[Times, NDArray[np.uint8]], object],
+    ) -> None:
+        super().__init__(model, settings, capacity, sink)
+        self._on_inputs = on_inputs
+
+    def judge_block(self) -> None:
+        waiting, new = np.split(
+            self._finished[: steps.FINAL_LAG + self.sensing.count], [steps.FINAL_LAG]
+        )
+        later_steps = waiting[:, steps.RECORDED].sum() + np.flatnonzero(new[:, steps.RESTING] == 0)
+        inputs = np.frombuffer(self.sensing.inputs, np.uint8).reshape(-1, INPUT_ROW)
+        start_ms = self.time_ms() + later_steps * steps.STEP_MS
+        self._on_inputs(start_ms, inputs[: len(start_ms), : self._lstm.inputs])
+        super().judge_block()
 
 
 class CuttingCore(TracingCore):

@@ -10,20 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wheelnode.analysis.analyze import analyze
+from wheelnode.analysis.analyze import Source, analyze, recording_of
 from wheelnode.analysis.combine import activity, hand_path
 from wheelnode.analysis.combine.alignment import Alignment, align
-from wheelnode.analysis.combine.timeline import Floats, Timeline
+from wheelnode.analysis.combine.timeline import STEP_S, Floats, Timeline
+from wheelnode.analysis.events import LONGEST_STROKE_MS
 from wheelnode.analysis.result import Analysis
 from wheelnode.errors import InputError, SettingError
 from wheelnode.models import own_models
-from wheelnode.readers import read
 from wheelnode.readers.logs import LogRecording
 from wheelnode.recording import Recording
-from wheelnode.zones import clock_zone_for
 from wheelnode_fw.core import steps
-
-Source = str | PathLike[str] | Recording
 
 _LARGEST_SHIFT_S = 600
 _FEWEST_STROKES = 5
@@ -50,10 +47,7 @@ class Combined:
 
 
 def _opened(source: Source, mount: str, timezone: str | tzinfo | None) -> Recording:
-    if isinstance(source, str | PathLike):
-        source = read(source, clock_zone=clock_zone_for(timezone))
-    if not isinstance(source, Recording):
-        raise SettingError("Give the path of a recording, or what wheelnode.read returned.")
+    source = recording_of(source, timezone)
     if isinstance(source, LogRecording) and source.mount not in (None, mount):
         raise SettingError(
             f"{source.name} is from the {source.mount}; give the wrist first, then the wheel."
@@ -67,7 +61,7 @@ def _opened(source: Source, mount: str, timezone: str | tzinfo | None) -> Record
 
 def _check_seconds(name: str, value: object, lowest: float, highest: float) -> None:
     if not (isinstance(value, Real) and math.isfinite(value) and lowest <= float(value) <= highest):
-        limits = f" from {lowest:g} to {highest:g}" * math.isfinite(highest)
+        limits = f" from {lowest:g} to {highest:g}" if math.isfinite(highest) else ""
         raise SettingError(f"The {name} must be a number of seconds{limits}, not {value!r}.")
 
 
@@ -114,11 +108,11 @@ def _stroke_shapes(
 
 def _experimental(on_wrist: Analysis, on_wheel: Analysis) -> list[str]:
     names = ["pushed_s", "pushed_m", "slope", "hand_path"]
-    names += ["style"] * ("arc_pushes" in on_wrist.experimental)
+    names += ["style"] if "arc_pushes" in on_wrist.experimental else []
     is_moving_unproven = "moving_s" in on_wheel.experimental
     if is_moving_unproven or "pushes" in on_wrist.experimental:
         names += ["self_s", "self_m", "unsure_s", "unsure_m", "pushes", "parked_pushes"]
-    return names + ["arm_work_s"] * is_moving_unproven
+    return names + (["arm_work_s"] if is_moving_unproven else [])
 
 
 def combine(
@@ -161,6 +155,13 @@ def combine(
     if on_wheel.settings["wheel_diameter_m"] is None:
         raise SettingError("The wheel's size is not known; give its diameter in metres.")
     on_wrist = analyze(wrist, "wrist", timezone=timezone, model=models.get("wrist"))
+    return combined_of(on_wrist, on_wheel, max_shift_s, offset_s)
+
+
+def combined_of(
+    on_wrist: Analysis, on_wheel: Analysis, max_shift_s: float = 30, offset_s: float | None = None
+) -> Combined:
+    wrist = on_wrist.recording
     for analysis, needed in ((on_wrist, "pushes"), (on_wheel, "self_s")):
         if reason := analysis.absent.get(needed):
             raise InputError(f"Pushes cannot be told, as {reason}; analyse each alone.")
@@ -176,6 +177,12 @@ def combine(
     pushes_s = clock.to_wheel(on_wrist.pushes["time_s"])
     stretches = activity.stretch_table(on_wheel, chair, arm, np.sort(pushes_s))
     pushes = _push_table(on_wrist, pushes_s, stretches)
+    travel_m = np.cumsum(np.abs(chair[steps.SPEED_MMPS]), dtype=float) * STEP_S / 1000
+    cycle_s = np.diff(pushes["time_s"], append=np.inf)
+    cycle_s[cycle_s > LONGEST_STROKE_MS / 1000] = np.nan
+    apart_m = np.diff(np.interp(pushes["time_s"], chair.time_s, travel_m), append=np.nan)
+    pushes["cadence_per_min"] = 60 / cycle_s
+    pushes["distance_m"] = np.where(np.isnan(cycle_s), np.nan, apart_m.round(3))
     shapes = np.empty(0)
     if wrist.has_gyro:
         shapes = _stroke_shapes(wrist, on_wheel, chair, clock, np.sort(pushes_s))

@@ -1,0 +1,5 @@
+"""`python -m wheelnode`, which is the command."""
+
+from wheelnode.cli.main import run
+
+run()

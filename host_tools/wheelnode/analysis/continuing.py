@@ -1,0 +1,60 @@
+"""Joins a record of a node's logs to one of their last days and of later logs.
+
+A replay takes up the node's own state at each checkpoint, so it can start at any log. The two
+records overlap, and must agree there. Otherwise all the logs are analysed, as they would be anyway.
+"""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import pandas as pd
+
+from wheelnode.analysis.holds import sessions_of
+from wheelnode.analysis.record import Record, joined_spans
+from wheelnode_fw.formats.totals import QUARTER_MS, UNKNOWN, Totals
+
+OVERLAP_MS = 24 * 3_600_000
+# At each end of the overlap, a record may have seen only a part of a bout or a session.
+_MARGIN_QUARTERS = 16
+_TIMES = ["start_s", "end_s", "time_s", "hand_on_s", "hand_off_s"]
+T = TypeVar("T")
+
+
+class DisagreementError(Exception):
+    """The later record cannot stand on the earlier."""
+
+
+def continued(earlier: Record, later: Record) -> Record:
+    seam = later.origin_ms // QUARTER_MS + _MARGIN_QUARTERS
+    shared_until = max(earlier.totals.quarters) - _MARGIN_QUARTERS
+    shared = [each.totals.between(seam, shared_until).quarters for each in (earlier, later)]
+    unknowns = {each.totals.sum()[UNKNOWN] for each in (earlier, later)}
+    is_alike = earlier.settings == later.settings and len(unknowns) == 1
+    if not (is_alike and shared[0] and shared[0] == shared[1]):
+        raise DisagreementError
+
+    totals = Totals()
+    totals.quarters = _spliced(earlier.totals.quarters, later.totals.quarters, seam)
+    tables = {}
+    for name, table in later.tables.items():
+        moved = later.rows_in(table, seam.__le__).copy()
+        for column in moved.columns.intersection(_TIMES):
+            time_ms = (moved[column] * 1000).round() + later.origin_ms - earlier.origin_ms
+            moved[column] = time_ms / 1000
+        kept = earlier.rows_in(earlier.tables[name], seam.__gt__)
+        if name == "holds":
+            sessions_before = later.rows_in(table, seam.__gt__)["session"].nunique()
+            moved["session"] += kept["session"].nunique() - sessions_before
+        tables[name] = pd.concat([kept, moved], ignore_index=True)
+    return replace(
+        earlier,
+        totals=totals,
+        node_only_ms=_spliced(earlier.node_only_ms, later.node_only_ms, seam),
+        spans_ms=joined_spans(earlier.spans_ms + later.spans_ms),
+        tables=tables | {"relief_sessions": sessions_of(tables["holds"])},
+    )
+
+
+def _spliced(earlier: dict[int, T], later: dict[int, T], seam: int) -> dict[int, T]:
+    before = {quarter: each for quarter, each in earlier.items() if quarter < seam}
+    return before | {quarter: each for quarter, each in later.items() if quarter >= seam}
