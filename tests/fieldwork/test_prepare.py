@@ -7,7 +7,7 @@ import pytest
 from device.test_flash import IMAGE, new_board
 from support.nodes import virtual_node, wave_recording
 from support.radios import pair, pull
-from support.studies import contents, status
+from support.studies import contents, histories_of, status
 from wheelnode.analysis.days import day_table
 from wheelnode.analysis.measures import summary_of
 from wheelnode.boards import DEFAULT_BOARD
@@ -17,7 +17,6 @@ from wheelnode.device.setup.configure import set_up_node
 from wheelnode.fieldwork.prepare import waiting
 from wheelnode.fieldwork.roster import read_roster
 from wheelnode.fieldwork.sync import file_in_study
-from wheelnode.results.sources import histories_of
 from wheelnode.study import Study
 
 ROSTER = """participant,mount,side,wheel_diameter_m,timezone

@@ -171,7 +171,7 @@ def test_nodes_that_need_attention_say_why(study):
         "battery at 12%",
         "not heard from for 9 days",
         "clock was 60 minutes out",
-        "issued to P02 but set up for P01",
+        "issued to P02 but set up for someone else",
     ]
 
 

@@ -1,11 +1,13 @@
 """After a correction of whose the data is, the chair goes with the person."""
 
+import re
+
 import pytest
 
 from support.reports import run
 from support.studies import status, wheeling
 from wheelnode.analysis.measures import summary_of
-from wheelnode.study import Study
+from wheelnode.study import Study, schema
 
 BOXES = {
     "aa01": status("P01", "aa01", wheel_diameter_mm=540, track_mm=600),
@@ -73,8 +75,8 @@ def test_a_swap_that_the_first_release_mended_gets_its_chairs_on_opening(study):
     swap(study)
     with study.index.writing() as db:
         db.execute("DELETE FROM corrections WHERE name != 'participant'")
-        db.execute("DROP TABLE unfinished")
-        db.execute("DROP TABLE cleared_nodes")
+        for table in re.findall(r"CREATE TABLE (\w+)", schema.STEPS[1]):
+            db.execute(f"DROP TABLE {table}")
         db.execute("PRAGMA user_version = 1")
     assert wheels_mm(Study(study.folder)) == {"P01": 540, "P02": 660}
 

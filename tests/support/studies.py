@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
+from wheelnode.results.of_study import each_history
 from wheelnode_fw.formats import totals as fields
 from wheelnode_fw.formats.totals import QUARTER_MS, Totals
 
@@ -31,3 +32,7 @@ def wheeling(quarters, first=FIRST_QUARTER, recorded_ms=QUARTER_MS):
 def contents(folder):
     files = (path for path in sorted(folder.rglob("*")) if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def histories_of(study, *arguments, **options):
+    return list(each_history(study, *arguments, **options))

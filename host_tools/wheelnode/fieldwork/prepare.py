@@ -60,6 +60,9 @@ def prepare_nodes(
             yield Outcome(port, _prepare(study, roster, port, options, notify))
         except Error as error:
             yield Outcome(port, str(error), failed=True)
+    for entry in roster:
+        if entry.facts and study.knows(entry.settings["participant"]):
+            study.add_facts(entry.settings["participant"], entry.facts)
 
 
 def _prepare(

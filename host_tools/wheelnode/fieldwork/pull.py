@@ -1,7 +1,9 @@
 """Gets a node's days, battery and faults over BLE, and sets its clock."""
 
 import struct
-from collections.abc import Collection, Iterator
+import time
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,15 +17,21 @@ from wheelnode.device.transport import Progress, Transport, ignore
 from wheelnode.errors import Error, NodeError
 from wheelnode.fieldwork.any_study import AnyStudy
 from wheelnode.fieldwork.filing import file_contact, file_days
+from wheelnode.study import Loan, Study
 from wheelnode_fw.formats import ble, link
 from wheelnode_fw.formats.totals import Totals
 
 _NO_FAULTS = ("power_on", "reset", "maintenance")
+_LISTEN_S = 30
+_RETRY_S = 60
 
 
 @dataclass(frozen=True)
 class Pulled:
-    """`totals` covers `new_days` of the `held_days`. `status` is the node's `read_status`."""
+    """`totals` covers `new_days` of the `held_days`, and any recent ones that were asked for.
+
+    `status` is the node's `read_status`.
+    """
 
     name: str
     status: dict[str, Any]
@@ -40,6 +48,7 @@ def pull_node(
     study: AnyStudy | None = None,
     *,
     set_clock: bool = True,
+    recent_days: int = 0,
     on_progress: Progress = ignore,
 ) -> Pulled:
     """Every day, or with `study` those that it lacks. Each is filed there once it is whole."""
@@ -50,20 +59,21 @@ def pull_node(
     status = read_status(node)
     faults = _faults(status)
     if study:
-        file_contact(study, "ble", status, faults, clock)
+        file_contact(study, "ble", status, troubles(status), clock)
 
-    wanted = [day for day, mark in marks.items() if known.get(day) != mark]
+    new = [day for day, mark in marks.items() if known.get(day) != mark]
+    wanted = sorted({*new, *(day for day in marks if day > max(marks) - recent_days)})
     totals = Totals()
     for done, day in enumerate(wanted, 1):
         try:
             part = unpack_day(node.request(ble.DAY, struct.pack("<H", day)), day)
         except ValueError as error:
             raise NodeError(f"{node.name}'s totals cannot be read; upgrade wheelnode.") from error
-        if study:
+        if study and day in new:
             file_days(study, "ble", status, part, {day: marks[day]})
         totals.merge(part)
         on_progress(done, len(wanted))
-    return Pulled(node.name, status, totals, len(wanted), len(marks), faults, clock)
+    return Pulled(node.name, status, totals, len(new), len(marks), faults, clock)
 
 
 def _faults(status: dict[str, Any]) -> list[str]:
@@ -79,6 +89,7 @@ def pull_nodes(
     study: AnyStudy | None = None,
     *,
     set_clock: bool = True,
+    recent_days: int = 0,
     on_progress: Progress = ignore,
 ) -> Iterator[Pulled | NodeError]:
     """Pulls the named nodes, or else all in range, until no more is heard for `wait_s`.
@@ -98,7 +109,13 @@ def pull_nodes(
         with Session(radio, device) as node:
             tried.add(node.name)
             try:
-                result = pull_node(node, study, set_clock=set_clock, on_progress=on_progress)
+                result = pull_node(
+                    node,
+                    study,
+                    set_clock=set_clock,
+                    recent_days=recent_days,
+                    on_progress=on_progress,
+                )
             except NodeError as error:
                 result = error
             except Error as error:  # Such as a study that will not take this node's days.
@@ -108,3 +125,39 @@ def pull_nodes(
         yield not_heard(name)
     if not (names or tried):
         yield not_heard(None)
+
+
+def issued_but_unheard(study: Study, heard: Collection[str]) -> list[Loan]:
+    return [loan for loan in study.loans() if not loan.returned and loan.node not in heard]
+
+
+def keep_pulling(
+    open_radio: Callable[[], AbstractContextManager[Radio]],
+    names: Collection[str],
+    study: AnyStudy,
+    rest_s: float,
+    *,
+    set_clock: bool = True,
+) -> Iterator[Pulled | Error]:
+    """Listens for ever, and leaves a node alone for `rest_s` after each visit.
+
+    It keeps nothing itself. The study tells which days it lacks, so a restart loses none.
+    """
+    due_s: dict[str, float] = {}
+
+    def is_due(name: str) -> bool:
+        return (not names or name in names) and time.monotonic() >= due_s.get(name, 0)
+
+    while True:
+        try:
+            # Opened afresh each time, as the adapter may have been unplugged or asleep.
+            with open_radio() as radio:
+                if device := radio.run(find_node(radio, is_due, _LISTEN_S)):
+                    with Session(radio, device) as node:
+                        due_s[node.name] = time.monotonic() + min(rest_s, _RETRY_S)
+                        pulled = pull_node(node, study, set_clock=set_clock)
+                    due_s[pulled.name] = time.monotonic() + rest_s
+                    yield pulled
+        except (Error, OSError) as error:
+            yield error if isinstance(error, Error) else NodeError(str(error))
+            time.sleep(min(rest_s, _RETRY_S))

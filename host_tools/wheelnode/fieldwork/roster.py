@@ -1,6 +1,8 @@
 """A roster: a row for each node that a participant is to have."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +13,10 @@ from wheelnode.readers.tables import cells
 from wheelnode.readers.tables.sheets import Row, read_rows
 from wheelnode.zones import zone_named
 
-_REQUIRED = ["participant", "mount", "timezone"]
+REQUIRED = ["participant", "mount", "timezone"]
 _LENGTHS = ["wheel_diameter", "track"]
 _MM_IN = {"m": 1000, "cm": 10, "mm": 1, "in": 25.4}
-_OPTIONAL = [
+OPTIONAL = [
     *["node", "side", "propulsion", *_LENGTHS],
     *[f"{length}_{unit}" for length in _LENGTHS for unit in _MM_IN],
 ]
@@ -26,6 +28,7 @@ class Entry:
 
     settings: dict[str, Any]
     node: str | None
+    facts: dict[str, str] = field(default_factory=dict)  # Of the participant, from further columns.
 
     @property
     def key(self) -> tuple[str, str, str | None]:
@@ -40,14 +43,32 @@ def key_of(settings: dict[str, Any]) -> tuple[str, str, str | None]:
     return folded(settings.get("participant")), settings["mount"], settings.get("side")
 
 
+def entries_of(rows: Iterable[Row]) -> Iterator[tuple[Row, Entry]]:
+    from wheelnode.results.export.dictionary import TABLES
+
+    taken = {column.name for column in TABLES["periods"].columns()}
+    said: dict[str, dict[str, list[str]]] = {}
+    for row in rows:
+        try:
+            settings = _settings(row)
+        except SettingError as error:
+            raise row.error(str(error)) from None
+        own = said.setdefault(folded(settings["participant"]), {})
+        for title, value in row.others().items():
+            name = re.sub(r"[\W_]+", "_", title.casefold()).strip("_")
+            name = f"roster_{name}" if name in taken else name
+            # A column may as well be about each file or node, so every value is kept.
+            values = own.setdefault(name, [])
+            if value not in values:
+                values.append(value)
+        facts = {name: "; ".join(values) for name, values in own.items() if name}
+        yield row, Entry(settings, row.text("node").lower() or None, facts)
+
+
 def read_roster(path: Path) -> list[Entry]:
     entries: list[Entry] = []
     lines: dict[object, int] = {}
-    for row in read_rows(path, required=_REQUIRED, optional=_OPTIONAL):
-        try:
-            entry = Entry(_settings(row), row.text("node").lower() or None)
-        except SettingError as error:
-            raise row.error(str(error)) from None
+    for row, entry in entries_of(read_rows(path, required=REQUIRED, optional=OPTIONAL)):
         for key, words in ((entry.key, entry), (entry.node, f"node {entry.node}")):
             if key and lines.setdefault(key, row.line) != row.line:
                 raise row.error(f"{words} is on line {lines[key]} as well; keep one of them")

@@ -6,27 +6,38 @@ import os
 import sqlite3
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from multiprocessing import get_context
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
-import wheelnode
-from wheelnode.analysis.record import Span
-from wheelnode.errors import WrongMountError
-from wheelnode.study.entries import Placement
-from wheelnode.study.index import STUDY_VERSION
+from wheelnode.analysis.record import Record, Span
+from wheelnode.errors import Error, InputError, ToolError, WrongMountError
+from wheelnode.readers import read
+from wheelnode.study.entries import IMPORTED, Placement
+from wheelnode.study.index import STUDY_VERSION, Index
 from wheelnode.study.node_reports import heard_eras
 from wheelnode.study.register import corrected_values
+from wheelnode_fw import VERSION
 from wheelnode_fw.formats import log
-from wheelnode_fw.formats.totals import Totals
+from wheelnode_fw.formats.totals import QUARTER_MS, Totals
 
 if TYPE_CHECKING:
     from wheelnode.analysis.result import Analysis
     from wheelnode.recording import Recording
 
 # Starting a process costs about as much as analysing this much log.
-_WORTH_PROCESSES_BYTES = 20_000_000
+_WORTH_PROCESSES_BYTES = 10_000_000
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """An analysis since which nothing has changed but the logs after the first so many `files`."""
+
+    record: Record
+    files: int
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,7 @@ class Job:
     placement: Placement
     model: bytes | None
     eras: list[list[int]]  # Those that the node is known to have re-dated, maybe after its logs.
+    bout_rule: dict[str, Any]  # The study's, as options of `analyze`.
 
     def files(self) -> list[Path]:
         return sorted(self.placement.folder.glob("[!.]*"))
@@ -45,7 +57,13 @@ class Job:
         """For `analyze`. A log knows its own settings, which may change along it."""
         is_log = any(file.suffix == log.SUFFIX for file in self.files())
         given = corrected_values(self.placement.corrections) if is_log else self.placement.settings
+        has_distance = (
+            self.placement.settings.get("wheel_diameter_mm") and self.placement.mount == "wheel"
+        )
         return {
+            **{
+                name: x for name, x in self.bout_rule.items() if name != "bout_rule" or has_distance
+            },
             "mount": self.placement.mount,
             "side": given.get("side"),
             "propulsion": given.get("propulsion"),
@@ -56,27 +74,52 @@ class Job:
             },
         }
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, first_files: int | None = None) -> str:
         """A log that is mended keeps its size, so the time of each file's last change counts."""
         from wheelnode_fw.core.pipeline import CORE_VERSION
 
         files = [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in self.files()]
-        versions = [wheelnode.__version__, CORE_VERSION, STUDY_VERSION]
-        text = json.dumps([versions, self.options(), files, self.eras])
+        files = files[:first_files]
+        versions = [VERSION, CORE_VERSION, STUDY_VERSION]
+        text = json.dumps([versions, self.options(), self._reading(), files, self.eras])
         return hashlib.sha256(text.encode() + (self.model or b"")).hexdigest()
+
+    def _reading(self) -> dict[str, Any]:
+        """What a manifest says of another logger's file."""
+        if not self.placement.node.startswith(IMPORTED):
+            return {}
+        return {"clock_zone": self.placement.timezone, **self.placement.settings["reading"]}
 
     def read(self) -> "Recording":
         from wheelnode.readers.logs import read_logs
 
-        folder = self.placement.folder
-        return read_logs(folder, self.eras) if self.eras else wheelnode.read(folder)
+        folder, reading = self.placement.folder, self._reading()
+        if self.eras:
+            return read_logs(folder, self.eras)
+        start = reading.pop("start", None)
+        recording = read(folder, **reading)
+        recording.start = datetime.fromisoformat(start) if start else recording.start
+        if reading and recording.start is None:
+            raise InputError("The file has no dates; give its start in a column start.")
+        return recording
 
-    def analyze(self, left_out_ms: Sequence[Span] = ()) -> "Analysis":
+    def analyze(
+        self, left_out_ms: Sequence[Span] = (), earlier: Earlier | None = None
+    ) -> "Analysis":
         from wheelnode.analysis.analyze import analysis_of
+        from wheelnode.analysis.continuing import OVERLAP_MS, DisagreementError
         from wheelnode.analysis.request import Request
+        from wheelnode.readers.logs import LogRecording
 
         request = Request(**self.options(), left_out_ms=left_out_ms).with_model(self.model)
-        return analysis_of(self.read(), request, self.placement.timezone)
+        recording, zone = self.read(), self.placement.timezone
+        if earlier and isinstance(recording, LogRecording) and not recording.eras.any_moved():
+            last = recording.since(max(earlier.record.totals.quarters) * QUARTER_MS - OVERLAP_MS)
+            has_all_new = {file.path for file in last.files} >= set(self.files()[earlier.files :])
+            if has_all_new and len(last.files) < len(recording.files):
+                with suppress(DisagreementError, InputError):
+                    return analysis_of(last, request, zone, earlier=earlier.record)
+        return analysis_of(recording, request, zone)
 
 
 @dataclass(frozen=True)
@@ -88,15 +131,27 @@ class Result:
     tables: dict[str, bytes]
 
 
-def _run(job: Job) -> Result:
+def _earlier(index: Index, job: Job) -> Earlier | None:
+    from wheelnode.study.stored_record import stored_record
+
+    with index.reading() as db:
+        record, facts = stored_record(db, job.placement)
+    files, fingerprint = facts.get("settled") or (0, "")
+    is_settled = files and not record.labels and job.fingerprint(files) == fingerprint
+    return Earlier(record, files) if is_settled else None
+
+
+def _run(index: Index, job: Job) -> Result:
     from wheelnode.readers.labels import labels_of
     from wheelnode.readers.logs import LogRecording
     from wheelnode.study.stored_record import packed
 
     fingerprint = job.fingerprint()  # First, so that logs that grow meanwhile are done again.
+    closed = len(job.files()) - 1  # The last may still grow.
+    settled = [closed, job.fingerprint(closed)]
     try:
-        analysis = job.analyze()
-    except wheelnode.Error as error:
+        analysis = job.analyze(earlier=_earlier(index, job))
+    except Error as error:
         if isinstance(error.__cause__, OSError):
             fingerprint = ""  # The disk or the network may be back next time.
         failure = json.dumps(
@@ -108,7 +163,9 @@ def _run(job: Job) -> Result:
         facts["firmware"] = recording.first_checkpoint.setup["firmware"]
         facts["is_redated"] = recording.eras.any_moved()
         facts["eras"] = recording.eras.latest()
-        record = replace(record, labels=labels_of(recording))
+        facts["settled"] = settled
+        if labels_of(recording):  # Their times count from the first log of all.
+            record = replace(record, labels=labels_of(cast(LogRecording, job.read())))
     return Result(job.placement.id, fingerprint, *packed(record, facts))
 
 
@@ -121,23 +178,29 @@ def stale_jobs(db: sqlite3.Connection, placements: list[Placement]) -> list[Job]
 def job_for(db: sqlite3.Connection, placement: Placement) -> Job:
     row = db.execute("SELECT model FROM models WHERE mount = ?", [placement.mount]).fetchone()
     moved = {tuple(era) for era in heard_eras(db, placement) if era[1] or era[2] > 1}
-    return Job(placement, row["model"] if row else None, [list(era) for era in sorted(moved)])
+    eras = [list(era) for era in sorted(moved)]
+    return Job(placement, row["model"] if row else None, eras, bout_rule(db))
 
 
-def run_all(jobs: list[Job], processes: int | None) -> Iterator[Result]:
+def bout_rule(db: sqlite3.Connection) -> dict[str, Any]:
+    row = db.execute("SELECT value FROM choices WHERE name = 'bout_rule'").fetchone()
+    return dict(json.loads(row["value"])) if row else {}
+
+
+def run_all(index: Index, jobs: list[Job], processes: int | None) -> Iterator[Result]:
     if processes is None:
         is_long = sum(job.size_bytes() for job in jobs) > _WORTH_PROCESSES_BYTES
         processes = (os.cpu_count() or 1) if is_long else 1
     if min(processes, len(jobs)) <= 1:
-        yield from map(_run, jobs)
+        yield from (_run(index, job) for job in jobs)
         return
     pool = ProcessPoolExecutor(min(processes, len(jobs)), get_context("spawn"))
     try:
         longest_first = sorted(jobs, key=Job.size_bytes, reverse=True)
-        for future in as_completed([pool.submit(_run, job) for job in longest_first]):
+        for future in as_completed([pool.submit(_run, index, job) for job in longest_first]):
             yield future.result()
     except BrokenExecutor as error:
-        raise wheelnode.ToolError(
+        raise ToolError(
             "An analysis was ended from outside, as when memory runs out; close other programs "
             "and run this again, which keeps what is done."
         ) from error

@@ -10,6 +10,9 @@ from wheelnode_fw.formats.totals import QUARTER_MS
 
 UNASSIGNED = "unassigned"  # The participant of a node that names none.
 QUARTERS_A_DAY = 96
+# How the names start under which a study files what comes from no node of ours.
+PHONES, IMPORTED = ("phone-", "file-"), "logger-"
+NOT_NODES = (*PHONES, IMPORTED)
 
 
 @dataclass(frozen=True)
@@ -101,4 +104,5 @@ class Erasure:
     def notes(self) -> list[str]:
         on_node = "Node {} may still hold their data; set it up afresh before its next sync."
         in_file = "{} is not the study's own and may tell of them; check it."
-        return [*map(on_node.format, self.nodes), *map(in_file.format, self.unchecked_files)]
+        nodes = [node for node in self.nodes if not node.startswith(NOT_NODES)]
+        return [*map(on_node.format, nodes), *map(in_file.format, self.unchecked_files)]

@@ -1,5 +1,6 @@
 """`Study`, through which every command reads and writes a study folder."""
 
+import json
 import logging
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -14,7 +15,7 @@ from wheelnode.errors import InputError, SettingError
 from wheelnode.models import check_model
 from wheelnode.readers.codes import check_code, folded
 from wheelnode.study import analyses, node_reports, register, upkeep
-from wheelnode.study.entries import Erasure, Loan, NodeState, Placement, Usage
+from wheelnode.study.entries import IMPORTED, Erasure, Loan, NodeState, Placement, Usage
 from wheelnode.study.index import INDEX_NAME, Index
 from wheelnode_fw.formats.totals import Totals
 
@@ -166,6 +167,23 @@ class Study:
         with self.index.writing() as db:
             return register.add_participant(db, check_code(code))
 
+    def add_facts(self, code: str, facts: Mapping[str, str]) -> None:
+        """Such as a participant's group. Each takes the place of any of that name."""
+        with self.index.writing() as db:
+            code = register.add_participant(db, check_code(code))
+            db.executemany(
+                "INSERT INTO facts VALUES (?, ?, ?) "
+                "ON CONFLICT DO UPDATE SET value = excluded.value WHERE value != excluded.value",
+                [(code, *fact) for fact in facts.items()],
+            )
+
+    def facts(self) -> dict[str, dict[str, str]]:
+        facts: dict[str, dict[str, str]] = {}
+        with self.index.reading() as db:
+            for code, name, value in db.execute("SELECT * FROM facts ORDER BY rowid"):
+                facts.setdefault(code, {})[name] = value
+        return facts
+
     def knows(self, code: str) -> bool:
         return folded(code) in map(folded, self.participants())
 
@@ -176,7 +194,7 @@ class Study:
     def placements(self, participant: str | None = None) -> list[Placement]:
         with self.index.reading() as db:
             code = None if participant is None else register.known_participant(db, participant)
-            return [p for p in register.placements(db, self._logs) if code in (None, p.participant)]
+            return register.placements(db, self._logs, code)
 
     def loans(self) -> list[Loan]:
         with self.index.reading() as db:
@@ -257,6 +275,15 @@ class Study:
                 else:
                     db.execute("REPLACE INTO models VALUES (?, ?)", [check_model(model), model])
 
+    def use_bout_rule(self, rule: str, pause_s: float | None, min_bout_s: float | None) -> None:
+        """From now on for all logs. What is None is left to each node."""
+        from wheelnode.analysis.request import Request
+
+        Request(bout_rule=rule, pause_s=pause_s, min_bout_s=min_bout_s)
+        chosen = {"bout_rule": rule, "pause_s": pause_s, "min_bout_s": min_bout_s}
+        with self.index.writing() as db:
+            db.execute("REPLACE INTO choices VALUES ('bout_rule', ?)", [json.dumps(chosen)])
+
     def analyze(
         self,
         participant: str | None = None,
@@ -267,21 +294,25 @@ class Study:
         placements = self.placements(participant)
         with self.index.reading() as db:
             jobs = analyses.stale_jobs(db, placements)
-        for done, result in enumerate(analyses.run_all(jobs, processes), 1):
+        for done, result in enumerate(analyses.run_all(self.index, jobs, processes), 1):
             with self.index.writing() as db:
                 analyses.store(db, result)
             if on_progress:
                 on_progress(done, len(jobs))
         return len(jobs)
 
-    def usage(self, participant: str | None = None) -> list[Usage]:
-        """One for each placement of the participant, or of everyone, brought up to date."""
+    def usage(self, participant: str | None = None, *, is_quick: bool = False) -> list[Usage]:
+        """One for each placement of the participant, or of everyone, brought up to date.
+
+        If it `is_quick`, they are as last analysed, and have no tables.
+        """
         from wheelnode.study.usage import usage_of
 
-        self.analyze(participant)
+        if not is_quick:
+            self.analyze(participant)
         placements = self.placements(participant)
         with self.index.reading() as db:
-            return [usage_of(db, placement) for placement in placements]
+            return [usage_of(db, placement, not is_quick) for placement in placements]
 
     def recording(self, placement: Placement) -> "Recording":
         """Its samples, on the dates that the node is known to have given them since."""
@@ -295,7 +326,12 @@ class Study:
             job = analyses.job_for(db, placement)
         return job.analyze(left_out_ms)
 
-    def node_states(self, now: datetime | None = None) -> list[NodeState]:
+    def node_states(
+        self, now: datetime | None = None, *, of_all_users: bool = False
+    ) -> list[NodeState]:
+        """One for each node, or `of_all_users` also as it was with each earlier participant."""
         with self.index.reading() as db:
             placements, loans = register.placements(db, self._logs), register.loans(db)
-            return node_reports.node_states(db, placements, loans, now or datetime.now(UTC))
+            placements = [each for each in placements if not each.node.startswith(IMPORTED)]
+            now = now or datetime.now(UTC)
+            return node_reports.node_states(db, placements, loans, now, of_all_users)

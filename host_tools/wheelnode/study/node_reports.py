@@ -3,9 +3,10 @@
 import json
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
+from wheelnode.device.status import LOW_BATTERY_PERCENT
 from wheelnode.study.entries import QUARTERS_A_DAY, UNASSIGNED, Loan, NodeState, Origin, Placement
 from wheelnode.study.index import from_us, to_us
 from wheelnode_fw.formats.totals import Totals
@@ -17,9 +18,9 @@ _OF_NODE = (
     "FROM reported_days AS days JOIN placements ON id = placement "
     "WHERE node = ? AND participant = ?"
 )
-_LOW_BATTERY_PERCENT = 20
-_LONGEST_SILENCE = timedelta(days=7)
+LONGEST_SILENCE = timedelta(days=7)
 _LARGEST_CLOCK_ERROR_S = 300
+_LONGEST_REASON_CHARS = 300
 
 
 def add_totals(
@@ -79,8 +80,28 @@ def add_contact(
     )
 
 
+def note_arrival(db: sqlite3.Connection, placement: int) -> None:
+    """Of logs, which tell nothing of how the node is now."""
+    db.execute(
+        "INSERT INTO contacts VALUES (?, ?, 'upload', NULL, NULL, '[]') "
+        "ON CONFLICT DO UPDATE SET heard_us = excluded.heard_us, link = excluded.link",
+        [placement, to_us(datetime.now(UTC))],
+    )
+
+
+def note_refusal(db: sqlite3.Connection, participant: str, reason: str) -> None:
+    db.execute(
+        "REPLACE INTO refusals SELECT code, ?, ? FROM participants WHERE code = ?",
+        [to_us(datetime.now(UTC)), reason[:_LONGEST_REASON_CHARS], participant],
+    )
+
+
 def node_states(
-    db: sqlite3.Connection, placements: list[Placement], loans: list[Loan], now: datetime
+    db: sqlite3.Connection,
+    placements: list[Placement],
+    loans: list[Loan],
+    now: datetime,
+    of_all_users: bool,
 ) -> list[NodeState]:
     contacts = {row["placement"]: row for row in db.execute("SELECT * FROM contacts")}
     clock_errors_s = dict(
@@ -94,16 +115,25 @@ def node_states(
         return contacts[placement.id]["heard_us"] if placement.id in contacts else 0, placement.id
 
     latest = {placement.node: placement for placement in sorted(placements, key=recency)}
+    held = [
+        (node, last_loans.get(node), latest.get(node)) for node in sorted({*latest, *last_loans})
+    ]
+    if of_all_users:
+        held += [
+            (each.node, None, each)
+            for each in placements
+            if each.participant != latest[each.node].participant
+        ]
     return [
         _state(
             node,
-            last_loans.get(node),
-            latest.get(node),
-            contacts.get(latest[node].id) if node in latest else None,
-            clock_errors_s.get(latest[node].id) if node in latest else None,
+            loan,
+            placement,
+            contacts.get(placement.id) if placement else None,
+            clock_errors_s.get(placement.id) if placement else None,
             now,
         )
-        for node in sorted({*latest, *last_loans})
+        for node, loan, placement in held
     ]
 
 
@@ -123,9 +153,9 @@ def _state(
     faults: list[str] = json.loads(contact["faults"]) if contact else []
 
     attention = list(faults)
-    if battery_percent is not None and battery_percent < _LOW_BATTERY_PERCENT:
+    if battery_percent is not None and battery_percent < LOW_BATTERY_PERCENT:
         attention.append(f"battery at {battery_percent:.0f}%")
-    if out and (silence := now - max(heard or out.issued, out.issued)) > _LONGEST_SILENCE:
+    if out and (silence := now - max(heard or out.issued, out.issued)) > LONGEST_SILENCE:
         attention.append(f"not heard from for {silence.days} days")
     if clock_error_s is not None and abs(clock_error_s) > _LARGEST_CLOCK_ERROR_S:
         minutes = round(abs(clock_error_s) / 60)
@@ -133,7 +163,8 @@ def _state(
     if placement and placement.participant == UNASSIGNED:
         attention.append("set up with no participant")
     elif out and placement and placement.participant != out.participant:
-        attention.append(f"issued to {out.participant} but set up for {placement.participant}")
+        # The other is not named, as the participant may read this.
+        attention.append(f"issued to {out.participant} but set up for someone else")
     return NodeState(
         node=node,
         participant=holder.participant,

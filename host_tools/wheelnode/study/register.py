@@ -110,7 +110,7 @@ def corrected_values(corrections: list[Correction]) -> dict[str, Any]:
     return {correction.name: correction.value for correction in corrections}
 
 
-def placements(db: sqlite3.Connection, logs: Path) -> list[Placement]:
+def placements(db: sqlite3.Connection, logs: Path, code: str | None = None) -> list[Placement]:
     corrections: dict[int, list[Correction]] = {}
     for row in db.execute("SELECT * FROM corrections ORDER BY rowid"):
         corrections.setdefault(row["placement"], []).append(
@@ -132,7 +132,11 @@ def placements(db: sqlite3.Connection, logs: Path) -> list[Placement]:
             loans=lent.get((row["node"], row["participant"]), []),
             corrections=corrections.get(row["id"], []),
         )
-        for row in db.execute("SELECT * FROM placements ORDER BY participant, id")
+        for row in db.execute(
+            "SELECT * FROM placements WHERE ?1 IS NULL OR participant = ?1 "
+            "ORDER BY participant, id",
+            [code],
+        )
     ]
 
 

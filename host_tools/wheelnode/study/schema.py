@@ -83,11 +83,31 @@ _TO_VERSION_1 = """
 
 # `unfinished` has the work on files that a committed change still calls for. See upkeep.py.
 # `cleared_nodes` has each node that was erased for a participant, until it has its new placement.
+# `facts` are the further columns of a roster. `joint_pushes` keeps what `combine` found.
 _TO_VERSION_2 = """
     CREATE TABLE unfinished (id INTEGER PRIMARY KEY, task TEXT NOT NULL, details TEXT NOT NULL);
     CREATE TABLE cleared_nodes (
         node TEXT PRIMARY KEY,
         participant TEXT NOT NULL COLLATE NOCASE REFERENCES participants ON DELETE CASCADE
+    );
+    CREATE TABLE choices (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+    CREATE TABLE facts (
+        participant TEXT NOT NULL COLLATE NOCASE REFERENCES participants ON DELETE CASCADE,
+        name TEXT NOT NULL,
+        value TEXT NOT NULL,
+        PRIMARY KEY (participant, name)
+    );
+    CREATE TABLE refusals (
+        participant TEXT PRIMARY KEY COLLATE NOCASE REFERENCES participants ON DELETE CASCADE,
+        at_us INTEGER NOT NULL,
+        reason TEXT NOT NULL
+    );
+    CREATE TABLE joint_pushes (
+        wheel INTEGER NOT NULL REFERENCES analyses ON DELETE CASCADE,
+        wrist INTEGER NOT NULL REFERENCES analyses ON DELETE CASCADE,
+        parquet BLOB,
+        why_not TEXT,
+        PRIMARY KEY (wheel, wrist)
     );
     INSERT INTO unfinished SELECT DISTINCT NULL, 'mend', '{}' FROM participants;
 """

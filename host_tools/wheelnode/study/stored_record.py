@@ -28,24 +28,27 @@ def packed(record: Record, log_facts: dict[str, Any]) -> tuple[bytes, str, dict[
     facts["start_us"] = to_us(record.start) if record.start else None
     facts["node_only_ms"] = list(record.node_only_ms.items())
     facts["labels"] = [asdict(label) for label in record.labels]
-    tables = {name: _to_parquet(table) for name, table in record.tables.items()}
+    tables = {name: as_parquet(table) for name, table in record.tables.items()}
     return record.totals.to_bytes(), json.dumps(facts), tables
 
 
-def stored_record(db: sqlite3.Connection, placement: Placement) -> tuple[Record, dict[str, Any]]:
+def stored_record(
+    db: sqlite3.Connection, placement: Placement, with_tables: bool = True
+) -> tuple[Record, dict[str, Any]]:
     """The record of the placement's logs, which is empty if there are none, and all its facts."""
     zone = zone_named(placement.timezone)
     stored = db.execute("SELECT * FROM analyses WHERE placement = ?", [placement.id]).fetchone()
     facts = json.loads(stored["facts"]) if stored else {}
     if not stored or "error" in facts:
         return Record(zone=zone, warnings=[facts["error"]] if stored else []), facts
-    tables = db.execute("SELECT * FROM analysis_tables WHERE placement = ?", [placement.id])
+    query = "SELECT * FROM analysis_tables WHERE placement = ?"
+    tables = db.execute(query, [placement.id]) if with_tables else ()
     record = Record(
         totals=Totals.from_bytes(stored["totals"]),
         node_only_ms=dict(facts["node_only_ms"]),
         start=None if facts["start_us"] is None else from_us(facts["start_us"]).astimezone(zone),
         zone=zone,
-        tables={row["name"]: _from_parquet(row["parquet"]) for row in tables},
+        tables={row["name"]: from_parquet(row["parquet"]) for row in tables},
         labels=[Label(**label) for label in facts.get("labels", [])],
         # Version 1 of a study lacks these two until its logs are analysed again.
         spans_ms=[(start_ms, end_ms) for start_ms, end_ms in facts.get("spans_ms", [])],
@@ -55,13 +58,13 @@ def stored_record(db: sqlite3.Connection, placement: Placement) -> tuple[Record,
     return record, facts
 
 
-def _to_parquet(table: pd.DataFrame) -> bytes:
+def as_parquet(table: pd.DataFrame) -> bytes:
     rows = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
     parquet.write_table(rows, out := io.BytesIO(), _GROUP_ROWS, use_dictionary=False)
     return out.getvalue()
 
 
-def _from_parquet(content: bytes) -> pd.DataFrame:
+def from_parquet(content: bytes) -> pd.DataFrame:
     file = parquet.ParquetFile(pa.BufferReader(content), pre_buffer=False)
     groups = (file.read_row_group(n, use_threads=False) for n in range(file.num_row_groups))
     pieces: list[pd.DataFrame] = [group.to_pandas(use_threads=False) for group in groups]

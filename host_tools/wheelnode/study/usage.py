@@ -3,12 +3,15 @@
 import sqlite3
 from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 from wheelnode.analysis import caveats
+from wheelnode.analysis.record import Record
 from wheelnode.analysis.request import Request
 from wheelnode.analysis.sample_batches import UDPS_PER_COUNT, UG_PER_COUNT
 from wheelnode.models import shipped_model
 from wheelnode.readers.logs.redating import Eras
+from wheelnode.study.analyses import job_for
 from wheelnode.study.entries import Origin, Placement, Usage
 from wheelnode.study.node_reports import heard_eras, reported
 from wheelnode.study.register import corrected_values
@@ -38,6 +41,12 @@ def _spoiled(placement: Placement, origin: Origin) -> int:
         if bears_on_it and origin.settings.get(name) != value:
             bits |= _SPOILED_BY.get(name, 0)
     return bits
+
+
+def _counts_other_bouts(asked: dict[str, Any], origin: Origin) -> bool:
+    own = CoreSettings.of(origin.settings, UG_PER_COUNT, UDPS_PER_COUNT)
+    wanted = Request(pause_s=asked.get("pause_s"), min_bout_s=asked.get("min_bout_s")).over(own)
+    return asked.get("bout_rule") == "sonenblum" or wanted.as_dict() != own.as_dict()
 
 
 def _best_reported(
@@ -86,8 +95,10 @@ def _logged_nearby(logged: Quarters, from_node: Quarters) -> set[int]:
     return covered & {q + step for q in logged for step in (-1, 0, 1)}
 
 
-def usage_of(db: sqlite3.Connection, placement: Placement) -> Usage:
-    record, facts = stored_record(db, placement)
+def usage_of(db: sqlite3.Connection, placement: Placement, with_tables: bool = True) -> Usage:
+    record, facts = stored_record(db, placement, with_tables)
+    job = job_for(db, placement)
+    asked = job.options() if job.bout_rule else {}
     logged = record.totals.quarters
     from_log = Origin(
         "log", facts.get("firmware"), record.settings.get("model"), placement.settings
@@ -109,6 +120,8 @@ def usage_of(db: sqlite3.Connection, placement: Placement) -> Usage:
             more_ms = node_row[fields.RECORDED_MS] - row[fields.RECORDED_MS]
             if quarter not in logged or more_ms > _NEGLIGIBLE_MS:
                 origin, row, only_ms = node_origin, node_row, only_ms + more_ms
+                if asked and _counts_other_bouts(asked, origin):
+                    row[fields.UNKNOWN] |= fields.NO_BOUTS
                 if spoiled := _spoiled(placement, origin):
                     row[fields.UNKNOWN] |= spoiled
                     spoiled_ms += row[fields.RECORDED_MS]
@@ -132,25 +145,33 @@ def usage_of(db: sqlite3.Connection, placement: Placement) -> Usage:
         tables={name: record.rows_in(x, placement.counts) for name, x in record.tables.items()},
         warnings=warnings,
     )
-    return _with_caveats(Usage(**vars(joined), placement=placement, origins=origins))
+    models = list(dict.fromkeys(origin.model for origin in origins.values()))
+    is_logged = all(origin.link == "log" for origin in origins.values())
+    joined = with_node_caveats(joined, placement.mount, placement.settings, models, is_logged)
+    return Usage(**vars(joined), placement=placement, origins=origins)
 
 
-def _with_caveats(usage: Usage) -> Usage:
+def with_node_caveats(
+    record: Record,
+    mount: str,
+    settings: dict[str, Any],
+    models: list[str | None],
+    is_logged: bool = False,
+) -> Record:
     """Adds what a node's totals do not say of themselves, which an analysis of logs does."""
-    placement, origins = usage.placement, usage.origins.values()
-    core_settings = CoreSettings.of(placement.settings, UG_PER_COUNT, UDPS_PER_COUNT)
-    models = list(dict.fromkeys(origin.model or "not reported" for origin in origins))
-    usage = replace(
-        usage,
-        settings=(usage.settings or Request().as_used(placement.mount, core_settings))
-        | {"timezone": placement.timezone, "model": ", ".join(models)},
-        absent=caveats.absent_measures(usage.totals.sum(), placement.mount, core_settings, {})
-        | usage.absent,
+    core_settings = CoreSettings.of(settings, UG_PER_COUNT, UDPS_PER_COUNT)
+    named = ", ".join(model or "not reported" for model in models)
+    record = replace(
+        record,
+        settings=(record.settings or Request().as_used(mount, core_settings))
+        | {"timezone": settings.get("timezone") or "UTC", "model": named},
+        absent=caveats.absent_measures(record.totals.sum(), mount, core_settings, {})
+        | record.absent,
     )
-    if all(origin.link == "log" for origin in origins):
-        return usage
+    if is_logged:
+        return record
     # The node's model is not at hand, so the shipped one's caveats are the best that is known.
-    shipped = Model(shipped_model(placement.mount))
+    shipped = Model(shipped_model(mount))
     error_percent = shipped.distance_error_percent if models == [shipped.name] else None
-    experimental = [*usage.experimental, *caveats.experimental_measures(shipped)]
-    return replace(usage, experimental=experimental, distance_error_percent=error_percent or None)
+    experimental = [*record.experimental, *caveats.experimental_measures(shipped)]
+    return replace(record, experimental=experimental, distance_error_percent=error_percent or None)

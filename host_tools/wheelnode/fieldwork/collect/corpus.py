@@ -16,7 +16,7 @@ from wheelnode.errors import InputError, SettingError
 from wheelnode.models import check_mount
 from wheelnode.readers.codes import check_code
 from wheelnode.readers.label_files import as_text, read_labels
-from wheelnode.readers.labels import PUSH, TRIAL, VALUES, Label, labels_of
+from wheelnode.readers.labels import CLASS, PUSH, TRIAL, VALUES, Label, labels_of
 from wheelnode.readers.logs import Feed, LogRecording
 from wheelnode.recording import Recording
 from wheelnode.simulation.trial_files import INDEX_NAME, earlier_rows, write_table
@@ -122,7 +122,7 @@ def reference_table(labels: Sequence[Label], first_s: float, last_s: float) -> p
     time_s = first_s + _GRID_S * np.arange(round((last_s - first_s) / _GRID_S) + 1)
     columns: dict[str, Any] = {}
     for label in labels:
-        if label.name in VALUES and label.name != PUSH:
+        if label.name not in (TRIAL, PUSH):
             column = columns.setdefault(label.name, np.full(len(time_s), None))
             column[slice(*np.searchsorted(time_s, [label.start_s, label.end_s]))] = label.value
     if "push_scored" in columns:
@@ -132,7 +132,9 @@ def reference_table(labels: Sequence[Label], first_s: float, last_s: float) -> p
         for label in labels:
             if label.name == PUSH and first_s <= label.start_s <= last_s:
                 columns[PUSH][round((label.start_s - first_s) / _GRID_S)] = "1"
-    return pd.DataFrame({"time_s": time_s, **{n: columns[n] for n in VALUES if n in columns}})
+    return pd.DataFrame(
+        {"time_s": time_s, **{n: columns[n] for n in (*VALUES, CLASS) if n in columns}}
+    )
 
 
 def _source_name(recording: Recording, labels_from: str) -> str:

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from wheelnode.fieldwork.collect.keys import ENTER, NO_MORE, TIMED_OUT, NextKey
 from wheelnode.fieldwork.collect.protocol import Step
-from wheelnode.readers.labels import PUSH, TRIAL, Label
+from wheelnode.readers.labels import COURSE, PUSH, TRIAL, Label
 
 HELP = "Enter: next step   Space: a push   R: redo   S: skip   Q: finish"
 _PUSH_KEYS = (" ", "p")
@@ -71,7 +71,7 @@ class Session:
         now_s, tick_s = start_s, start_s + _TICK_S
         while self._has_keys or step.duration_s:
             clock = f"{end_s - now_s:.0f} s left" if step.duration_s else f"{now_s - start_s:.0f} s"
-            self._show(clock + f", {len(pushes_s)} pushes" * step.counts_pushes)
+            self._show(clock + (f", {len(pushes_s)} pushes" if step.counts_pushes else ""))
             key, now_s = self._key(step, min(tick_s, end_s))
             now_s = min(max(now_s, start_s), end_s)
             if key == NO_MORE:
@@ -102,7 +102,7 @@ class Session:
         labels = [Label(time_s, time_s, PUSH, "1") for time_s in pushes]
         for name, value in step.labels.items():
             # People follow a prompt late, so the edges of what they were told to do are unknown.
-            margin_s = 0 if name in (TRIAL, "push_scored") else self._margin_s
+            margin_s = 0 if name in (TRIAL, COURSE, "push_scored") else self._margin_s
             if end_s - start_s > 2 * margin_s:
                 labels.append(Label(start_s + margin_s, end_s - margin_s, name, value))
         return labels
