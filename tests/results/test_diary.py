@@ -9,8 +9,8 @@ import pytest
 from openpyxl.comments import Comment
 
 from support.reports import add_days, day, run, text_of
+from support.studies import histories_of
 from wheelnode.results.diary import HeldUpError, StudyDiary
-from wheelnode.results.sources import histories_of
 
 CODES = ["P01", "P02", "P03"]
 HEADER = ["participant", "start", "end", "reason"]

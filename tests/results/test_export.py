@@ -37,7 +37,7 @@ def test_the_dictionary_defines_every_measure_and_column_and_no_other():
                 each_rows(history, name, columns.update)
             if (events := history.events(name)) is not None:  # With no rows, there are no pieces.
                 columns.update(events, ["participant", "mount", "node"])
-    assert found == {name: {c.name for c in table.columns} for name, table in TABLES.items()}
+    assert found == {name: {c.name for c in table.columns()} for name, table in TABLES.items()}
 
 
 def test_the_manual_holds_the_dictionary():
@@ -105,7 +105,7 @@ def test_a_studys_logs_are_trimmed_to_the_loan_in_every_table(tmp_path):
     study.import_logs(tmp_path / "logs")
     study.issue(synced.status["node"], "P01", midnight)
     assert run("export", study.folder, "--out", tmp_path, "--tables", "days,epochs,samples") == 0
-    [logged_s] = pd.read_csv(tmp_path / "days.csv")["logged_s"]
+    [logged_s] = pd.read_csv(tmp_path / "days.csv")["logged_s"][lambda seconds: seconds > 0]
     assert 20 < logged_s < 40
     assert len(pd.read_csv(tmp_path / "epochs.csv")) * 0.08 == pytest.approx(logged_s, abs=0.2)
     assert 0 <= pd.read_csv(tmp_path / "samples.csv")["time_s"][0] - midnight.timestamp() < 0.1

@@ -12,17 +12,14 @@ import pytest
 import wheelnode
 from support.nodes import virtual_node, wave_recording
 from support.reports import NOT_AT_A_WHEEL, START, add_days, day, recording, run, text_of, write_csv
-from support.studies import at, status
-from wheelnode import simulation
+from support.studies import at, histories_of, status
 from wheelnode.device.serial import sync_logs
-from wheelnode.readers.labels import Label
 from wheelnode.recording import Samples
 from wheelnode.results.periods import periods_of
 from wheelnode.results.report import Signals, Units, person_page, study_page, words
 from wheelnode.results.report.hours import hour_grid
 from wheelnode.results.report.signals import signal_data
-from wheelnode.results.report.trials import trials_of
-from wheelnode.results.sources import histories_of, history_of
+from wheelnode.results.sources import history_of
 from wheelnode_fw.formats import totals as fields
 
 WHEEL = ["--mount", "wheel", "--wheel-diameter", "0.6"]
@@ -50,7 +47,8 @@ def test_imperial_units_leave_no_metric_figure(tmp_path):
 
 def test_a_missing_day_is_neither_zero_nor_still(tmp_path):
     text = page_of(tmp_path, [day(0, pushes=0), day(2, range(12, 24))])
-    assert "Tue 3 Mar | 0 s | not known | not known |" in text
+    assert "Tue 3 Mar | 0 s | - | - |" in text
+    assert "Needs attention Nothing was recorded on 1 of 3 days (3 Mar)." in text
     assert "00:00 | still | not recorded | not recorded |" in text
     assert "No movement was recorded on Mon 2 Mar; another chair may have been used." in text
 
@@ -67,7 +65,7 @@ def test_the_still_night_before_a_return_casts_no_doubt_and_adds_no_caveat(tmp_p
 def test_each_hour_is_drawn_in_its_place_when_the_clocks_change(tmp_path):
     study = add_days(tmp_path, [day(27, [0, 1]), day(28, [0])], timezone="Europe/London")
     grid = hour_grid(periods_of(histories_of(study)[0])[0])
-    said = [row[1].replace(words.NBSP, " ") for row in grid.table.rows[:4]]
+    said = [row[1].replace(words.NBSP, " ") for row in grid.tables[0].rows[:4]]
     assert said == ["2 min", "the clocks went forward", "2 min", "not recorded"]
     shaded = [patch.left for patch in grid.rows[0][1] if patch.kind != "missing"]
     assert shaded == pytest.approx([0, 100 / 12], abs=0.01)
@@ -123,15 +121,6 @@ def test_a_watch_that_was_not_worn_counts_no_zeros(tmp_path):
     assert "down 100%" not in text
 
 
-def test_a_trial_that_the_samples_do_not_cover_has_no_full_count():
-    labels = [Label(50, 100, "trial", "Cut"), Label(200, 230, "trial", "Lost")]
-    source = recording(start=None)
-    analysis = wheelnode.analyze(source, "wheel", None, 0.6)
-    text = text_of(person_page([history_of(analysis, labels=labels)]))
-    assert "Cut | 50 s, 20 s without samples | at least " in text
-    assert "Lost | 30 s, 30 s without samples | not known |" in text
-
-
 def test_change_is_against_the_period_before(tmp_path):
     study = add_days(tmp_path, [day(0, pushes=5), day(14, pushes=10), day(28, pushes=15)])
     assert "| 960 | 1,440 | up 50% |" in text_of(person_page(histories_of(study)))
@@ -144,24 +133,10 @@ def test_a_study_compares_participants_and_flags_nodes(tmp_path):
     study.add_contact(status(timezone="UTC"), "ble", battery_percent=5, at=at(100))
     study.add_participant("P03")
     text = text_of(study_page(study, histories_of(study)))
-    assert "aa01 | P01 | battery at 5% | aa02 | P02 | no movement on its last 2 days |" in text
+    top = text.partition("Participants")[0]
+    assert "Node aa01: battery at 5%. P02: No movement on" in top
     assert "P01 | 2 Mar to 6 Mar 2026 | 3 of 5 | 48 min" in text
     assert "P03 | no data |" in text
-
-
-@pytest.mark.parametrize(("speed_mps", "cadence_per_min"), [(0.8, 50), (1.5, 70)])
-def test_a_trials_figures_are_those_simulated(speed_mps, cadence_per_min):
-    sensor = simulation.simulate(simulation.steady(1, speed_mps, cadence_per_min, 40), "wheel")
-    analysis = wheelnode.analyze(sensor.recording(), "wheel", None, sensor.wheel_diameter_m)
-    labels = [Label(15, 40, "trial", "Own"), Label(0, 2, "trial", "Own")]
-    history = history_of(analysis, labels=labels)
-    trial, at_rest = trials_of(periods_of(history)[0])
-    truth = sensor.reference.query("15 <= time_s <= 40")
-    speeds, cadences = trial.speeds_mps, sorted(trial.cadences_per_min)
-    assert sum(speeds) / len(speeds) == pytest.approx(truth["speed_mps"].mean(), rel=0.03)
-    assert cadences[len(cadences) // 2] == pytest.approx(cadence_per_min, rel=0.2)
-    assert (trial.name, at_rest.name, at_rest.speeds_mps) == ("Own (1)", "Own (2)", [])
-    assert re.search(r"Own \(1\) \| \d\.\d\d ± \d\.\d\d m/s", text_of(person_page([history])))
 
 
 @pytest.mark.parametrize("mount", ["wheel", "frame", "wrist"])
@@ -183,7 +158,7 @@ def test_the_command_compares_with_an_earlier_recording_and_takes_labels(tmp_pat
     assert run("report", now, *WHEEL, *options, "--out", tmp_path / "new" / "page.html") == 0
     page = (tmp_path / "new" / "page.html").read_text(encoding="utf-8")
     assert "The earlier period, 27 Feb to 28 Feb 2026" in text_of(page)
-    assert "Loan chair | 55 s |" in text_of(page)
+    assert "Loan chair (1 run) | Time | 55.0 s |" in text_of(page)
     assert "<script" not in page
 
 

@@ -12,7 +12,7 @@ from support.days import joined
 from support.nodes import virtual_node
 from support.reports import add_days, day, recording, simulated
 from support.serving import NOON_NS, batch, readings
-from support.studies import MIDNIGHT, status, wheeling
+from support.studies import MIDNIGHT, histories_of, status, wheeling
 from wheelnode.analysis.measures import summary_of
 from wheelnode.device.serial import sync_logs
 from wheelnode.models import shipped_model
@@ -20,8 +20,7 @@ from wheelnode.readers.labels import TRIAL, Label
 from wheelnode.results.export.rows import each_rows
 from wheelnode.results.history import History
 from wheelnode.results.periods import periods_of
-from wheelnode.results.report.trials import trials_of
-from wheelnode.results.sources import histories_of
+from wheelnode.results.trials import trials_of
 from wheelnode.server import messages, phones
 from wheelnode.server.tokens import add_token, holder_of
 from wheelnode.study import Study
@@ -82,7 +81,7 @@ def test_both_wheels_give_the_figures_and_rows_of_one(cards, tmp_path):
     labels = [Label(name=TRIAL, value="sprint", start_s=5, end_s=25)]
     parts = [replace(part, record=replace(part.record, labels=labels)) for part in history.parts]
     [period] = periods_of(History("P01", parts, history.choices))
-    assert [trial.name for trial in trials_of(period)] == ["sprint"]
+    assert [trial.trial for trial in trials_of(period.history)] == ["sprint"]
 
 
 def test_a_phone_beside_a_node_adds_nothing(cards, tmp_path):

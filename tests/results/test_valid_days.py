@@ -9,12 +9,11 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from support.reports import add_days, day
-from support.studies import at
+from support.studies import at, histories_of
 from wheelnode import InputError
 from wheelnode.results.diary import Exclusion, read_diary
 from wheelnode.results.history import Choices
 from wheelnode.results.periods import periods_of
-from wheelnode.results.sources import histories_of
 from wheelnode.results.valid_days import DayRule, judge_days
 from wheelnode_fw.formats.totals import Totals
 

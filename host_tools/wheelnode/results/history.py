@@ -1,6 +1,6 @@
 """What is known of one person from one mount: the records of their sensors, taken together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -8,13 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from wheelnode.analysis.measures import summary_of
+from wheelnode.analysis.measures import classes_in, summary_of
 from wheelnode.analysis.record import Record, Span
 from wheelnode.analysis.result import Analysis
 from wheelnode.errors import SettingError
 from wheelnode.recording import Recording
 from wheelnode.results.diary import Exclusion
 from wheelnode.results.valid_days import Day, DayRule, judge_days
+from wheelnode.study import Loan
 from wheelnode.zones import quarter_start
 from wheelnode_fw.formats.totals import Totals
 
@@ -32,6 +33,7 @@ class Part:
     node: str | None = None
     counts: Callable[[int], bool] = lambda _quarter: True  # Whether a quarter is this person's.
     shared_ms: Sequence[Span] = ()  # Time that is counted from another sensor.
+    loans: Sequence[Loan] = ()
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Choices:
     rule: DayRule = field(default_factory=DayRule)
     diary: Sequence[Exclusion] = ()
     splits: Sequence[date] = ()
+    keeps_mounts_apart: bool = False
 
 
 class History:
@@ -56,7 +59,7 @@ class History:
         self.name, self.parts, self.choices, self.is_dated = name, parts, choices, is_dated
         self.sampled_parts = [part for part in parts if part.record.tables]
         self.warnings = list(dict.fromkeys(x for part in parts for x in part.record.warnings))
-        counted = [part for part in parts if part.record.totals.quarters]
+        counted = [part for part in parts if part.record.totals.quarters] or parts
         self.nodes = [part.node for part in counted if part.node]
 
         records = [part.record for part in counted]
@@ -75,16 +78,23 @@ class History:
             for name, value in summary_of(self.totals).items()
             if value is None
         }
+        self.classes = classes_in(self.totals)
         self.experimental = {name for record in records for name in record.experimental}
         errors = {record.distance_error_percent for record in records}
         self.distance_error_percent = errors.pop() if len(errors) == 1 else None
+        self.facts: Mapping[str, str] = {}  # A roster's further columns.
+        self.watch: str | None = None  # The wrist node whose findings are part of this one's.
+        self.both_wheels_mm: Mapping[int, tuple[int, int]] = {}  # Left and right, by quarter-hour.
         self._events: dict[str, pd.DataFrame | None] = {}
 
     @cached_property
     def days(self) -> list[Day]:
-        return judge_days(self.totals, self.zone, self.choices.rule, self.choices.diary)
+        loans = [loan for part in self.parts for loan in part.loans]
+        return judge_days(self.totals, self.zone, self.choices.rule, self.choices.diary, loans)
 
     def why_absent(self, measure: str) -> str:
+        if any(each.name == measure for each in self.classes):
+            return "the node's model did not have this class all the time"
         return self.absent.get(measure, _SOMETIMES_UNTOLD)
 
     def events(self, name: str) -> pd.DataFrame | None:

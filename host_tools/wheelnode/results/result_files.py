@@ -58,10 +58,10 @@ def write_analysis(folder: Path, analysis: Analysis, file: Path, *, counts: bool
         analysis.stream_epochs(lambda rows: rows.to_csv(out, index=False, header=not out.tell()))
 
 
-def write_combined(folder: Path, combined: "Combined") -> None:
+def write_combined(folder: Path, combined: "Combined", system: str = "metric") -> None:
     """Named apart from the files of `analyze`, which may be in the same folder."""
-    from wheelnode.results.report import save
+    from wheelnode.results.report import Units, save
     from wheelnode.results.report.combined import combined_page
 
-    save(combined_page(combined), folder / "together.html")
+    save(combined_page(combined, Units(system)), folder / "together.html")
     write_tables(folder, {f"together_{name}": getattr(combined, name) for name in _COMBINED_TABLES})

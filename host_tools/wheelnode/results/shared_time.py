@@ -9,12 +9,12 @@ from wheelnode.analysis.record import NEGLIGIBLE_GAP_MS, Record, Span, joined_sp
 from wheelnode.errors import InputError
 from wheelnode.results.history import Part
 from wheelnode.results.terminal import duration
+from wheelnode.study.entries import PHONES
 from wheelnode_fw.core.steps import STEP_MS
 from wheelnode_fw.formats.totals import MOVING_MS, QUARTER_MS, RECORDED_MS, Totals
 
 # Two sensors on one chair agree far better. One with less lay on a desk, or is on another chair.
 _LEAST_MOVING_SHARE = 0.5
-_PHONE_NODES = ("phone-", "file-")  # How the server names a phone's recordings.
 
 
 def counted_once(parts: Sequence[Part]) -> list[Part]:
@@ -39,7 +39,7 @@ def counted_once(parts: Sequence[Part]) -> list[Part]:
 
 def _precedence(part: Part) -> tuple[bool, int]:
     """A node before a phone, and then the longer record, so that one sensor counts throughout."""
-    return str(part.node).startswith(_PHONE_NODES), -len(part.record.totals.quarters)
+    return str(part.node).startswith(PHONES), -len(part.record.totals.quarters)
 
 
 def _best_first(parts: list[Part], quarter: int) -> list[Part]:

@@ -1,9 +1,7 @@
 """The histories that a report or an export is made of, from recordings or from a study."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +11,17 @@ from wheelnode.errors import InputError, SettingError
 from wheelnode.readers import read
 from wheelnode.readers.codes import folded
 from wheelnode.readers.label_files import read_labels
-from wheelnode.readers.labels import Label, labels_of
+from wheelnode.readers.labels import TRIAL, Label, labels_of
 from wheelnode.readers.logs import LogRecording
 from wheelnode.recording import Samples
 from wheelnode.results.diary import StudyDiary, read_diary
 from wheelnode.results.history import Choices, History, Part
-from wheelnode.results.shared_time import counted_once
-from wheelnode.study import Study, Usage
+from wheelnode.results.of_study import each_history
+from wheelnode.results.trials import is_of_trials
+from wheelnode.study import Study
 from wheelnode.zones import clock_zone_for
 
 Warn = Callable[[str], None]
-
-# Two wrists that share more than this much of either's time were worn together, and not in turn.
-_BOTH_WRISTS_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -40,13 +36,17 @@ class Selection:
     diary: Path | None = None
     earlier: Path | None = None
     labels: Path | None = None
+    earlier_labels: Path | None = None
 
 
 @dataclass(frozen=True)
 class Loaded:
-    """The histories, the study if they are of one, and whom a mistake in its diary holds up."""
+    """The histories, the study if they are of one, and whom a mistake in its diary holds up.
 
-    histories: list[History]
+    A study's histories can be gone through once, and only one person's are in memory at a time.
+    """
+
+    histories: Iterable[History]
     study: Study | None = None
     held_up: list[str] = field(default_factory=list)
 
@@ -74,30 +74,40 @@ def load(
         recording.watch_next_replay(take_samples)
     analysis = analyze(recording, **asked.analysing)
     labels = read_labels(asked.labels, analysis.start) if asked.labels else None
-    history = history_of(analysis, choices, labels)
+    histories = [history_of(analysis, choices, labels)]
     if asked.earlier:
         earlier = analyze(read(asked.earlier, **reading), **asked.analysing)
-        history = _with_earlier(history, history_of(earlier, choices))
-    for warning in history.warnings:
-        warn(warning)
-    return Loaded([history])
+        labels = read_labels(asked.earlier_labels, earlier.start) if asked.earlier_labels else None
+        histories = _with_earlier(history_of(earlier, choices, labels), histories[0])
+    elif asked.earlier_labels:
+        raise SettingError("--earlier-labels are those of another file; give that with --earlier.")
+    for history in histories:
+        for warning in history.warnings:
+            warn(warning)
+    return Loaded(histories)
 
 
 def _load_study(asked: Selection, warn: Warn) -> Loaded:
-    if asked.analysing or asked.reading or asked.earlier or asked.labels:
+    if asked.analysing or asked.reading or asked.earlier or asked.labels or asked.earlier_labels:
         raise SettingError(
             "A study has its own recordings and settings; leave out the options for a "
             "recording, and mend a setting with `wheelnode study correct`."
         )
     study = Study(asked.source, create=False)
     diary = StudyDiary(study, asked.diary)
-    histories = histories_of(study, asked.participant, asked.choices, warn, diary)
+    study.analyze(asked.participant)
+    if asked.participant:
+        diary.exclusions(asked.participant)
     for note in diary.notes(asked.participant):
         warn(note)
-    for history in histories:
-        for warning in history.warnings:
-            warn(f"{history.name}: {warning}")
-    return Loaded(histories, study, [] if asked.participant else diary.held_up)
+
+    def histories() -> Iterator[History]:
+        for history in each_history(study, asked.participant, asked.choices, warn, diary):
+            for warning in history.warnings:
+                warn(f"{history.name}: {warning}")
+            yield history
+
+    return Loaded(histories(), study, [] if asked.participant else diary.held_up)
 
 
 def history_of(
@@ -120,15 +130,48 @@ def history_of(
     return History(name, [part], choices, is_dated=analysis.start is not None)
 
 
-def _with_earlier(history: History, earlier: History) -> History:
-    """One history, in which the later recording begins a new period."""
-    if not (history.is_dated and earlier.is_dated):
-        raise SettingError("Only recordings with dates can be compared; leave out --earlier.")
+def _as_condition(history: History, when: str, is_apart: bool) -> History:
+    """A file with no trials is one, from its first movement to its last."""
+    [part] = history.parts
+    labels, stretches = part.record.labels, part.record.tables["stretches"]
+    if not is_of_trials(history):
+        if not len(stretches):
+            raise InputError(f"The chair never moves in {history.name}; check the file.")
+        labels = [Label(stretches["start_s"].min(), stretches["end_s"].max(), TRIAL, when)]
+    elif not is_apart:
+        labels = [replace(x, value=f"{x.value}, {when}") if x.name == TRIAL else x for x in labels]
+    part = replace(part, record=replace(part.record, labels=labels))
+    return History(history.name, [part], history.choices, is_dated=history.is_dated)
+
+
+def _with_earlier(earlier: History, history: History) -> list[History]:
+    """One history, in which the later recording begins a new period, or else two of a visit."""
     if earlier.mount != history.mount:
         raise SettingError(
             f"{earlier.name} is from the {earlier.mount}; compare two from the {history.mount}."
         )
-    if max(earlier.totals.quarters) >= history.days[0].quarters.start:
+    is_dated = history.is_dated and earlier.is_dated
+    if is_dated and earlier.parts[0].record.origin_ms >= history.parts[0].record.origin_ms:
+        raise SettingError(
+            f"{earlier.name} is not before {history.name}; give an earlier recording."
+        )
+    in_turn = is_dated and max(earlier.totals.quarters) < history.days[0].quarters.start
+    is_long = any(day.is_valid for each in (earlier, history) for day in each.days)
+    if not is_long and (not in_turn or (is_of_trials(earlier) and is_of_trials(history))):
+        before, after = (
+            {x.value for x in each.parts[0].record.labels if x.name == TRIAL}
+            for each in (earlier, history)
+        )
+        is_apart = before.isdisjoint(after)
+        return [
+            _as_condition(earlier, "before", is_apart),
+            _as_condition(history, "after", is_apart),
+        ]
+    if not is_dated:
+        raise SettingError(
+            "Only recordings with dates can be compared by day; leave out --earlier."
+        )
+    if not in_turn:
         raise SettingError(
             f"{earlier.name} does not end before the first day of {history.name}; give an "
             "earlier recording."
@@ -136,55 +179,4 @@ def _with_earlier(history: History, earlier: History) -> History:
     [part], warnings = earlier.parts, [f"{earlier.name}: {text}" for text in earlier.warnings]
     parts = [replace(part, record=replace(part.record, warnings=warnings)), *history.parts]
     splits = [*history.choices.splits, history.days[0].date]
-    return History(history.name, parts, replace(history.choices, splits=splits))
-
-
-def histories_of(
-    study: Study,
-    participant: str | None = None,
-    choices: Choices | None = None,
-    warn: Warn = lambda _: None,
-    diary: StudyDiary | None = None,
-) -> list[History]:
-    """One for each participant and mount that has data. The study's own diary always applies.
-
-    Anyone whom it holds up is left out or, if asked for, raises HeldUpError.
-    `warn` is told why a node has no data, where that is known.
-    """
-    diary = diary or StudyDiary(study)
-    left_out = [] if participant else diary.held_up
-
-    def whose(usage: Usage) -> tuple[str, str]:
-        return usage.placement.participant, usage.placement.mount
-
-    usages = []
-    for usage in study.usage(participant):
-        if usage.placement.participant in left_out:
-            continue
-        if usage.totals.quarters:
-            usages.append(usage)
-        elif usage.warnings:
-            warn(f"{usage.placement.participant}: {' '.join(usage.warnings)}")
-    usages.sort(key=lambda usage: (whose(usage), max(usage.totals.quarters)))
-    histories = []
-    for (code, mount), group in groupby(usages, whose):
-        own_choices = replace(choices or Choices(), diary=diary.exclusions(code))
-        parts = [_part_of(study, usage) for usage in group]
-        for line in _by_wrist(parts) if mount == "wrist" else [parts]:
-            histories.append(History(code, counted_once(line), own_choices))
-    return histories
-
-
-def _part_of(study: Study, usage: Usage) -> Part:
-    place = usage.placement
-    recording, analysis = partial(study.recording, place), partial(study.analysis, place)
-    return Part(usage, recording, analysis, place.node, place.counts)
-
-
-def _by_wrist(parts: list[Part]) -> list[list[Part]]:
-    """A wrist's pushes are that hand's own, so two wrists at once each get their own account."""
-    left = [part for part in parts if part.record.settings["side"] == "left"]
-    sides = [left, [part for part in parts if part not in left]]
-    times = [{q for part in side for q in part.record.totals.quarters} for side in sides]
-    is_both = len(times[0] & times[1]) > _BOTH_WRISTS_SHARE * min(map(len, times))
-    return sides if is_both else [parts]
+    return [History(history.name, parts, replace(history.choices, splits=splits))]

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 from wheelnode.analysis.measures import (
     HEADLINES,
     MEASURES,
-    STANDALONE,
     Measure,
     distance_told,
+    measure_named,
     of_topic,
+    standalone,
 )
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ def _shares(title: str, parts: list[Measure], summary: Mapping[str, Any]) -> Ite
 
 def _lines(summary: Mapping[str, Any]) -> Iterator[Line]:
     def line(*names: str, words: Callable[..., str] | None = None) -> Line:
-        first, values = MEASURES[names[0]], [summary[name] for name in names]
+        first, values = measure_named(names[0]), [summary[name] for name in names]
         words = words or partial(_words, first)
         return first.label, "" if None in values else words(*values), list(names)
 
@@ -77,7 +78,7 @@ def _lines(summary: Mapping[str, Any]) -> Iterator[Line]:
     )
     yield line("pushes")
     title, words, names = line(distance_told(lambda name: summary[name] is not None))
-    yield title, "roughly " * (names == ["estimated_distance_m"]) + words, names
+    yield title, ("roughly " if names == ["estimated_distance_m"] else "") + words, names
     yield line("turns", "left_turns", "right_turns", words="{:,} ({:,} left, {:,} right)".format)
     yield from _shares("Propelled", of_topic("Who propelled", "s"), summary)
     yield from _shares("Push style", of_topic("Push style"), summary)
@@ -87,14 +88,29 @@ def _lines(summary: Mapping[str, Any]) -> Iterator[Line]:
         yield line("holds", "held_s", "relief_sessions", words=_holds)
     if summary["climb_m"] or summary["descent_m"]:
         yield line("climb_m", "descent_m", words="{:.1f} m up, {:.1f} m down".format)
-    yield from (line(measure.name) for measure in STANDALONE)
+    yield from (line(measure.name) for measure in standalone(summary))
+
+
+def in_a_line(summary: Mapping[str, Any]) -> str:
+    def words(name: str) -> str:
+        return "" if summary[name] is None else _words(measure_named(name), summary[name])
+
+    distance = words(distance_told(lambda name: summary[name] is not None))
+    said = [f"moving for {words('moving_s') or 'no time that is known'}", distance]
+    said += [f"{words(name)} {name}" for name in ("bouts", "pushes") if words(name)]
+    for measure in standalone(summary):
+        said += [f"{measure.title.lower()} {words(measure.name)}"] if words(measure.name) else []
+    return ", ".join(filter(None, said))
 
 
 def day_lines(days: "pd.DataFrame") -> list[str]:
     """A row for each day, with a dash for what is not known."""
     distance = {"distance_m": distance_told(lambda name: days[name].notna().any())}
     shown = [MEASURES[distance.get(name, name)] for name in ("recorded_s", *HEADLINES)]
-    shown += [measure for measure in STANDALONE if days[measure.name].notna().any()]
+    told = days.drop(columns=["date", "day_s", "node_only_s"], errors="ignore").dropna(
+        axis=1, how="all"
+    )
+    shown += standalone(told.columns)
     rows = [["Day", *(measure.label for measure in shown)]]
     for day in days.to_dict("records"):
         cells = ["-" if isnan(day[each.name]) else _words(each, day[each.name]) for each in shown]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, time, tzinfo
+from datetime import date, datetime, time, timedelta, tzinfo
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +10,14 @@ from wheelnode.analysis.days import totals_by_day
 from wheelnode.analysis.measures import summary_of
 from wheelnode.errors import SettingError
 from wheelnode.results.diary import Exclusion
+from wheelnode.study import Loan
 from wheelnode.zones import QUARTER_S, day_length_s
 from wheelnode_fw.formats.totals import RECORDED_MS, Totals
 
 _ROUNDING_S = 30  # A day's hours are judged as they are shown, to the nearest minute.
+_OPEN_LOAN = timedelta(days=7)  # Shown beyond its last data. Its return may just not be recorded.
+_MOST_LENT_DAYS = 1000
+_SWAP_QUARTERS = 4
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,7 @@ class DayRule:
 
     min_hours: float = 10
     needs_movement: bool = False
+    counts_handovers: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= self.min_hours <= 24:
@@ -32,6 +37,7 @@ class DayRule:
         return (
             f"A valid day has at least {self.min_hours:g} hours recorded (at the wrist, worn) "
             f"outside the diary's exclusions. A day with no movement {still}."
+            + (" The days of issue and return are not valid." if not self.counts_handovers else "")
         )
 
 
@@ -46,6 +52,8 @@ class Day:
     excluded: dict[int, str]
     excluded_s: float
     rule: DayRule
+    is_lent: bool = False  # The person had a node for some of it, by the study's register.
+    handover: str = ""  # Why they had none for the rest.
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -62,6 +70,12 @@ class Day:
         return bool(self.usable_s) and not self.summary["moving_s"]
 
     @property
+    def is_missing(self) -> bool:
+        """Nothing was recorded, and neither the diary nor a handover accounts for that."""
+        is_excused = self.excluded_s or self.handover or len(self.excluded) == len(self.quarters)
+        return not self.totals.quarters and not is_excused
+
+    @property
     def is_long_enough(self) -> bool:
         return not self._shortfall()
 
@@ -72,13 +86,15 @@ class Day:
     @property
     def note(self) -> str:
         """Why the day is not valid, or what else a reader should know of it."""
-        notes = [self._shortfall(), "no movement" * self.is_still]
+        notes = [self._shortfall(), "no movement" if self.is_still else ""]
         notes += [f"diary: {reason}" for reason in dict.fromkeys(self.excluded.values())]
         return "; ".join(filter(None, notes))
 
     def _shortfall(self) -> str:
         if not self.summary["recorded_s"]:
             return "all left out" if self.excluded_s else "nothing recorded"
+        if self.handover and not self.rule.counts_handovers:
+            return self.handover
         # A day on which the clocks go forward cannot have 24 hours.
         needed_s = min(self.rule.min_hours * 3600, self.length_s) - _ROUNDING_S
         if not self.usable_s or self.usable_s < needed_s:
@@ -87,14 +103,41 @@ class Day:
         return ""
 
 
+def _lent_days(loans: Sequence[Loan], zone: tzinfo, last_recorded: date | None) -> set[date]:
+    days: set[date] = set()
+    for loan in loans:
+        first = loan.issued.astimezone(zone).date()
+        if loan.returned:
+            last = (loan.returned - timedelta(seconds=1)).astimezone(zone).date()
+        else:
+            last = min(datetime.now(zone).date(), max(first, last_recorded or first) + _OPEN_LOAN)
+        days.update(
+            first + timedelta(n) for n in range(min((last - first).days + 1, _MOST_LENT_DAYS))
+        )
+    return days
+
+
+def _handover(loans: Sequence[Loan], quarters: range) -> str:
+    """A node that is swapped for another leaves the day whole."""
+    lacking = [q for q in quarters if not any(loan.holds(q) for loan in loans)]
+    if len(lacking) <= _SWAP_QUARTERS:
+        return ""
+    return "day of issue" if lacking[0] == quarters.start else "day of return"
+
+
 def judge_days(
-    totals: Totals, zone: tzinfo, rule: DayRule, diary: Sequence[Exclusion]
+    totals: Totals,
+    zone: tzinfo,
+    rule: DayRule,
+    diary: Sequence[Exclusion],
+    loans: Sequence[Loan] = (),
 ) -> list[Day]:
-    """Every day from the first recorded to the last."""
+    """Every day from the first recorded to the last, and every day of the loans."""
     spans = [(exclusion.quarters(zone), exclusion.reason) for exclusion in diary]
-    days = []
-    for day, whole in totals_by_day(totals, zone).items():
-        length_s = day_length_s(day, zone)
+    recorded = totals_by_day(totals, zone)
+    lent, days = _lent_days(loans, zone, max(recorded, default=None)), []
+    for day in sorted({*recorded, *lent}):
+        whole, length_s = recorded.get(day) or Totals(), day_length_s(day, zone)
         first = int(datetime.combine(day, time(), zone).timestamp()) // QUARTER_S
         quarters = range(first, first + int(length_s) // QUARTER_S)
         excluded = {
@@ -108,5 +151,8 @@ def judge_days(
                 excluded_ms += row[RECORDED_MS]
             else:
                 kept.add(quarter, row)
-        days.append(Day(day, length_s, quarters, kept, excluded, excluded_ms / 1000, rule))
+        lending = day in lent, _handover(loans, quarters) if day in lent else ""
+        days.append(
+            Day(day, length_s, quarters, kept, excluded, excluded_ms / 1000, rule, *lending)
+        )
     return days

@@ -2,13 +2,16 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from wheelnode.analysis.measures import Measure, classes_in
 from wheelnode.atomic import Output
 from wheelnode.errors import SettingError
 from wheelnode.readers.logs import LogRecording
@@ -16,6 +19,7 @@ from wheelnode.results.export.dictionary import TABLES, Column
 from wheelnode.results.export.files import FORMATS, table_writer
 from wheelnode.results.export.rows import each_rows, sample_rows
 from wheelnode.results.history import History, Part
+from wheelnode.study import Study
 from wheelnode_fw import VERSION
 
 __all__ = ["LARGE_TABLES", "TABLES", "check_request", "write_export"]
@@ -23,12 +27,6 @@ __all__ = ["LARGE_TABLES", "TABLES", "check_request", "write_export"]
 EXPORT_VERSION = 1
 LARGE_TABLES = ("epochs", "samples")
 _INDEX = "export.json"
-
-
-class _DictionaryColumn(Column):
-    @property
-    def unit(self) -> str:
-        return "text"
 
 
 def check_request(tables: Sequence[str], file_format: str) -> None:
@@ -39,40 +37,66 @@ def check_request(tables: Sequence[str], file_format: str) -> None:
             raise SettingError(f"There is no table {name!r}; give any of {', '.join(TABLES)}.")
 
 
+def columns_of(name: str, study: Study | None, classes: Iterable[Measure]) -> list[Column]:
+    facts = study.facts().values() if study and name == "periods" else ()
+    further = dict.fromkeys(title for own in facts for title in own)
+    columns = TABLES[name].columns(dict.fromkeys(classes))
+    return columns + [Column(title, "From the roster.", is_text=True) for title in further]
+
+
+def _classes_of(study: Study) -> list[Measure]:
+    usages = (each for code in study.participants() for each in study.usage(code, is_quick=True))
+    return [measure for usage in usages for measure in classes_in(usage.totals)]
+
+
 def write_export(
-    histories: Sequence[History],
+    histories: Iterable[History],
     folder: Path,
     tables: Sequence[str] = tuple(TABLES),
     file_format: str = "csv",
     sources: Sequence[Path] = (),
+    study: Study | None = None,
 ) -> list[Path]:
     """Replaces an earlier export in the folder once every table is whole, and no other file."""
     check_request(tables, file_format)
     tables = [name for name in TABLES if name in tables]
+    if study is None or "samples" in tables:
+        histories = list(histories)
+    if study and not isinstance(histories, list):
+        classes = _classes_of(study)
+    else:
+        classes = [each for history in histories for each in history.classes]
+    columns = {name: columns_of(name, study, classes) for name in tables}
     samples = dict(_sample_files(histories, file_format)) if "samples" in tables else {}
     plain = {f"{name}.{file_format}": name for name in tables if name != "samples"}
     names = [*plain, *samples, "dictionary.csv", _INDEX]
     output = Output(folder, _INDEX, sources)
     output.check(names)
     with output.staged() as staging:
-        for file, name in plain.items():
-            with table_writer(staging / file, TABLES[name].columns) as append:
-                for history in histories:
+        described = []
+        with ExitStack() as files:
+            appends = {
+                name: files.enter_context(table_writer(staging / file, columns[name]))
+                for file, name in plain.items()
+            }
+            for history in histories:
+                for name, append in appends.items():
                     each_rows(history, name, append)
+                described.append(_described(history, samples))
         for file, part in samples.items():
             _write_samples(staging / file, part)
-        _write_dictionary(staging / "dictionary.csv", tables)
+        _write_dictionary(staging / "dictionary.csv", columns)
         index = {
             "version": EXPORT_VERSION,
             "wheelnode": VERSION,
             "files": names,
-            "participants": [_described(history, samples) for history in histories],
+            "participants": described,
         }
         (staging / _INDEX).write_text(json.dumps(index, indent=2) + "\n", encoding="utf-8")
     return [folder / name for name in names]
 
 
-def _sample_files(histories: Sequence[History], file_format: str) -> Iterator[tuple[str, Part]]:
+def _sample_files(histories: Iterable[History], file_format: str) -> Iterator[tuple[str, Part]]:
     parts = [(history, part) for history in histories for part in history.sampled_parts]
     for number, (history, part) in enumerate(parts, 1):
         code = re.sub(r"[^A-Za-z0-9]+", "-", history.name)[:40]
@@ -88,20 +112,20 @@ def _write_samples(path: Path, part: Part) -> None:
     has_air = isinstance(recording, LogRecording) and any(
         chunk.pressure_pa is not None for chunk in recording.chunks()
     )
-    names = [*first, *["pressure_pa"] * has_air]
-    with table_writer(path, [c for c in TABLES["samples"].columns if c.name in names]) as append:
+    names = [*first, *(["pressure_pa"] if has_air else [])]
+    with table_writer(path, [c for c in TABLES["samples"].columns() if c.name in names]) as append:
         for rows in chain([first], pieces):
             append(rows)
 
 
-def _write_dictionary(path: Path, tables: Sequence[str]) -> None:
+def _write_dictionary(path: Path, tables: dict[str, list[Column]]) -> None:
     header = ["table", "column", "unit", "meaning"]
     rows = [
         (name, column.name, column.unit, column.meaning.replace("`", ""))
-        for name in tables
-        for column in TABLES[name].columns
+        for name, columns in tables.items()
+        for column in columns
     ]
-    with table_writer(path, [_DictionaryColumn(name, "") for name in header]) as append:
+    with table_writer(path, [Column(name, "", is_text=True) for name in header]) as append:
         append(pd.DataFrame(rows, columns=header))
 
 
@@ -111,7 +135,7 @@ def _described(history: History, samples: dict[str, Part]) -> dict[str, Any]:
     return {
         "participant": history.name,
         "settings": history.settings,
-        "valid_day": {"min_hours": rule.min_hours, "needs_movement": rule.needs_movement},
+        "valid_day": asdict(rule),
         "diary": [
             {"start": each.start.isoformat(), "end": each.end.isoformat(), "reason": each.reason}
             for each in history.choices.diary

@@ -1,13 +1,14 @@
 """Every exported table, and each column that is no measure. docs/export.md is made from this."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 
-from wheelnode.analysis.measures import MEASURES, PERIOD_MEASURES, Measure, unit_of
+from wheelnode.analysis.measures import MEASURES, PERIOD_MEASURES, SPEED_BANDS, Measure, unit_of
 
 # What a column holds in place of a unit, where its name gives none.
 _KINDS = {
     "text": "participant mount node model direction propulsion style manoeuvre exercise note start "
-    "experimental valid_day_rule",
+    "experimental valid_day_rule class trial",
     "date": "date first_date last_date",
     "true/false": "moving on_spot excluded valid no_movement",
 }
@@ -35,9 +36,12 @@ SHARED = _WHOSE | _RECORDING | _PLACE | _SPAN
 class Column:
     name: str
     meaning: str
+    is_text: bool = False
 
     @property
     def unit(self) -> str:
+        if self.is_text:
+            return "text"
         for kind, names in _KINDS.items():
             if self.name in names.split():
                 return kind
@@ -47,19 +51,35 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`of_measures` are the columns that follow from MEASURES."""
+    """`of_measure` gives a measure's column, in a table that has them all."""
 
     rows: str
     own: dict[str, str]
-    of_measures: dict[str, str] | None = None
+    of_measure: Callable[[Measure], Column] | None = None
+    after: dict[str, str] = field(default_factory=dict)
 
-    @property
-    def columns(self) -> list[Column]:
-        return [Column(*item) for item in (self.own | (self.of_measures or {})).items()]
+    def columns(self, classes: Iterable[Measure] = ()) -> list[Column]:
+        own = [Column(*item) for item in self.own.items()]
+        if not self.of_measure:
+            return own
+        measures = list(MEASURES.values())
+        if self.of_measure is _of_a_period:
+            measures.sort(key=lambda measure: measure.is_daily)
+        after = [Column(*item) for item in self.after.items()]
+        return [*own, *map(self.of_measure, measures), *after, *map(self.of_measure, classes)]
 
 
 def period_column(measure: Measure) -> str:
     return f"{measure.name}_per_day" if measure.is_daily else measure.name
+
+
+def _of_a_period(measure: Measure) -> Column:
+    lead = "The mean over valid days. " if measure.is_daily else ""
+    return Column(period_column(measure), lead + measure.meaning)
+
+
+def _as_it_is(measure: Measure) -> Column:
+    return Column(measure.name, measure.meaning)
 
 
 def _of_period(*names: str) -> dict[str, str]:
@@ -69,6 +89,7 @@ def _of_period(*names: str) -> dict[str, str]:
 _SUMMARY = {name: measure.meaning for name, measure in MEASURES.items()}
 _EVENT = _WHOSE | _RECORDING | _PLACE
 _AXES = "xyz"
+SPREAD_MEASURES = ("moving_s", "distance_m", "wheel_travel_m", "bouts", "pushes")
 
 TABLES = {
     "periods": Table(
@@ -85,7 +106,7 @@ TABLES = {
             "no_movement_days": "Days on which no movement was recorded, valid or not.",
             **_of_period("mean_speed_mps", "median_bout_s"),
             "logged_bouts": "How many bouts that is. Days known by their totals alone add none.",
-            **_of_period(*PERIOD_MEASURES),
+            **_of_period("median_cadence_per_min", "median_push_distance_m"),
             "distance_error_percent": "The error of `estimated_distance_m` on real chairs, where "
             "it is known.",
             "experimental": "The measures that rest on simulation alone, with spaces between. "
@@ -93,16 +114,22 @@ TABLES = {
             "model": "The name of each model that made the figures.",
             "valid_day_rule": "The rule, in words.",
         },
-        {name: measure.meaning for name, measure in MEASURES.items() if not measure.is_daily}
+        _of_a_period,
+        {period_column(each): each.meaning for each in list(PERIOD_MEASURES.values())[4:]}
         | {
-            period_column(measure): f"The mean over valid days. {measure.meaning}"
-            for measure in MEASURES.values()
-            if measure.is_daily
+            f"sd_{name}_per_day": f"The standard deviation of `{name}` between the valid days."
+            for name in SPREAD_MEASURES
+        }
+        | {
+            "missing_days": "Days with nothing recorded, but for those of issue and return and "
+            "those that the diary leaves out.",
+            "left_wheel_percent": "With a sensor on each wheel, the left one's share of their "
+            "travel. It tells of turning, and not of how hard each arm works.",
         },
     ),
     "days": Table(
-        "A row for each local day from the first to the last, with every measure. Time that the "
-        "diary leaves out is in none of them.",
+        "A row for each local day from the first to the last, and of each loan, with every "
+        "measure. Time that the diary leaves out is in none of them.",
         _WHOSE
         | {
             "date": _PLACE["date"],
@@ -114,7 +141,8 @@ TABLES = {
             "logged_s": "The part of `recorded_s` for which there are samples. The rest is the "
             "node's own count, and has no rows in the tables of events.",
         },
-        _SUMMARY,
+        _as_it_is,
+        _of_period(*PERIOD_MEASURES),
     ),
     "hours": Table(
         "A row for each local hour of which some was recorded and kept, with every measure.",
@@ -124,7 +152,7 @@ TABLES = {
             "hour": "The hour of the local clock, from 0 to 23.",
             "start": "Its start in ISO 8601 with the offset, which tells a repeated hour apart.",
         },
-        _SUMMARY,
+        _as_it_is,
     ),
     "bouts": Table(
         "A row for each bout.",
@@ -137,6 +165,9 @@ TABLES = {
             "turns": "The turns that end in it.",
             "roughness_mps2": "Its vibration, as the measure of that name.",
             "wheel_travel_m": "What the sensor's own wheel rolled in it.",
+            "wheel_speed_mps": "That over its length.",
+            "peak_speed_mps": "That wheel's highest speed over a second.",
+            **{name: f"Its moving time at {band}." for name, band in SPEED_BANDS.items()},
         },
     ),
     "pushes": Table(
@@ -148,6 +179,7 @@ TABLES = {
             "distance_m": "The distance to the next push. Empty where cadence is.",
             "hand_on_s": "When the hand took the rim, where a wheel sensor can tell.",
             "hand_off_s": "When the hand let go, where a wheel sensor can tell.",
+            "style": "Where a wrist and a wheel give one account, that of its stretch.",
         },
     ),
     "turns": Table(
@@ -195,6 +227,29 @@ TABLES = {
             "since_last_s": "From the end of the session before. Empty for the first.",
         },
     ),
+    "trials": Table(
+        "A row for each run of a named trial. Each figure is over its whole time, stops included.",
+        _WHOSE
+        | {
+            "trial": "The name of its condition.",
+            "repeat": "Its number among the runs of that name, from 1.",
+            "duration_s": "As labelled, or on a course from setting off until that is covered.",
+            "distance_m": "The distance travelled in it.",
+            "speed_mps": "That over its duration.",
+            "peak_speed_mps": "The highest speed over a second.",
+            "pushes": "The pushes in it.",
+            "cadence_per_min": "Those over its duration.",
+            "distance_per_push_m": "Its distance over its pushes.",
+            "wheel_travel_m": "What the sensor's own wheel rolled in it.",
+            "course_m": "The length over which it was timed, if it has one.",
+            "start_s": _SPAN["start_s"],
+            "note": "Why its figures are empty, where the recording could otherwise tell them.",
+        },
+    ),
+    "episodes": Table(
+        "A row for each episode of a class that a lab's own model was trained for.",
+        _EVENT | _SPAN | {"class": "The name that the lab gave it."},
+    ),
     "epochs": Table(
         "A row for each 80 ms for which there are samples.",
         _WHOSE
@@ -235,8 +290,9 @@ def as_markdown() -> str:
         listing("Shared columns", "These mean the same wherever they are.", SHARED),
     ]
     for name, table in TABLES.items():
-        own = {column: text for column, text in table.own.items() if SHARED.get(column) != text}
+        every = table.own | table.after
+        own = {column: text for column, text in every.items() if SHARED.get(column) != text}
         shared = ", ".join(f"`{column}`" for column in table.own if column not in own)
-        about = table.rows + f" It shares {shared}." * bool(shared)
+        about = table.rows + (f" It shares {shared}." if shared else "")
         sections.append(listing(f"`{name}`", about, own))
     return "\n".join(sections)

@@ -27,10 +27,12 @@ def _array(rows: pd.DataFrame, field: pa.Field, is_csv: bool) -> pa.Array:
 
 
 @contextmanager
-def table_writer(path: Path, columns: Sequence[Column]) -> Iterator[Callable[[pd.DataFrame], None]]:
+def table_writer(
+    path: Path, columns: Sequence[Column], *, is_csv: bool = False
+) -> Iterator[Callable[[pd.DataFrame], None]]:
     """Gives a function that appends rows. A column that they lack is left empty."""
     schema = pa.schema([(column.name, _TYPES.get(column.unit, pa.float64())) for column in columns])
-    is_csv = path.suffix == ".csv"
+    is_csv = is_csv or path.suffix == ".csv"
     with path.open("wb") as file:
         if is_csv:
             file.write(",".join(schema.names).encode() + b"\n")

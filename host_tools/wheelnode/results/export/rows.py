@@ -9,9 +9,10 @@ import pandas as pd
 
 from wheelnode.analysis.days import hour_table
 from wheelnode.analysis.measures import ALL_MEASURES
-from wheelnode.results.export.dictionary import TABLES, period_column
+from wheelnode.results.export.dictionary import SPREAD_MEASURES, TABLES, period_column
 from wheelnode.results.history import History, Part
 from wheelnode.results.periods import Period, periods_of
+from wheelnode.results.trials import trials_of
 from wheelnode.results.valid_days import Day
 from wheelnode_fw.formats.totals import Totals
 
@@ -30,13 +31,18 @@ def _period_row(number: int, period: Period) -> dict[str, Any]:
         "experimental": " ".join(filter(period.is_experimental, period.told)),
         "model": history.settings.get("model"),
         "valid_day_rule": str(history.choices.rule),
+        "missing_days": sum(day.is_missing for day in period.days),
+        **history.facts,
     }
     if history.mount == "frame":
         row["distance_error_percent"] = history.distance_error_percent
     if period.valid_days:
         bouts = period.events("bouts")
         row["logged_bouts"] = 0 if bouts is None else len(bouts)
-        row |= {period_column(each): period.figure(name) for name, each in ALL_MEASURES.items()}
+        measures = (*ALL_MEASURES.values(), *history.classes)
+        row |= {period_column(each): period.figure(each.name) for each in measures}
+        row |= {f"sd_{name}_per_day": period.spread(name) for name in SPREAD_MEASURES}
+        row["left_wheel_percent"] = period.left_wheel_percent
     return row
 
 
@@ -52,7 +58,7 @@ def _day_row(history: History, day: Day) -> dict[str, Any]:
         "note": day.note or None,
         "excluded_s": day.excluded_s,
         "logged_s": logged_ms / 1000,
-    } | day.summary
+    } | Period(history, [day]).totals
 
 
 def _hours(history: History) -> pd.DataFrame:
@@ -65,14 +71,16 @@ def _hours(history: History) -> pd.DataFrame:
 def each_rows(history: History, name: str, take: Callable[[pd.DataFrame], object]) -> None:
     """Calls `take` with the rows of any table but `samples`, a piece at a time."""
     # A count with blanks is held as a float, which rounding can move off its whole number.
-    counts = [column.name for column in TABLES[name].columns if column.unit == "count"]
+    counts = [
+        column.name for column in TABLES[name].columns(history.classes) if column.unit == "count"
+    ]
 
     def give(rows: pd.DataFrame | None, **columns: int) -> None:
         if rows is not None and len(rows):
             undated = [] if history.is_dated else [c for c in _DATED_COLUMNS if c in rows]
             floats = rows.select_dtypes("float").columns.difference(counts)
             rows = rows.round(dict.fromkeys(floats, 6)).drop(columns=undated)
-            node = " ".join(history.nodes) or None
+            node = " ".join(filter(None, [*history.nodes, history.watch])) or None
             take(rows.assign(participant=history.name, mount=history.mount, node=node, **columns))
 
     def give_epochs(number: int, part: Part, rows: pd.DataFrame) -> None:
@@ -86,6 +94,8 @@ def each_rows(history: History, name: str, take: Callable[[pd.DataFrame], object
         give(pd.DataFrame([_day_row(history, day) for day in history.days]))
     elif name == "hours":
         give(_hours(history))
+    elif name == "trials":
+        give(pd.DataFrame([trial.row for trial in trials_of(history)]))
     elif name == "epochs":
         for number, part in enumerate(history.sampled_parts, 1):
             part.analysis().stream_epochs(partial(give_epochs, number, part))

@@ -15,7 +15,7 @@ _STANDALONE = {measure.name: measure.title.lower() for measure in STANDALONE}
 _COMPARED = (
     *HEADLINES,
     "turns",
-    *sorted(PERIOD_MEASURES, key=lambda name: PERIOD_MEASURES[name].rests_on == "bouts"),
+    *(name for name, measure in PERIOD_MEASURES.items() if not measure.is_daily),
     "longest_bout_s",
     "holds",
     *_STANDALONE,
@@ -56,7 +56,8 @@ def change(periods: Sequence[Period], measures: dict[str, Shown]) -> Section:
     section = Section("Change")
     has_days = bool(earlier.valid_days and period.valid_days)
     rows = []
-    for name in () if is_unworn(earlier) or is_unworn(period) else _COMPARED:
+    compared = (*_COMPARED, *(each.name for each in period.history.classes))
+    for name in () if is_unworn(earlier) or is_unworn(period) else compared:
         measure = measures[name]
         before, now = earlier.figure(measure.name), period.figure(measure.name)
         if before is not None and now is not None and (has_days or not measure.is_daily):
@@ -82,7 +83,8 @@ def change(periods: Sequence[Period], measures: dict[str, Shown]) -> Section:
             bars.append(Bar(words.full_date(each.days[0].date), moving_s, text))
         head_of_chart = ("Period from", "Time moving a day")
         title, is_experimental = "Time moving a day, by period", period.is_experimental("moving_s")
-        section.charts.append(Chart(title, head_of_chart, bars, "", is_experimental))
+        chart = Chart(title, head_of_chart, bars, "", is_experimental)
+        section.charts += [chart] if chart.tells_something else []
     return section
 
 
@@ -101,6 +103,11 @@ def method(period: Period, units: Units) -> dict[str, str]:
     side = settings.get("side") if history.mount != "frame" else None
     place = " ".join(filter(None, [side, history.mount]))
     facts = {"Sensor": f"On the {place}" + "".join(f", node {node}" for node in history.nodes)}
+    if history.watch:
+        facts["Sensor"] += (
+            f". Pushes, their style and holds are from the wrist, node {history.watch}. Where the "
+            "watch was off, the wheel counted the pushes."
+        )
     if history.mount == "wrist":
         facts["Sensor"] += ". It goes by the arm, and may miss time spent being pushed or driven."
     for name, key in {"Wheel diameter": "wheel_diameter_m", "Between wheels": "track_m"}.items():
@@ -114,7 +121,7 @@ def method(period: Period, units: Units) -> dict[str, str]:
         else "Counted from the first sample, as the recording has no dates"
     )
     facts["Valid days"] = str(history.choices.rule)
-    facts["Bouts"] = _bout_rule(history)
+    facts["Bouts"] = units.text(_bout_rule(history))
     facts["Typical"] = "The median: half were more, and half less."
     core = f", signal core {settings['core_version']}" if "core_version" in settings else ""
     facts["Model"] = f"{settings['model']}{core}"

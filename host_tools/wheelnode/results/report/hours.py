@@ -4,7 +4,7 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from itertools import groupby
 
-from wheelnode.analysis.measures import summarise
+from wheelnode.analysis.measures import MEASURES
 from wheelnode.results.periods import Period
 from wheelnode.results.report import words
 from wheelnode.results.report.blocks import Table
@@ -14,7 +14,9 @@ from wheelnode.zones import QUARTER_S, quarter_start
 _SHADES_UP_TO_MIN = (0, 2, 5, 10, 20)
 _SHADE_NAMES = ("Still", "Up to 2 min", "2 to 5", "5 to 10", "10 to 20", "Over 20")
 _GAP_NAMES = {"missing": "Not recorded", "unworn": "Not worn", "excluded": "Left out by the diary"}
+_SHOWN = ("recorded_s", "moving_s", "worn_s")
 _NEGLIGIBLE_S = 5
+_DAYS_A_TABLE = 8
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,13 @@ class Patch:
 class Grid:
     rows: list[tuple[str, list[Patch]]]
     key: dict[str, str]
-    table: Table
+    tables: list[Table]  # About a week each, which is as much as a printed page holds.
 
 
 def _hour(day: Day, quarters: list[int]) -> tuple[list[tuple[str, float]], str]:
     """The seconds of each kind in order of time, and the hour in words."""
-    summaries = {q: summarise(day.totals.quarters[q]) for q in quarters if q in day.totals.quarters}
+    rows = {q: day.totals.quarters[q] for q in quarters if q in day.totals.quarters}
+    summaries = {q: {name: MEASURES[name].of(row) for name in _SHOWN} for q, row in rows.items()}
     moving_s = sum(summary["moving_s"] or 0 for summary in summaries.values())
     shade = f"shade{bisect_left(_SHADES_UP_TO_MIN, moving_s / 60)}"
     pieces: list[tuple[str, float]] = []
@@ -49,7 +52,7 @@ def _hour(day: Day, quarters: list[int]) -> tuple[list[tuple[str, float]], str]:
         # Where in its quarter a gap lies is not kept; at a recording's start, it comes first.
         pieces += parts if quarter - 1 in day.totals.quarters else reversed(parts)
     spent_s = {kind: sum(s for k, s in pieces if k == kind) for kind in (shade, *_GAP_NAMES)}
-    said = [words.duration(moving_s) if moving_s else "still"] * bool(spent_s[shade])
+    said = [words.duration(moving_s) if moving_s else "still"] if spent_s[shade] else []
     for kind, name in _GAP_NAMES.items():
         if spent_s[kind] > _NEGLIGIBLE_S:
             is_all = spent_s[kind] == len(quarters) * QUARTER_S
@@ -84,9 +87,16 @@ def hour_grid(period: Period) -> Grid | None:
     used = {patch.kind for _, patches in rows for patch in patches}
     key = {f"shade{index}": name for index, name in enumerate(_SHADE_NAMES)}
     key |= {kind: name for kind, name in _GAP_NAMES.items() if kind in used}
-    table = Table(
-        "Time moving in each hour",
-        ["Hour", *(name for name, _ in rows)],
-        [[f"{hour:02}:00", *(texts[hour] for texts in columns)] for hour in range(24)],
-    )
-    return Grid(rows, key, table)
+    tables = [
+        Table(
+            "Time moving in each hour"
+            + (f", from {rows[at][0]}" if len(rows) > _DAYS_A_TABLE else ""),
+            ["Hour", *(name for name, _ in rows[at : at + _DAYS_A_TABLE])],
+            [
+                [f"{hour:02}:00", *(x[hour] for x in columns[at : at + _DAYS_A_TABLE])]
+                for hour in range(24)
+            ],
+        )
+        for at in range(0, len(rows), _DAYS_A_TABLE)
+    ]
+    return Grid(rows, key, tables)

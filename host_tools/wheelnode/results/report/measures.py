@@ -54,7 +54,7 @@ def _wording(measure: Measure, units: Units) -> Wording:
     by_unit: dict[str, Wording] = {
         "count": words.count,
         "s": words.duration,
-        "m": units.distance if measure.is_daily else units.length,
+        "m": units.length if measure.rests_on == "pushes" else units.distance,
         "m/s": units.speed,
         "1/min": words.cadence,
     }
@@ -64,8 +64,8 @@ def _wording(measure: Measure, units: Units) -> Wording:
 def measures_of(history: History, units: Units) -> dict[str, Shown]:
     """By the name of the measure, but what stands in the place of `distance_m` goes under that."""
     named = {
-        name: Shown(name, measure.title, _wording(measure, units), measure.is_daily)
-        for name, measure in ALL_MEASURES.items()
+        each.name: Shown(each.name, units.text(each.title), _wording(each, units), each.is_daily)
+        for each in (*ALL_MEASURES.values(), *history.classes)
     }
     named["distance_m"] = told = named[distance_told(lambda name: name not in history.absent)]
     if told.name == "estimated_distance_m":
@@ -81,7 +81,7 @@ def _bar(label: str, totals: Totals, measure: Shown, is_excluded: bool, is_count
         return Bar(label, None, "left out" if is_excluded else "not recorded")
     if summary["worn_s"] == 0:
         return Bar(label, None, "not worn")
-    if (value := summary[measure.name]) is None:
+    if (value := summary.get(measure.name)) is None:
         is_still = not summary["moving_s"] and not measure.is_daily
         return Bar(label, None, "no movement" if is_still else "not measured")
     return Bar(label, value, measure.wording(value), is_counted)
@@ -115,13 +115,11 @@ def _day_by_day(period: Period, measure: Shown) -> Chart:
     ]
     average = period.figure(measure.name) if len(period.valid_days) > 1 else None
     notes = [] if average is None else ["Line: the average."]
-    notes += ["Hollow: not a valid day."] * any(not bar.is_counted for bar in bars)
+    notes += ["Hollow: not a valid day."] if any(not bar.is_counted for bar in bars) else []
     title, is_experimental = f"{measure.title} each day", period.is_experimental(measure.name)
     return Chart(title, ("Day", measure.title), bars, " ".join(notes), is_experimental, average)
 
 
 def daily_charts(period: Period, measure: Shown) -> list[Chart]:
-    """One chart, or none if it would have a single bar or only zeros, which words say better."""
     chart = (_day_by_day if len(period.days) > 1 else _through_the_day)(period, measure)
-    values = [bar.value for bar in chart.bars if bar.value is not None]
-    return [chart] if len(values) > 1 and any(values) else []
+    return [chart] if chart.tells_something else []

@@ -24,7 +24,9 @@ def each_day(period: Period) -> str:
 def plain_words(period: Period, measures: dict[str, Shown]) -> list[Text]:
     history, valid = period.history, period.valid_days
     if not period.totals["recorded_s"]:
-        return [Text("The diary leaves out all that was recorded in this period.")]
+        if any(day.excluded_s for day in period.days):
+            return [Text("The diary leaves out all that was recorded in this period.")]
+        return [Text("Nothing is known of how the chair was used in this period.")]
     if is_unworn(period):
         return [Text("The sensor was not worn, so nothing is known of how the chair was used.")]
     if len(valid) > 1:
@@ -35,14 +37,15 @@ def plain_words(period: Period, measures: dict[str, Shown]) -> list[Text]:
         state = "worn" if period.totals["worn_s"] else "recorded"
         when = f"In the {words.duration(period.totals[f'{state}_s'])} {state},"
     is_wrist = history.mount == "wrist"
-    limit = [Text(_WRIST_LIMIT)] * is_wrist
+    limit = [Text(_WRIST_LIMIT)] if is_wrist else []
     if not period.totals["moving_s"]:
         still = "this arm did not propel the chair" if is_wrist else "the chair did not move"
         return [Text(f"{when} {still}.", period.is_experimental("moving_s")), *limit]
 
-    bouts = words.counted(period.figure("bouts") or 0, "bout")
+    count = period.figure("bouts")
+    bouts = "" if count is None else f", in {words.counted(count, 'bout')}"
     moves = "this arm propelled the chair" if is_wrist else "the chair moved"
-    moved = f"{when} {moves} for {measures['moving_s'].of(period)}, in {bouts}."
+    moved = f"{when} {moves} for {measures['moving_s'].of(period)}{bouts}."
     said = [Text(moved, period.is_experimental("moving_s"))]
     if distance := measures["distance_m"].of(period):
         speed = measures["mean_speed_mps"].of(period)
@@ -65,7 +68,7 @@ def plain_words(period: Period, measures: dict[str, Shown]) -> list[Text]:
 
 def basis(period: Period) -> list[str]:
     """Which days the figures come from."""
-    history, valid, days = period.history, len(period.valid_days), len(period.days)
+    valid, days = len(period.valid_days), len(period.days)
     if not valid:
         said = ["These are totals, not daily averages, as there is no valid day."]
     elif days == 1:
@@ -73,18 +76,7 @@ def basis(period: Period) -> list[str]:
     else:
         kind = "Averages use" if valid > 1 else "These figures come from"
         said = [f"{kind} {words.counted(valid, 'valid day')} of {days}."]
-    said.append("A bout is one spell of moving.")
-    # The night before a node comes back is still too, and tells of no other chair.
-    still = [day for day in period.days if day.is_still and day.is_long_enough]
-    if still and (valid or days > 1):
-        names = ", ".join(words.day_name(day.date, history.is_dated) for day in still)
-        if history.mount == "wrist":
-            said.append(f"No propelling was recorded on {names}.")
-        else:
-            said.append(f"No movement was recorded on {names}; another chair may have been used.")
-        if any(day.is_valid for day in still) and valid > 1:
-            said.append("That lowers the averages.")
-    return said
+    return [*said, "A bout is one spell of moving."] if period.totals["recorded_s"] else []
 
 
 def figures(period: Period, measures: dict[str, Shown]) -> list[Figure]:
@@ -103,7 +95,7 @@ def figures(period: Period, measures: dict[str, Shown]) -> list[Figure]:
 
 def _cell(day: Day, measure: Shown) -> str:
     if (value := day.summary[measure.name]) is None:
-        return "not known"
+        return "not known" if day.summary["recorded_s"] else "-"
     is_untold = day.summary["worn_s"] == 0 and measure.name in HEADLINES
     return "not worn" if is_untold else measure.wording(value)
 
@@ -115,7 +107,7 @@ def day_table(period: Period, measures: dict[str, Shown]) -> Table:
         [
             words.day_name(day.date, period.history.is_dated),
             *(_cell(day, measure) for measure in shown),
-            ("Yes" if day.is_valid else "No") + f" ({day.note})" * bool(day.note),
+            ("Yes" if day.is_valid else "No") + (f" ({day.note})" if day.note else ""),
         ]
         for day in period.days
     ]

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from collections.abc import Sequence
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -10,6 +11,7 @@ import jinja2
 
 from wheelnode.atomic import write_atomically
 from wheelnode.errors import SettingError
+from wheelnode.results.report.blocks import Section
 from wheelnode_fw import VERSION
 
 _HEAD_BYTES = 1024
@@ -30,10 +32,21 @@ def templates() -> jinja2.Environment:
     )
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     environment.globals |= {"style": style, "script": script, "script_hash": script_hash}
-    environment.globals["version"] = VERSION
+    environment.globals |= {
+        "version": VERSION,
+        "links": (),
+        "troubles": (),
+        "notes": (),
+        "signals": None,
+    }
     environment.filters["css_text"] = lambda text: "".join(f"\\{ord(each):06x}" for each in text)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment
+
+
+def plain_page(title: str, about: str, sections: Sequence[Section] = (), **more: object) -> str:
+    page = templates().get_template("plain.html")
+    return page.render(running_title=title, about=about, sections=sections, **more)
 
 
 def check_target(out: Path) -> None:

@@ -1,7 +1,7 @@
-"""A study's page: the nodes that need attention, and the participants side by side."""
+"""A study's page: the participants side by side, and the nodes."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from wheelnode.analysis.measures import ALL_MEASURES, HEADLINES
 from wheelnode.results.history import History
@@ -11,9 +11,9 @@ from wheelnode.results.report.blocks import Bar, Chart, Section, Table, Text
 from wheelnode.results.report.measures import distance_error, measures_of
 from wheelnode.results.report.words import Units
 from wheelnode.study import NodeState
+from wheelnode.study.entries import NOT_NODES
 
 _LISTED = (*HEADLINES, "mean_speed_mps", "median_bout_s")
-_STILL_DAYS_TO_FLAG = 2
 
 
 def names_of(histories: Sequence[History]) -> dict[History, str]:
@@ -22,37 +22,10 @@ def names_of(histories: Sequence[History]) -> dict[History, str]:
     mounts = Counter((history.name, history.mount) for history in histories)
     return {
         history: history.name
-        + f", {history.mount}" * (people[history.name] > 1)
-        + f" {' '.join(history.nodes)}" * (mounts[history.name, history.mount] > 1)
+        + (f", {history.mount}" if people[history.name] > 1 else "")
+        + (f" {' '.join(history.nodes)}" if mounts[history.name, history.mount] > 1 else "")
         for history in histories
     }
-
-
-def _data_faults(state: NodeState, histories: Sequence[History]) -> list[str]:
-    """What the node's own status does not show."""
-    for history in histories:
-        if state.node in history.nodes[-1:] and history.name == state.participant:
-            days = history.days
-            if len(days) >= _STILL_DAYS_TO_FLAG and all(
-                day.is_still for day in days[-_STILL_DAYS_TO_FLAG:]
-            ):
-                return [f"no movement on its last {_STILL_DAYS_TO_FLAG} days"]
-            if len(days) > 2 and not any(day.is_valid for day in days):
-                return [f"no valid day in {len(days)}"]
-    return []
-
-
-def attention(states: Sequence[NodeState], histories: Sequence[History]) -> Section:
-    rows = []
-    for state in states:
-        if faults := state.attention + _data_faults(state, histories):
-            why = "; ".join(fault.rstrip(".").replace("`", "") for fault in faults)
-            rows.append([state.node, state.participant, why])
-    if not rows:
-        return Section("Nodes that need attention", [Text("None, as last heard.")])
-    table = Table("What to check", ["Node", "Participant", "Why"], rows)
-    said = f"{len(rows)} of {words.counted(len(states), 'node')}."
-    return Section("Nodes that need attention", [Text(said)], tables=[table])
 
 
 def _bar(name: str, period: Period | None, key: str, units: Units) -> Bar:
@@ -66,60 +39,75 @@ def _bar(name: str, period: Period | None, key: str, units: Units) -> Bar:
         return Bar(name, None, "not measured")
     if measure.name == "estimated_distance_m":
         text += f", estimated ({distance_error(period.history)})"
-    text += " of wheel travel" * (measure.name == "wheel_travel_m")
+    text += " of wheel travel" if measure.name == "wheel_travel_m" else ""
     is_experimental = period.is_experimental(measure.name)
     return Bar(name, period.figure(measure.name), text, is_experimental=is_experimental)
 
 
-def comparison(
-    periods: Mapping[str, Period | None], units: Units, held_up: Sequence[str]
-) -> Section:
-    """`periods` has one for each name, or None where nothing has arrived."""
-    section = Section("Participants")
-    known = any(periods.values())
-    if held_up:
-        section.text.append(Text(f"Left out until the diary is corrected: {', '.join(held_up)}."))
-    elif not known:
-        section.text.append(Text("No data has arrived for this period. Sync or pull a node."))
-    if not known:
-        return section
-    section.text.append(Text("Figures are averages over each person's valid days."))
-    titles = {key: ALL_MEASURES[key].title for key in _LISTED}
-    titles |= {key: f"{titles[key]} a day" for key in HEADLINES}
-    columns = {key: [_bar(*each, key, units) for each in periods.items()] for key in _LISTED}
-    section.charts += [Chart(titles[k], ("Participant", titles[k]), columns[k]) for k in HEADLINES]
-    rows = [
-        [
-            name,
+class Comparison:
+    """Takes one period at a time, and keeps only what the page shows of it."""
+
+    def __init__(self, units: Units) -> None:
+        self._units = units
+        self.seen: set[str] = set()
+        self._bars: dict[str, list[Bar]] = {}
+        self._rows: dict[str, list[str | Text]] = {}
+        self._sources: list[list[str]] = []
+
+    def add(self, name: str, period: Period | None, anchor: str) -> None:
+        """`anchor` leads to the person's own page."""
+        bars = self._bars[name] = [_bar(name, period, key, self._units) for key in _LISTED]
+        has_days = period and period.valid_days
+        self._rows[name] = [
+            Text(name, anchor=anchor),
             words.dates(period) if period else "no data",
             f"{len(period.valid_days)} of {len(period.days)}" if period else "0",
-            *(
-                Text(b.text if period and period.valid_days else "-", b.is_experimental)
-                for b in bars
-            ),
+            *(Text(bar.text if has_days else "-", bar.is_experimental) for bar in bars),
         ]
-        for (name, period), *bars in zip(periods.items(), *columns.values(), strict=True)
-    ]
-    head = ["Participant", "Period", "Valid days", *(titles[key] for key in _LISTED)]
-    section.tables.append(Table("Side by side", head, rows))
-    return section
+        if period and period.history.totals.quarters:
+            self._sources.append([name, *self._settings_and_notes(period)])
 
+    def _settings_and_notes(self, period: Period) -> list[str]:
+        history, reasons = period.history, dict[str, list[str]]()
+        for measure in (measures_of(history, self._units)[key] for key in _LISTED):
+            if period.figure(measure.name) is None:
+                reasons.setdefault(period.why_absent(measure.name), []).append(
+                    measure.title.lower()
+                )
+        absent = [f"No {', '.join(titles)}, as {why}." for why, titles in reasons.items()]
+        notes = self._units.text(" ".join([*absent, *history.warnings])) or "None"
+        bouts = f"{history.settings['pause_s']:g} s, {history.settings['min_bout_s']:g} s"
+        if history.settings.get("bout_rule") == "sonenblum":
+            bouts = "Sonenblum's rule"
+        return [history.settings["model"], history.settings["timezone"], bouts, notes]
 
-def sources(periods: Mapping[str, Period | None], units: Units) -> Table:
-    rows = []
-    for name, period in periods.items():
-        if period:
-            settings, reasons = period.history.settings, dict[str, list[str]]()
-            for measure in (measures_of(period.history, units)[key] for key in _LISTED):
-                if period.figure(measure.name) is None:
-                    why = period.why_absent(measure.name)
-                    reasons.setdefault(why, []).append(measure.title.lower())
-            absent = [f"No {', '.join(titles)}, as {why}." for why, titles in reasons.items()]
-            notes = " ".join([*absent, *period.history.warnings]) or "None"
-            bouts = f"{settings['pause_s']:g} s, {settings['min_bout_s']:g} s"
-            rows.append([name, settings["model"], settings["timezone"], bouts, notes])
-    head = ["Participant", "Model", "Time zone", "Pause, shortest bout", "Notes"]
-    return Table("Settings and notes", head, rows)
+    def section(self, held_up: Sequence[str]) -> Section:
+        section, names = Section("Participants"), sorted(self._rows)
+        if held_up:
+            section.text.append(
+                Text(f"Left out until the diary is corrected: {', '.join(held_up)}.")
+            )
+        elif not self._sources:
+            section.text.append(Text("No data has arrived for this period. Sync or pull a node."))
+        if not self._sources:
+            return section
+        said = (
+            "Figures are averages over each person's valid days. A code opens that person's page."
+        )
+        section.text.append(Text(said))
+        titles = [
+            ALL_MEASURES[key].title + (" a day" if key in HEADLINES else "") for key in _LISTED
+        ]
+        for at, title in enumerate(titles[: len(HEADLINES)]):
+            chart = Chart(title, ("Participant", title), [self._bars[name][at] for name in names])
+            section.charts += [chart] if chart.tells_something else []
+        head = ["Participant", "Period", "Valid days", *titles]
+        section.tables.append(Table("Side by side", head, [self._rows[name] for name in names]))
+        return section
+
+    def sources(self) -> Table:
+        head = ["Participant", "Model", "Time zone", "Pause, shortest bout", "Notes"]
+        return Table("Settings and notes", head, sorted(self._sources))
 
 
 def nodes(states: Sequence[NodeState]) -> Section:
@@ -138,6 +126,7 @@ def nodes(states: Sequence[NodeState]) -> Section:
             state.firmware or "not known",
         ]
         for state in states
+        if not state.node.startswith(NOT_NODES)
     ]
     head = ["Node", "Participant", "Mount", "Last heard", "Battery", "Firmware"]
     if not rows:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wheelnode.analysis.measures import MEASURES, STANDALONE, of_topic
+from wheelnode.analysis.measures import MEASURES, SPEED_BANDS, measure_named, of_topic, standalone
 from wheelnode.results.history import NEEDS_LOGS
 from wheelnode.results.periods import Period
 from wheelnode.results.report import words
@@ -71,7 +71,8 @@ class Topics:
             elif self.period.totals["moving_s"] or title == "Holds":
                 fill(section := Section(title))
                 found.append(section)
-        return found + [self._standalone(self.measures[each.name]) for each in STANDALONE]
+        alone = standalone(self.period.totals)
+        return found + [self._standalone(self.measures[each.name]) for each in alone]
 
     def _standalone(self, measure: Shown) -> Section | Absent:
         period, name = self.period, measure.name
@@ -79,7 +80,7 @@ class Topics:
             return Absent(measure.title, NOT_WORN if is_unworn(period) else period.why_absent(name))
         value += each_day(period) if measure.is_daily else ""
         said = ", ".join(filter(None, [value, fewer_days(period, name)]))
-        meaning = MEASURES[name].meaning.replace("`", "")
+        meaning = measure_named(name).meaning.replace("`", "")
         text = [self._say(name, f"{said}."), Text(meaning)]
         return Section(measure.title, text, daily_charts(period, measure))
 
@@ -113,11 +114,12 @@ class Topics:
             Bar(label, count, f"{count:,} ({words.percent(count / counts.sum())})")
             for label, count in zip(bins, counts.tolist(), strict=True)
         ]
-        note = "All valid days together." * (len(self.period.valid_days) > 1)
+        note = "All valid days together." if len(self.period.valid_days) > 1 else ""
         if len(values) < 0.99 * whole - 1:
             note = f"From the {len(values):,} of {whole:,} {measure} whose logs have arrived."
         is_experimental = self.period.is_experimental(measure)
-        section.charts.append(Chart(heads[0], heads, bars, note, is_experimental))
+        if np.count_nonzero(counts) > 1:
+            section.charts.append(Chart(heads[0], heads, bars, note, is_experimental))
 
     def _distance(self, section: Section) -> None:
         period, measure = self.period, self.measures["distance_m"]
@@ -138,12 +140,32 @@ class Topics:
         section.text.append(self._say(measure.name, said))
         section.charts += daily_charts(period, measure)
         section.charts += daily_charts(period, self.measures["mean_speed_mps"])
+        if top := self.measures["peak_speed_mps"].of(period):
+            section.text.append(self._say(measure.name, f"Its top speed was {top}."))
+            bands = [(self.measures[name], self._daily(name)) for name in SPEED_BANDS]
+            bars = [Bar(band.title, time_s, band.wording(time_s)) for band, time_s in bands]
+            title = f"Time at each speed{each_day(period)}"
+            section.charts += (
+                [Chart(title, ("Speed", "Time"), bars)]
+                if sum(bool(b.value) for b in bars) > 1
+                else []
+            )
+        if (left := period.left_wheel_percent) is not None:
+            said = (
+                f"The left wheel did {left:.0f}% of the rolling, and the right {100 - left:.0f}%."
+            )
+            section.text.append(Text(said))
 
     def _bouts(self, section: Section) -> None:
         period = self.period
         said = f"The sensor counted {self._counted('bouts', 'bout')}."
         if typical := self.measures["median_bout_s"].of(period):
-            said += f" A typical one lasted {typical}."
+            said += f" A typical one lasted {typical}"
+            if travel := self.measures["median_bout_travel_m"].of(period):
+                said += (
+                    f", and covered {travel} at {self.measures['median_bout_speed_mps'].of(period)}"
+                )
+            said += "."
         if period.totals["bouts"]:
             said += f" The longest lasted {self.measures['longest_bout_s'].of(period)}."
         section.text.append(self._say("bouts", said))
@@ -165,8 +187,8 @@ class Topics:
         cadences = None if pushes is None else pushes["cadence_per_min"]
         self._spread(section, "pushes", ("Cadence", "Pushes"), cadences, _CADENCES_PER_MIN)
 
-    def _shares(self, topic: str, unit: str, title: str, head: str) -> list[Chart]:
-        """One chart, from the days that have every share, or none if all are zero."""
+    def _shares(self, section: Section, topic: str, unit: str, title: str, head: str) -> None:
+        """From the days that have every share."""
         period = self.period
         names = [m.name for m in of_topic(topic, unit) if period.figure(m.name) is not None]
         totals = period.having(*names).totals
@@ -182,11 +204,16 @@ class Topics:
             if whole
         ]
         note = fewer_days(period, *names).capitalize()
-        return [Chart(title, (head, title), bars, note)] if bars else []
+        filled = [bar for bar in bars if bar.value]
+        if len(filled) == 1:
+            said = f"{title}: 100% {filled[0].label.lower()}. {note}{'.' * bool(note)}".strip()
+            section.text.append(Text(said, filled[0].is_experimental))
+        elif filled:
+            section.charts.append(Chart(title, (head, title), bars, note))
 
     def _propulsion(self, section: Section) -> None:
         for unit, title in {"s": "Share of time moving", "m": "Share of distance"}.items():
-            section.charts += self._shares("Who propelled", unit, title, "Propelled")
+            self._shares(section, "Who propelled", unit, title, "Propelled")
         section.text.append(Text("This is judged from the way that the chair moves."))
 
     def _turns(self, section: Section) -> None:
@@ -224,8 +251,10 @@ class Topics:
             "below the rim, and in a single loop above it. In a double loop it first rises, then "
             "swings back below the rim."
         )
-        section.charts += self._shares("Push style", "count", "Share of pushes", "Style")
-        section.text.append(Text(said if section.charts else "No pushes were counted."))
+        self._shares(section, "Push style", "count", "Share of pushes", "Style")
+        section.text.append(
+            Text(said if section.charts or section.text else "No pushes were counted.")
+        )
 
     def _holds(self, section: Section) -> None:
         period = self.period

@@ -1,130 +1,112 @@
-"""Named trials from a clinic visit, side by side."""
+"""The conditions of a clinic visit side by side. Nothing is pooled across them."""
 
-from collections import Counter
-from dataclasses import dataclass, field
+import statistics
+from collections.abc import Callable, Sequence
 
 import numpy as np
-import pandas as pd
 
-from wheelnode.readers.labels import TRIAL, Label
-from wheelnode.results.history import Part
-from wheelnode.results.periods import Period
+from wheelnode.results.history import History
 from wheelnode.results.report import words
-from wheelnode.results.report.blocks import Bar, Chart, Section, Table, Text
-from wheelnode.results.report.words import Units, Wording
-from wheelnode.zones import QUARTER_S
-from wheelnode_fw.core.steps import STEP_MS
+from wheelnode.results.report.blocks import Line, Plot, Section, Table, Text
+from wheelnode.results.report.words import NBSP, Units, Wording
+from wheelnode.results.trials import Trial
 
-_NEGLIGIBLE_S = 1
-
-
-@dataclass
-class Trial:
-    """Each list has a value for each second of movement, or for each push."""
-
-    name: str
-    duration_s: float
-    sampled_s: float
-    pushes: int | None = None
-    speeds_mps: list[float] = field(default_factory=list)
-    cadences_per_min: list[float] = field(default_factory=list)
-    push_distances_m: list[float] = field(default_factory=list)
+_MOST_TRACES = 4
+_MOST_POINTS = 700
 
 
-def _measured(part: Part, labels: list[Label]) -> list[Trial]:
-    analysis = part.analysis()
-    epochs: list[list[pd.DataFrame]] = [[] for _ in labels]
+def _outcomes(trials: Sequence[Trial], units: Units) -> dict[str, tuple[str, Wording]]:
+    def fine(unit: str) -> Wording:
+        return lambda value: f"{value:,.1f}{NBSP}{unit}".strip()
 
-    def keep(rows: pd.DataFrame) -> None:
-        for kept, label in zip(epochs, labels, strict=True):
-            if len(own := rows[rows["time_s"].between(label.start_s, label.end_s)]):
-                kept.append(own)
+    def far(metres: float) -> str:
+        return fine(units.length_unit)(units.in_length_unit(metres))
 
-    analysis.stream_epochs(keep)
-    trials = []
-    for label, kept in zip(labels, epochs, strict=True):
-        trial = Trial(
-            label.value, label.end_s - label.start_s, sum(map(len, kept)) * STEP_MS / 1000
-        )
-        if kept:
-            moving = pd.concat([rows[rows["moving"]] for rows in kept], ignore_index=True)
-            # Thirteen epochs are about a second, which evens out the surge within each stroke.
-            speeds = moving["speed_mps"].abs().groupby(moving.index // 13).mean()
-            trial.speeds_mps = speeds.dropna().tolist()
-        if analysis.summary["pushes"] is not None:
-            pushes = analysis.pushes[analysis.pushes["time_s"].between(label.start_s, label.end_s)]
-            trial.pushes = len(pushes)
-            cycles = pushes.iloc[:-1]  # The last one's cycle ends outside the trial.
-            trial.cadences_per_min = cycles["cadence_per_min"].dropna().tolist()
-            trial.push_distances_m = cycles["distance_m"].dropna().tolist()
-        trials.append(trial)
-    return trials
+    outcomes: dict[str, tuple[str, Wording]] = {
+        "duration_s": ("Time", fine("s")),
+        "distance_m": ("Distance", far),
+        "wheel_travel_m": ("Wheel travel", far),
+        "speed_mps": ("Speed", units.speed),
+        "peak_speed_mps": ("Top speed", units.speed),
+        "pushes": ("Pushes", lambda count: f"{count:,.1f}".removesuffix(".0")),
+        "cadence_per_min": ("Cadence", words.cadence),
+        "distance_per_push_m": ("Distance per push", units.length),
+    }
+    if all(trial.course_m for trial in trials):  # As the Wheelchair Propulsion Test gives it.
+        outcomes["cadence_per_min"] = ("Cadence", lambda n: f"{n / 60:.2f}{NBSP}a{NBSP}second")
+    if any(trial.distance_m is not None for trial in trials):
+        del outcomes["wheel_travel_m"]
+    return outcomes
 
 
-def trials_of(period: Period) -> list[Trial]:
-    """Those that start in the period, valid day or not. Repeats of a name are numbered."""
-    first, last = period.days[0].quarters.start, period.days[-1].quarters.stop
-    trials: list[Trial] = []
-    seen_s: list[tuple[str, float, float]] = []
-    for part in sorted(period.history.parts, key=lambda part: not part.record.totals.quarters):
-        labels, others_s = [], list(seen_s)
-        for label in part.record.labels:
-            start_s, end_s = (
-                part.record.origin_ms / 1000 + s for s in (label.start_s, label.end_s)
-            )
-            # `collect` marks a trial on every node, so both wheels of a chair hold the same one.
-            is_seen = any(x == label.value and a < end_s and start_s < b for x, a, b in others_s)
-            if label.name == TRIAL and first <= start_s // QUARTER_S < last and not is_seen:
-                labels.append(label)
-                seen_s.append((label.value, start_s, end_s))
-        trials += _measured(part, labels) if labels else []
-    repeats, seen = Counter(trial.name for trial in trials), Counter[str]()
-    for trial in trials:
-        seen[name := trial.name] += 1
-        trial.name += f" ({seen[name]})" * (repeats[name] > 1)
-    return trials
-
-
-def _bar(trial: Trial, values: list[float], wording: Wording) -> Bar:
+def _mean_and_spread(values: Sequence[float], wording: Wording) -> str:
     if len(values) < 2:
-        return Bar(trial.name, None, "too little movement" if trial.sampled_s else "no samples")
-    mean, spread = float(np.mean(values)), float(np.std(values, ddof=1))
-    number = wording(mean).split()[0]
-    return Bar(trial.name, mean, f"{number} ± {wording(spread)}", spread=spread)
+        return wording(values[0]) if values else "not known"
+    mean, spread = wording(statistics.mean(values)), wording(statistics.stdev(values))
+    return f"{mean.split()[0]}{NBSP}±{NBSP}{spread}"
 
 
-def _length_and_pushes(trial: Trial) -> tuple[str, str]:
-    length, missing_s = words.duration(trial.duration_s), trial.duration_s - trial.sampled_s
-    is_whole = missing_s <= _NEGLIGIBLE_S
-    length += f", {words.duration(missing_s)} without samples" * (not is_whole)
-    if trial.pushes is None or not trial.sampled_s:
-        return length, "not known"
-    return length, str(trial.pushes) if is_whole else f"at least {trial.pushes}"
+def _difference(first: Sequence[float], other: Sequence[float], wording: Wording) -> str:
+    if not (first and other):
+        return "not known"
+    change = statistics.mean(other) - statistics.mean(first)
+    if wording(abs(change)) == wording(0):
+        return "none"
+    size = ("+" if change > 0 else "\N{MINUS SIGN}") + wording(abs(change))
+    if min(len(first), len(other)) < 2:
+        return f"{size}; repeat both to judge it"
+    is_beyond = abs(change) > max(statistics.stdev(first), statistics.stdev(other))
+    return f"{size}, {'beyond' if is_beyond else 'within'} the spread"
 
 
-def trial_section(period: Period, units: Units) -> Section | None:
-    trials = trials_of(period)
-    if not trials:
-        return None
-    said = (
-        "Each bar is a trial's average. Its whisker is the spread within the trial, one standard "
-        "deviation each way, from second to second or from push to push. Starts and stops count."
-    )
-    section = Section("Trials", [Text(said)])
-    charts: list[tuple[str, str, list[str], Wording]] = [
-        ("Speed", "speeds_mps", ["distance_m"], units.speed),
-        ("Cadence", "cadences_per_min", ["pushes"], words.cadence),
-        ("Distance per push", "push_distances_m", ["distance_m", "pushes"], units.length),
+def _trace(trial: Trial, in_units: Callable[[float], float]) -> Line:
+    time_s, speed = np.array([(at_s, in_units(mps)) for at_s, mps in trial.trace]).T
+    every = len(time_s) // _MOST_POINTS + 1
+    points = list(zip(time_s[::every], speed[::every], strict=True))
+    dots = list(zip(trial.pushes_s, np.interp(trial.pushes_s, time_s, speed), strict=True))
+    return Line(trial.trial, points, dots)
+
+
+def trial_section(trials: Sequence[Trial], history: History, units: Units) -> Section:
+    conditions: dict[str, list[Trial]] = {}
+    for trial in trials:
+        conditions.setdefault(trial.trial, []).append(trial)
+    first, *others = conditions
+    head = [
+        "Measure",
+        *(f"{name} ({words.counted(len(x), 'run')})" for name, x in conditions.items()),
     ]
-    for title, values, needs, wording in charts:
-        if untold := [name for name in needs if name in period.history.absent]:
-            why = period.history.why_absent(untold[0])
-            section.text.append(Text(f"{title} is not shown, as {why}."))
-            continue
-        bars = [_bar(trial, getattr(trial, values), wording) for trial in trials]
-        is_experimental = any(map(period.is_experimental, needs))
-        section.charts.append(Chart(title, ("Trial", title), bars, "", is_experimental))
-    rows = [[trial.name, *_length_and_pushes(trial)] for trial in trials]
-    head = ["Trial", "Length", Text("Pushes", period.is_experimental("pushes"))]
-    section.tables.append(Table("The trials", head, rows))  # type: ignore[arg-type]
+    head += ["Difference"] if len(others) == 1 else [f"{name} against {first}" for name in others]
+    rows: list[list[str | Text]] = []
+    for outcome, (title, wording) in _outcomes(trials, units).items():
+        values = [
+            [value for trial in repeats if (value := getattr(trial, outcome)) is not None]
+            for repeats in conditions.values()
+        ]
+        if any(values):
+            needs = "pushes" if "push" in outcome or "cadence" in outcome else "moving_s"
+            cells = [_mean_and_spread(each, wording) for each in values]
+            cells += [_difference(values[0], each, wording) for each in values[1:]]
+            rows.append([Text(title, needs in history.experimental), *cells])
+    said = ["Every figure is over the whole time of a run, with its starts and stops."]
+    if len(trials) > len(conditions):
+        said.append("After ± comes the spread of the runs, as one standard deviation.")
+        said += ["A difference within the larger spread may well be chance."] if others else []
+    for measure, title in {"distance_m": "Distance and speed", "pushes": "Pushes"}.items():
+        if measure in history.absent and all(getattr(trial, measure) is None for trial in trials):
+            said.append(f"{title} are not known, as {history.absent[measure]}.")
+    said += [f"In run {x.repeat} of {x.trial}, {units.text(x.note)}." for x in trials if x.note]
+    section = Section("Trials", [Text(" ".join(said))])
+    section.tables += [Table("Each condition", head, rows)] if rows else []
+
+    lines = []
+    for repeats in conditions.values():
+        if traced := sorted((x for x in repeats if x.trace), key=lambda x: x.speed_mps or 0):
+            lines.append(_trace(traced[(len(traced) - 1) // 2], units.in_speed_unit))
+    if lines:
+        note = "Each condition's middle run, by speed." + (
+            " A dot is a push." if lines[0].dots else ""
+        )
+        up = f"Speed, {units.speed_unit}"
+        section.plots.append(Plot("Speed through a run", "Seconds", up, lines[:_MOST_TRACES], note))
     return section

@@ -1,5 +1,6 @@
 """Numbers and dates as a reader meets them, whatever the computer's locale."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -12,6 +13,7 @@ Wording = Callable[[float], str]
 NBSP = "\u00a0"  # Keeps a number with its unit.
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_IN_METRES = re.compile(r"(?:\b(\d[\d.]*) to under )?\b(\d+(?:\.\d+)?) (m/s|m)\b(?!/)")
 _FOOT_M = 0.3048
 _MILE_M = 1609.344
 _FIRST_UNDATED_DAY = date(1970, 1, 1)
@@ -57,6 +59,33 @@ class Units:
     def _either(self, metric: str, imperial: str) -> str:
         return (metric if self.system == "metric" else imperial).replace(" ", NBSP)
 
+    @property
+    def length_unit(self) -> str:
+        return self._either("m", "ft")
+
+    @property
+    def speed_unit(self) -> str:
+        return self._either("m/s", "mph")
+
+    def in_length_unit(self, metres: float) -> float:
+        return metres if self.system == "metric" else metres / _FOOT_M
+
+    def in_speed_unit(self, mps: float) -> float:
+        return mps if self.system == "metric" else mps * 3600 / _MILE_M
+
+    def text(self, metric: str) -> str:
+        """A rule, reason or warning, which are all written in metres."""
+
+        def converted(found: re.Match[str]) -> str:
+            convert = self.in_speed_unit if found[3] == "m/s" else self.in_length_unit
+            numbers = [
+                f"{convert(float(n)):.1f}".removesuffix(".0") for n in found.group(1, 2) if n
+            ]
+            unit = self.speed_unit if found[3] == "m/s" else self.length_unit
+            return f"{' to under '.join(numbers)}{NBSP}{unit}"
+
+        return metric if self.system == "metric" else _IN_METRES.sub(converted, metric)
+
     def distance(self, metres: float) -> str:
         feet = metres / _FOOT_M
         return self._either(
@@ -71,7 +100,7 @@ class Units:
         return self._either(f"{metres * 1000:.0f} mm", f"{metres / _FOOT_M * 12:.1f} in")
 
     def speed(self, mps: float) -> str:
-        return self._either(f"{mps:.2f} m/s", f"{mps * 3600 / _MILE_M:.2f} mph")
+        return f"{self.in_speed_unit(mps):.2f}{NBSP}{self.speed_unit}"
 
 
 def day_name(day: date, is_dated: bool = True) -> str:

@@ -221,9 +221,12 @@ let shownBout = -1;
 
 // From the bout that was last shown if the view has not moved since, or else from the view.
 function showBout(step) {
-  const first = data.bouts.findIndex(([from]) => from >= start);
-  const index = shownBout >= 0 ? shownBout + step : (first < 0 ? data.bouts.length : first) + Math.min(step, 0);
-  shownBout = Math.min(Math.max(index, 0), data.bouts.length - 1);
+  const edge = span < data.duration_s ? middle() : step > 0 ? -1 : Infinity;
+  const following = data.bouts.findIndex(([from]) => from > edge);
+  const near = step > 0 ? following : data.bouts.findLastIndex(([, to]) => to < edge);
+  const index = shownBout >= 0 ? shownBout + step : near;
+  if (!data.bouts[index]) return;
+  shownBout = index;
   const [from, to] = data.bouts[shownBout];
   show((from + to) / 2, (to - from) * 1.2 + 4);
 }
