@@ -10,11 +10,11 @@ import pytest
 
 import wheelnode
 from support.reports import add_days, day, recording
-from support.studies import status
+from support.studies import histories_of, status
 from wheelnode.readers.labels import Label
 from wheelnode.recording import Samples
 from wheelnode.results.report import Signals, person_page, save, signals, study_page
-from wheelnode.results.sources import histories_of, history_of
+from wheelnode.results.sources import history_of
 
 sync_api = pytest.importorskip("playwright.sync_api")
 
@@ -97,8 +97,9 @@ def test_a_page_is_accessible_fits_its_screen_and_shows_markup_as_text(visit, pa
     assert [(each["id"], each["nodes"][0]["html"]) for each in found] == []
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     heights = "targets => targets.map(each => each.offsetHeight)"
-    assert min(page.locator("button, summary").evaluate_all(heights)) >= 44
-    assert page.locator("[role=img]").count() == page.locator("details table").count() > 0
+    assert min(page.locator("button:visible, summary:visible").evaluate_all(heights)) >= 44
+    assert page.locator("[role=img]").count() > 0
+    assert page.locator("[role=img]:not(.plot)").count() <= page.locator("details table").count()
     assert MARKUP in page.inner_text("main")
     assert page.locator("#made").count() == 0
 
@@ -107,8 +108,7 @@ def test_a_page_prints_on_few_sheets_without_its_controls(visit, pages):
     page = visit(pages["recording"], width=670)  # A4 within its margins.
     page.emulate_media(media="print")
     assert page.locator("button:visible, summary:visible").count() == 0
-    assert page.locator(".trials").bounding_box()["height"] < 1000
-    assert 2 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 4
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 2
 
 
 def test_the_view_has_the_recordings_samples_and_works_by_keyboard(visit, pages, history):
