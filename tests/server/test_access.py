@@ -36,7 +36,9 @@ ROUTES = {
     "GET participants/{code}/export": (200, 403),
     "DELETE participants/{code}": (403, 403),
     "POST session": (204, 204),
+    "POST tokens": (403, 403),
 }
+SHOWN_BY_THE_APP = {"POST batches": 499}
 FOR_PHONES = ("POST batches", "POST recordings")
 
 
@@ -61,6 +63,7 @@ def ask(api, study, log):
     add_days(study.folder, [day(0)], "P02", "aa02")
     bodies = {"batches": json.dumps(batch(seconds(0))), "days": json.dumps(VISIT)}
     bodies |= {"recordings": CSV, "logs": log}
+    bodies["tokens"] = json.dumps({"participant": "P01", "address": "http://localhost"})
 
     def request(route, headers=None, **query):
         method, path = route.format(code="P01").split()
@@ -85,17 +88,24 @@ def test_a_route_refuses_no_token_a_wrong_one_and_a_revoked_one(ask, study, rout
     before = contents(study.folder)
     for headers in [None, bearer("wn1_wrong"), *(bearer(token) for _, token in revoked)]:
         assert ask(route, headers).status_code == 401
-    assert ask(route, token=revoked[2][1]).status_code == 401
+    assert ask(route, token=revoked[2][1]).status_code == SHOWN_BY_THE_APP.get(route, 401)
     assert contents(study.folder) == before
 
 
 @pytest.mark.parametrize("route", ROUTES)
 def test_a_participants_token_reaches_that_participant_alone(ask, study, route):
     own, other = (bearer(add_token(study, code)[1]) for code in ("p01", "P02"))
-    before = contents(study.folder)
+
+    def held():
+        """All but the note for staff that P02 was refused."""
+        with study.index.reading() as db:
+            rows = [row for row in db.iterdump() if "\"refusals\" VALUES('P02'" not in row]
+        return rows, contents(study.index.logs)
+
+    before = held()
     reply = ask(route, other)
     assert (reply.status_code, "P01" in reply.text) == (ROUTES[route][1], False)
-    assert contents(study.folder) == before
+    assert held() == before
     reply = ask(route, own)
     assert reply.status_code == ROUTES[route][0]
     texts = [reply.content]
@@ -107,7 +117,7 @@ def test_a_participants_token_reaches_that_participant_alone(ask, study, route):
 
 @pytest.mark.parametrize("route", ROUTES)
 def test_only_a_phones_token_may_be_in_the_address_and_it_only_sends(ask, study, route):
-    assert ask(route, token=add_token(study)[1]).status_code == 401
+    assert ask(route, token=add_token(study)[1]).status_code == SHOWN_BY_THE_APP.get(route, 401)
     reply = ask(route, token=add_token(study, "P02", PHONE)[1])
     assert reply.status_code == (200 if route in FOR_PHONES else 403)
     assert [placement.node for placement in study.placements("P01")] == ["aa01"]
@@ -272,7 +282,7 @@ def test_totals_that_no_node_would_count_break_no_report_or_export(
     for era, sent in [((1, -moved_us, 1), days[:1]), ((1, moved_us, 2), days[1:])]:
         visit = messages.Visit(greeting=status(mount=mount) | {"dating": (0, [era])}, days=sent)
         nodes.take_visit(study, holder_of(study, add_token(study)[1]), visit)
-    assert "P01" in results.report(study, "P01", "metric", None)
+    assert "P01" in results.report(study, "P01", "metric", None, "/")
     assert zipfile.is_zipfile(results.write_archive(study, "P01", tmp_path_factory.mktemp("out")))
 
 
@@ -294,7 +304,7 @@ def test_generated_requests_cause_no_server_error(ask, api, study, description, 
         answered.add(reply.is_success)
 
     send()
-    assert True in answered or route == "POST recordings"
+    assert True in answered or route in ("POST recordings", "POST tokens")
     # Whatever was taken in must not break what is given out.
     for each in api.get("participants", headers=staff).json() if method == "POST" else []:
         for page in ("report", "export"):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from bleak import BleakClient
 
-from support.browsers import async_api, expect, phone_sized
+from support.browsers import assert_accessible, async_api, expect, phone_sized
 from support.radios import TIMEOUT_S, folder_of, pair, press
 from support.reports import day, text_of
 from support.serving import Server
@@ -27,24 +27,14 @@ from wheelnode.virtual.central import virtual_radio
 from wheelnode_fw.formats import ble
 from wheelnode_fw.formats import totals as fields
 
-AXE = Path(__file__).parents[2] / "build/axe-core/node_modules/axe-core/axe.min.js"
 START = datetime(2026, 3, 28, 11, 1, tzinfo=UTC)
 MARKUP = "<b id=made>&amp;"
 
 
 @pytest.fixture
 def server(tmp_path):
-    if not AXE.exists():
-        pytest.skip("axe-core is absent; run .ci/get-axe-core")
     with Server(tmp_path / "study") as running:
         yield running
-
-
-async def assert_accessible(page):
-    await page.evaluate(AXE.read_text(encoding="utf-8"))
-    found = await page.evaluate("async () => (await axe.run({preload: false})).violations")
-    assert [(each["id"], each["nodes"][0]["html"]) for each in found] == []
-    assert await page.evaluate("document.documentElement.scrollWidth") <= 320
 
 
 class Bridge:
@@ -103,7 +93,7 @@ async def use_the_phone(context, server, node):
     page = await context.new_page()
     await page.add_init_script(path=Path(__file__).with_name("bluetooth.js"))
     await page.goto(f"{server.url}/phone/#token={add_token(server.study, 'P01')[1]}")
-    await expect(page.locator("#sending")).to_have_text("The token is saved.")
+    await expect(page.locator("#sending")).to_have_text("You are joined to the study.")
     assert "token" not in page.url
     await page.evaluate("navigator.serviceWorker.ready.then(() => {})")
     devtools = await context.new_cdp_session(page)
@@ -159,7 +149,7 @@ async def read_as_a_clinician(context, server):
         await assert_accessible(page)
         await page.get_by_role("button", name="Sign in").click()
     await expect(page.get_by_role("row", name="P01")).to_contain_text("Mar 28, 2026")
-    await expect(page.get_by_role("row", name="P02")).to_contain_text(MARKUP)
+    await expect(page.locator("#troubles li", has_text="P02")).to_contain_text(MARKUP)
     await assert_accessible(page)
     await page.get_by_role("link", name="Report of P01").click()
     await expect(page).to_have_title(re.compile("P01"))
@@ -212,7 +202,7 @@ def test_without_web_bluetooth_it_says_what_works_and_still_adds_up_local_days(t
             await page.emulate_media(color_scheme="dark")
             await page.add_init_script("delete Navigator.prototype.bluetooth")
             await page.goto(f"{server.url}/phone/")
-            await expect(page.locator("#no-bluetooth")).to_contain_text(f"pull --to {server.url}")
+            await expect(page.locator("#no-bluetooth")).to_contain_text("tell the study's staff")
             await expect(page.locator("#no-bluetooth")).to_be_visible()
             await expect(page.get_by_role("button", name="Update")).to_be_hidden()
             await assert_accessible(page)
@@ -224,3 +214,31 @@ def test_without_web_bluetooth_it_says_what_works_and_still_adds_up_local_days(t
     week = [(each["recorded_s"], each["pushes"], each["distance_m"]) for each in asyncio.run(run())]
     known = [(86_400, None, None), (86_400, 960, 1440), (74 * 900, 740, 1110)]
     assert week == known + [(0, None, None)] * 4
+
+
+def test_a_clinician_enrols_someone_whose_link_a_wrong_key_cannot_displace(tmp_path, server):
+    async def run():
+        async with phone_sized(tmp_path / "profile") as context:
+            page = await context.new_page()
+            await page.goto(f"{server.url}/api/v1/participants/P07/report")
+            await page.get_by_role("link", name="Sign in").click()
+            await page.get_by_label("Your token").fill(add_token(server.study)[1])
+            await page.get_by_role("button", name="Sign in").click()
+            await page.get_by_text("Enrol someone").click()
+            await page.get_by_label("Their code").fill("P07")
+            await page.get_by_role("button", name="Enrol").click()
+            await expect(page.get_by_role("img", name="QR code")).to_be_visible()
+            await expect(page.locator("#troubles")).to_have_text("P07: No data has arrived.")
+            await assert_accessible(page)
+
+            await page.goto(await page.inner_text("#link"))
+            await expect(page.locator("#whose")).to_have_text("For P07")
+            await page.get_by_text("First time here").click()
+            await page.get_by_label("long key").fill("wn1_wrong")
+            await page.get_by_role("button", name="Save").click()
+            await expect(page.locator("#troubles")).to_contain_text("Nothing on this phone has")
+            await page.reload()
+            await expect(page.locator("#sending")).to_have_text("You are joined to the study.")
+            await expect(page.locator("#whose")).to_have_text("For P07")
+
+    asyncio.run(run())

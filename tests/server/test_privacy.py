@@ -121,7 +121,9 @@ def test_no_route_or_error_gives_away_anothers_code_node_or_diary(server, log, d
                 answered.setdefault(f"{method} {path}", set()).add(reply.is_success)
 
         never = {route.rpartition("/")[2] for route in answered if True not in answered[route]}
-        expected = {"{code}"} | (set() if diary == "sound" else {"batches", "recordings", "logs"})
+        expected = {"{code}", "tokens"} | (
+            set() if diary == "sound" else {"batches", "recordings", "logs"}
+        )
         assert never == expected | ({"report", "export"} if diary in HOLDS_UP_P01 else set())
 
         # The same search finds them all where staff ask, so it can fail.

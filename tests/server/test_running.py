@@ -90,7 +90,7 @@ def test_it_serves_tls_and_writes_no_token_anywhere(tmp_path):
         phone, staff = add_token(server.study, "P01", PHONE)[1], add_token(server.study)[1]
         trust = ssl.create_default_context(cafile=cert)
         with httpx2.Client(base_url=f"{server.url}/api/v1", verify=trust, trust_env=False) as api:
-            for body, code in [(batch(seconds(0)), 200), ({}, 422)]:
+            for body, code in [(batch(seconds(0)), 200), ({}, 499)]:
                 assert api.post("batches", params={"token": phone}, json=body).status_code == code
             session = api.post("session", headers={"Authorization": f"Bearer {staff}"})
             assert "Secure" in session.headers["set-cookie"]

@@ -51,7 +51,7 @@ class Phone:
 
     async def save(self, token):
         await self.page.evaluate("document.querySelector('details').open = true")
-        await self.page.get_by_label("Token").fill(token)
+        await self.page.get_by_label("long key").fill(token)
         async with self.page.expect_navigation():
             await self.page.get_by_role("button", name="Save").click()
 
@@ -80,18 +80,21 @@ def test_an_earlier_users_days_are_not_shown_and_go_under_their_own_token(tmp_pa
         async with phone_sized(tmp_path / "profile") as context:
             phone = Phone(await context.new_page(), server)
             await phone.open({"token": first, "nodes": {}})
-            await phone.says("The token is saved.")
+            await phone.says("You are joined to the study.")
             server.stop(signal.SIGKILL)
             nodes = {key_of("P01"): pulled("P01") | {"token": first}}
             await phone.open({"token": first, "code": "P01", "nodes": nodes})
             assert await phone.says("when there is a connection") == (["P01"], False)
-            await phone.save(second)
-            assert await phone.says("The token is saved.") == ([], True)
+            assert "go online" in await phone.call("whyNotKey", second)
+            # As when the connection goes just after the study has taken the key.
+            await phone.open({"token": second, "nodes": nodes})
+            await expect(phone.page.locator("#others")).to_be_visible()
+            assert await phone.says("") == ([], True)
             assert "Go online" in await phone.why_not_pull("P01")
 
             server.__enter__()
             await phone.page.reload()
-            assert await phone.says("The token is saved.") == ([], False)
+            assert await phone.says("You are joined to the study.") == ([], False)
             assert await phone.call("load") == {"token": second, "code": "P02", "nodes": {}}
             assert "another participant" in await phone.why_not_pull("P01")
             assert await phone.why_not_pull("P02") is None
@@ -112,7 +115,7 @@ def test_days_with_no_good_token_wait_unseen_for_their_owners_or_a_clinicians(tm
         async with phone_sized(tmp_path / "profile") as context:
             phone, asked = Phone(await context.new_page(), server), []
             await phone.open({"token": add_token(study, "P03")[1], "nodes": nodes})
-            assert await phone.says("The token is saved.") == ([], True)
+            assert await phone.says("You are joined to the study.") == ([], True)
             phone.page.on("request", lambda request: asked.append(request.url))
             await phone.call("send")
             assert (asked, senders(study)) == ([], [])

@@ -27,7 +27,7 @@ def _catch_up(study: Study, failed: set[tuple[int, str]]) -> Iterator[None]:
         if (attempt := (job.placement.id, job.fingerprint())) in failed:
             continue
         try:
-            [result] = analyses.run_all([job], processes=1)
+            [result] = analyses.run_all(study.index, [job], processes=1)
         except Exception:
             failed.add(attempt)
             _log.exception("Cannot analyse %s.", job.placement.folder)

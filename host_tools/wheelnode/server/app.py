@@ -4,12 +4,13 @@ import logging
 import mimetypes
 import sqlite3
 from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, FastAPI, Query, Request, Response, Security
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, HTMLResponse
+from fastapi.responses import FileResponse, HTMLResponse, RedirectResponse
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from fastapi.staticfiles import StaticFiles
 from starlette.concurrency import run_in_threadpool
@@ -19,16 +20,26 @@ from starlette.requests import ClientDisconnect
 from wheelnode.atomic import scratch
 from wheelnode.errors import Error, SettingError
 from wheelnode.results.diary import HeldUpError
-from wheelnode.server import messages, nodes, phones, results
-from wheelnode.server.guard import API, COOKIE, DESCRIPTION, Guard, refusal
+from wheelnode.server import enrolment, messages, nodes, phones, results
+from wheelnode.server.guard import (
+    API,
+    COOKIE,
+    DESCRIPTION,
+    Guard,
+    home_of,
+    is_from_a_browser,
+    refusal,
+)
 from wheelnode.server.messages import Stored
-from wheelnode.server.tokens import ForbiddenError, Holder
-from wheelnode.study import Study, register
+from wheelnode.server.tokens import ForbiddenError, Holder, add_token
+from wheelnode.study import Study, node_reports, register
+from wheelnode.study.entries import NOT_NODES
 from wheelnode_fw import VERSION
 
 _BEARER = HTTPBearer(auto_error=False)
 _FILE = {"schema": {"type": "string", "format": "binary"}}
 _FILE_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": _FILE}}}
+_UPLOADS = [f"{API}/{route}" for route in ("batches", "recordings", "days", "logs")]
 _log = logging.getLogger("wheelnode.server")
 
 
@@ -71,6 +82,13 @@ api = APIRouter(
 )
 
 
+def _note_refusal(study: Study, holder: Holder, reason: str) -> None:
+    """For the staff, who would otherwise only see that nothing comes."""
+    if holder.participant:
+        with suppress(Error), study.index.writing() as db:
+            node_reports.note_refusal(db, holder.participant, reason)
+
+
 async def _take_file(request: Request, name: str, take: Callable[[Path], int]) -> Stored:
     with scratch() as folder:
         path = folder / name
@@ -87,7 +105,12 @@ async def _take_file(request: Request, name: str, take: Callable[[Path], int]) -
 @api.post("/batches")
 def send_batch(batch: messages.Batch, study: TheStudy, holder: Sender) -> Stored:
     """A phone's samples. Its token may also be given as `?token=`."""
-    return Stored(stored=phones.take_batch(study, holder, batch))
+    stored = phones.take_batch(study, holder, batch)
+    if batch.payload and not stored:
+        _note_refusal(
+            study, holder, "It had no readings that can be used; turn on the accelerometer."
+        )
+    return Stored(stored=stored)
 
 
 @api.post("/recordings", openapi_extra=_FILE_BODY)
@@ -103,8 +126,11 @@ async def send_recording(
 
 
 @api.post("/days")
-def send_days(visit: messages.Visit, study: TheStudy, holder: Sender) -> messages.Holdings:
+def send_days(
+    request: Request, visit: messages.Visit, study: TheStudy, holder: Sender
+) -> messages.Holdings:
     """A node's totals and health."""
+    request.state.is_question = not (visit.days or visit.contact)
     return nodes.take_visit(study, holder, visit)
 
 
@@ -114,21 +140,38 @@ async def send_log(request: Request, study: TheStudy, holder: Sender) -> Stored:
     return await _take_file(request, "log.wnl", lambda path: nodes.take_log(study, holder, path))
 
 
-@api.get("/participants")
-def list_participants(study: TheStudy, holder: Sender) -> list[messages.Participant]:
+@api.get("/participants", response_model=list[messages.Participant])
+def list_participants(
+    request: Request, study: TheStudy, holder: Sender
+) -> list[messages.Participant] | Response:
     """Everyone that the token reaches."""
+    if is_from_a_browser(request):
+        return RedirectResponse(home_of(request))
     return results.participants(study, holder)
+
+
+@api.post("/tokens")
+def enrol(asked: messages.Enrolment, study: TheStudy, holder: Sender) -> messages.Enrolled:
+    """A new token for a participant, who is added if they are new. For clinicians."""
+    if holder.participant:
+        raise ForbiddenError("Only a clinician can enrol; ask the study's staff.")
+    phone = enrolment.phone_settings(asked.mount, asked.timezone, None, asked.wheel_diameter_m)
+    address, is_new = enrolment.checked_address(asked.address), not study.knows(asked.participant)
+    _, token = add_token(study, asked.participant, phone, "enrolled in the browser")
+    link = enrolment.link_for(address, token, phone)
+    return messages.Enrolled(token=token, link=link, qr_rows=enrolment.qr_rows(link), is_new=is_new)
 
 
 @api.get("/participants/{code:path}/report", response_class=HTMLResponse)
 def get_report(
+    request: Request,
     participant: Code,
     study: TheStudy,
     units: Literal["metric", "imperial"] = "metric",
     period: Annotated[int | None, Query(ge=1)] = None,
 ) -> str:
     """The page that `wheelnode report` writes, with all that has arrived."""
-    return results.report(study, participant, units, period)
+    return results.report(study, participant, units, period, home_of(request))
 
 
 @api.get("/participants/{code:path}/export", response_class=FileResponse)
@@ -145,7 +188,7 @@ def erase_participant(participant: Code, study: TheStudy, holder: Sender) -> mes
         raise ForbiddenError("Only a clinician can erase; ask the study's staff.")
     left = study.erase(participant)
     return messages.Erased(
-        nodes=[node for node in left.nodes if not node.startswith(("phone-", "file-"))],
+        nodes=[node for node in left.nodes if not node.startswith(NOT_NODES)],
         unchecked_files=[
             file.relative_to(study.folder).as_posix() for file in left.unchecked_files
         ],
@@ -168,21 +211,33 @@ def _sign_out(response: Response) -> None:
     response.delete_cookie(COOKIE, path=API)
 
 
-def _explain(request: Request, error: Exception) -> Response:
+def _status_and_sentence(request: Request, error: Exception) -> tuple[int, str]:
+    if isinstance(error, HTTPException):
+        return error.status_code, error.detail
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
         place = ".".join(str(step)[:40] for step in first["loc"])
-        return refusal(422, f"{place}: {first['msg']}; see {DESCRIPTION}.")
+        return 422, f"{place}: {first['msg']}; see {DESCRIPTION}."
     if isinstance(error, ClientDisconnect):
-        return refusal(400, "The request was cut short; send it again.")
+        return 400, "The request was cut short; send it again."
     if isinstance(error, HeldUpError) and request.state.holder.participant:
-        return refusal(422, "Your results wait for the study's staff to correct its diary.")
+        return 422, "Your results wait for the study's staff to correct its diary."
     # The sender of sound data must keep it and try again, and not take it for refused.
     cause = error.__cause__ or error
     if isinstance(cause, sqlite3.Error) or (isinstance(cause, OSError) and cause.errno):
         _log.error("%s", error)
-        return refusal(503, "The server cannot use its disk just now; try again later.")
-    return refusal(403 if isinstance(error, ForbiddenError) else 422, str(error))
+        return 503, "The server cannot use its disk just now; try again later."
+    return 403 if isinstance(error, ForbiddenError) else 422, str(error)
+
+
+def _explain(request: Request, error: Exception) -> Response:
+    status, sentence = _status_and_sentence(request, error)
+    is_upload = request.scope["path"] in _UPLOADS and not getattr(
+        request.state, "is_question", False
+    )
+    if is_upload and status in (403, 413, 422):
+        _note_refusal(request.app.state.study, request.state.holder, sentence)
+    return refusal(request, status, sentence, getattr(error, "headers", None))
 
 
 def make_app(study: Study) -> FastAPI:
@@ -197,11 +252,12 @@ def make_app(study: Study) -> FastAPI:
     )
     app.state.study = study
     app.add_middleware(Guard, study=study)
-    for kind in (Error, OSError, RequestValidationError, ClientDisconnect):
+    for kind in (Error, OSError, HTTPException, RequestValidationError, ClientDisconnect):
         app.add_exception_handler(kind, _explain)
     app.include_router(api)
     app.post("/sign-out", status_code=204, include_in_schema=False)(_sign_out)
     app.get("/phone/measures.json", include_in_schema=False)(results.phone_measures)
+    app.get("/phone/troubles.json", include_in_schema=False)(results.phone_troubles)
     mimetypes.add_type("text/javascript", ".js")  # Windows may say text, which no browser runs.
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
     return app

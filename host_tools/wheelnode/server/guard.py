@@ -1,7 +1,9 @@
 """Checks the token, the rate and the size of each request to the API, before its body is read."""
 
+import html
 import json
 import math
+import re
 import time
 from collections.abc import Callable, Mapping
 
@@ -28,11 +30,43 @@ BYTES_AS_A_REQUEST = 100_000
 
 _FILE_ROUTES = (f"{API}/logs", f"{API}/recordings")
 _PHONE_ROUTES = (f"{API}/batches", f"{API}/recordings")
+_PAGE = (
+    '<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>'
+    '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    '<link rel="stylesheet" href="{home}style.css">'
+    '<main><h1>{title}</h1><p>{text}</p><p><a href="{home}">{link}</a></p></main></html>'
+)
 _PAGE_POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
 
-def refusal(status: int, sentence: str, headers: Mapping[str, str] | None = None) -> Response:
+def refusal(
+    request: Request, status: int, sentence: str, headers: Mapping[str, str] | None = None
+) -> Response:
+    """In the form in which the one who asked will see the sentence."""
+    agent = re.sub(r"\W", "", request.headers.get("User-Agent", "")).lower()
+    is_app = "token" in request.query_params or "sensorlogger" in agent
+    if request.scope["path"] == f"{API}/batches" and is_app and status not in (429, 503):
+        # Sensor Logger shows its user the reply with this status, and with no other.
+        return Response(sentence, 499, media_type="text/plain")
+    if is_from_a_browser(request):
+        title = "Not found" if status == 404 else "That cannot be shown"
+        link = "Back to the list"
+        if status == 401:
+            title, sentence, link = "Signed out", "Your session has ended.", "Sign in again"
+        page = _PAGE.format(
+            title=title, text=html.escape(sentence), home=home_of(request), link=link
+        )
+        return Response(page, status, headers, "text/html")
     return Response(json.dumps({"detail": sentence}), status, headers, "application/json")
+
+
+def is_from_a_browser(request: Request) -> bool:
+    return request.method == "GET" and "text/html" in request.headers.get("Accept", "")
+
+
+def home_of(request: Request) -> str:
+    """Relative, as a proxy may put the server under a path of its own."""
+    return "../" * (int(request.scope["raw_path"].count(b"/")) - 1) or "./"
 
 
 class Allowance:
@@ -82,14 +116,16 @@ class Guard:
                 request.state.holder = holder = await self._admit(request)
                 receive = self._metered(request, holder, receive)
             except HTTPException as error:
-                app = refusal(error.status_code, error.detail, error.headers)
+                app = refusal(request, error.status_code, error.detail, error.headers)
         return await app(scope, receive, send_with_headers)
 
     async def _admit(self, request: Request) -> Holder:
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
         token = token.strip() if scheme.lower() == "bearer" else ""
-        # A cookie only reads, so that no other site can make a browser change anything.
-        if not token and request.method == "GET":
+        # A cookie only reads, so that no other site can make a browser change anything. It also
+        # enrols, with a header that a browser lets no other site send.
+        is_enrolling = request.scope["path"] == f"{API}/tokens" and "X-Wheelnode" in request.headers
+        if not token and (request.method == "GET" or is_enrolling):
             token = request.cookies.get(COOKIE, "")
         in_address = "" if token else request.query_params.get("token", "")
         try:

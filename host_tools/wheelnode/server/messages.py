@@ -176,6 +176,25 @@ class Stored(BaseModel):
     stored: int
 
 
+class Enrolment(BaseModel):
+    """With a `mount` and `timezone`, the token is for a phone that records."""
+
+    participant: Annotated[str, Field(max_length=200)]
+    address: Annotated[str, Field(max_length=500, description="The server's, as phones reach it.")]
+    mount: Literal["wheel", "frame", "wrist"] | None = None
+    timezone: Annotated[str, Field(max_length=64)] | None = None
+    wheel_diameter_m: float | None = None
+
+
+class Enrolled(BaseModel):
+    """`link` opens the phone page, or is the address to push to. `qr_rows` has 1 for black."""
+
+    token: str
+    link: str
+    qr_rows: list[str]
+    is_new: bool
+
+
 class Participant(BaseModel):
     code: str
     last_heard: datetime | None

@@ -73,6 +73,8 @@ def _keep_visit(study: Study, holder: Holder, visit: Visit) -> None:
                 totals.add(quarter, _as_of_mount(row, visit.greeting.settings.mount))
     with placed(study, holder, status) as (db, placement):
         node_reports.add_totals(db, placement, status, visit.link, totals)
+        if visit.days:  # Days wait on the phone, so these include any that were refused.
+            db.execute("DELETE FROM refusals WHERE participant = ?", [holder.participant])
         marks = [(placement, day.day, day.mark) for day in visit.days if day.mark is not None]
         db.executemany("REPLACE INTO day_marks VALUES (?, ?, ?)", marks)
         clocks = [(placement, each.node_us, each.true_us) for each in visit.clock_corrections]
@@ -99,5 +101,7 @@ def take_log(study: Study, holder: Holder, path: Path) -> int:
         ) from error
     _check_node(study, holder, status)
     content = log_files.written_part(file)
-    with placed(study, holder, status, is_latest=False) as (_, placement):
-        return log_files.keep(file, content, folder_of(study, placement))
+    with placed(study, holder, status, is_latest=False) as (db, placement):
+        if new_bytes := log_files.keep(file, content, folder_of(study, placement)):
+            node_reports.note_arrival(db, placement)
+        return new_bytes

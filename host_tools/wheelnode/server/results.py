@@ -1,6 +1,5 @@
 """What the server gives out: the list of participants, a report, and a person's export."""
 
-import html
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
@@ -8,12 +7,6 @@ from wheelnode.server.messages import Participant
 from wheelnode.server.tokens import Holder
 from wheelnode.study import Study
 from wheelnode.study.index import from_us
-
-_NO_REPORT = (
-    '<!doctype html><html lang="en"><meta charset="utf-8"><title>No report yet</title>'
-    '<meta name="viewport" content="width=device-width, initial-scale=1">'
-    "<main><h1>No report yet</h1><p>{}</p></main></html>"
-)
 
 
 def participants(study: Study, holder: Holder) -> list[Participant]:
@@ -24,7 +17,7 @@ def participants(study: Study, holder: Holder) -> list[Participant]:
             "WHERE ?1 IS NULL OR code = ?1 GROUP BY code ORDER BY code",
             [holder.participant],
         ).fetchall()
-    attention = {} if holder.participant else _notes_for_staff(study)
+    attention = _attention(study, holder.participant)
     return [
         Participant(
             code=code,
@@ -35,43 +28,65 @@ def participants(study: Study, holder: Holder) -> list[Participant]:
     ]
 
 
-def _notes_for_staff(study: Study) -> dict[str, list[str]]:
-    """By participant, though a note may name someone else or quote their diary."""
+def _attention(study: Study, own: str | None) -> dict[str, list[str]]:
+    """By participant. The diary's notes may name someone else, so they are for staff alone."""
+    from wheelnode.results.attention import Attention
     from wheelnode.results.diary import StudyDiary
+    from wheelnode.results.of_study import each_history
+    from wheelnode.results.periods import periods_of
 
-    diary = StudyDiary(study)
-    notes = {code: diary.notes(code) for code in study.participants()}
-    for state in study.node_states():
-        about = [f"Node {state.node}: {note}" for note in state.attention]
-        notes.setdefault(state.participant, []).extend(about)
+    diary, attention, notes = StudyDiary(study), Attention(study), {}
+    for code in [own] if own else study.participants():
+        notes[code] = [] if own else diary.notes(code)
+        if code in diary.held_up:
+            notes[code] += attention.of_devices(code)
+        else:
+            histories = each_history(study, code, diary=diary, is_quick=True)
+            notes[code] += attention.of(
+                code, [x for each in histories for x in periods_of(each)[-1:]]
+            )
     return notes
 
 
-def report(study: Study, code: str, units: str, period: int | None) -> str:
-    from wheelnode.results.report import Units, person_page
-    from wheelnode.results.sources import histories_of
+def report(study: Study, code: str, units: str, period: int | None, home: str) -> str:
+    from wheelnode.results.attention import Attention
+    from wheelnode.results.of_study import each_history
+    from wheelnode.results.report import Units, person_page, plain_page
 
-    warnings: list[str] = []
-    if histories := histories_of(study, code, warn=warnings.append):
-        return person_page(histories, Units(units), period)
-    why = " ".join(dict.fromkeys(warnings)) or f"Nothing has arrived from {code}."
-    return _NO_REPORT.format(html.escape(why))
+    def links(periods: int) -> list[tuple[str, str]]:
+        shown, other = period or periods, "imperial" if units == "metric" else "metric"
+        found = [("All participants", home)]
+        for name, number in (("Earlier period", shown - 1), ("Later period", shown + 1)):
+            found += [(name, f"?period={number}&units={units}")] if 1 <= number <= periods else []
+        return [*found, (f"In {other} units", f"?period={shown}&units={other}")]
+
+    histories, attention = list(each_history(study, code)), Attention(study)
+    if histories:
+        return person_page(histories, Units(units), period, attention=attention, links=links)
+    troubles = attention.of(code, [])
+    return plain_page("No report yet", code, troubles=troubles, links=links(0)[:1])
 
 
 def write_archive(study: Study, code: str, scratch: Path) -> Path:
     """The export's tables, and every raw file as the study has it."""
     from wheelnode.results.export import LARGE_TABLES, TABLES, write_export
-    from wheelnode.results.sources import histories_of
+    from wheelnode.results.of_study import each_history
 
     tables = [name for name in TABLES if name not in LARGE_TABLES]
     path = scratch / "export.zip"
     with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
-        for file in write_export(histories_of(study, code), scratch / "tables", tables):
+        for file in write_export(list(each_history(study, code)), scratch / "tables", tables):
             archive.write(file, file.name)
         for placement in study.placements(code):
-            for file in sorted(placement.folder.glob("[!.]*")):
-                archive.write(file, f"raw/{placement.id}/{file.name}")
+            for file in sorted(placement.folder.rglob("[!.]*")):
+                archive.write(file, f"raw/{placement.id}/{file.relative_to(placement.folder)}")
     return path
+
+
+def phone_troubles() -> dict[str, object]:
+    from wheelnode.device import status
+
+    return {"words": status.WORDS, "limits": status.LIMITS}
 
 
 def phone_measures() -> dict[str, list[dict[str, object]]]:

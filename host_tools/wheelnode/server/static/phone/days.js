@@ -11,8 +11,8 @@ export function unpackDay(bytes) {
   };
   const signed = (n) => (n % 2 ? -(n + 1) / 2 : n / 2);
   const isDuration = (f) => [2, 4, 39].includes(f) || (f >= 15 && f < 26) || (f >= 30 && f < 33);
-  const guessOf = (f, row, unknown) => {
-    if (f === 0) return unknown;
+  const guessOf = (f, row, last) => {
+    if (f === 0 || (f >= 58 && f < 66)) return last;
     if (f === 1) return 900000;
     if (f === 10 || f === 26) return row[8] + row[9];
     if (f === 21) return row.slice(15, 21).reduce((left, ms) => left - ms, row[2]);
@@ -23,7 +23,7 @@ export function unpackDay(bytes) {
   const widths = Array(fields).fill(0);
   const used = Array(fields).fill(false);
   const rows = [];
-  let unknown = 0;
+  const last = Array(fields).fill(0);
   for (let quarter = 0; quarter < 96; quarter++) {
     // 0: absent. 1: only the first two fields. 2: durations are in units of 80 ms. 3: in ms.
     const kind = take(2);
@@ -42,12 +42,12 @@ export function unpackDay(bytes) {
       let number = width && 2 ** (width - 1) + take(width - 1);
       if (f === 2) growth = width - widths[f];
       widths[f] = width;
-      const guess = guessOf(f, row, unknown);
+      const guess = guessOf(f, row, last[f]);
       if (guess !== null) number = signed(number);
       row[f] = (guess ?? 0) + number * (kind === 2 && isDuration(f) ? 80 : 1);
       used[f] ||= row[f] > 0;
+      last[f] = row[f];
     }
-    unknown = row[0];
   }
   return rows;
 }

@@ -108,7 +108,7 @@ class Node {
       const service = await (await this.device.gatt.connect()).getPrimaryService(SERVICE);
       const version = await (await service.getCharacteristic(VERSION)).readValue();
       if (version.getUint8(0) !== 1) {
-        throw new Trouble("This page and your node are of different versions. Tell the staff.");
+        throw new Trouble("This page and your sensor are of different versions. Tell the staff.");
       }
       const replies = await service.getCharacteristic(REPLY);
       replies.oncharacteristicvaluechanged = ({ target: { value } }) =>
@@ -145,7 +145,7 @@ class Node {
     if (!body.length || viewOf(sealed).getUint32(body.length, true) !== crc32(body)) {
       throw new Error("a part of the reply was lost");
     }
-    if (body[0]) throw new Trouble(`Your node refused: ${text(body.subarray(1))}.`);
+    if (body[0]) throw new Trouble(`Your sensor refused: ${text(body.subarray(1))}.`);
     return body.subarray(1);
   }
 }

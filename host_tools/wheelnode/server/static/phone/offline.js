@@ -1,7 +1,7 @@
 // The service worker. It keeps the page's own files, and never anything of the API.
 const FILES = [
-  "./", "phone.js", "node.js", "days.js", "outbox.js", "view.js", "measures.json",
-  "manifest.json", "icon.svg", "../elements.js", "../style.css",
+  "./", "phone.js", "node.js", "days.js", "outbox.js", "view.js", "troubles.js",
+  "measures.json", "troubles.json", "manifest.json", "icon.svg", "../elements.js", "../style.css",
 ].map((file) => new URL(file, location).href);
 const CACHE = "wheelnode-1";
 

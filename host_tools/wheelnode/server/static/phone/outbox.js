@@ -66,7 +66,8 @@ async function ask(route, token, message) {
   });
   const body = await reply.json(); // A hotel's sign-in page, say, fails here.
   if (reply.ok && (message ? body.marks : Array.isArray(body))) return { body };
-  return { refusal: body.detail ?? "The server gave no reason.", isFinal: FINAL_STATUSES.includes(reply.status) };
+  const reason = reply.status === 401 ? "Your link to the study is no longer good; ask the staff for a new one." : body.detail;
+  return { refusal: reason ?? "The server gave no reason.", isFinal: FINAL_STATUSES.includes(reply.status) };
 }
 
 // Staff may have corrected a node to another person than its code says, so only the study can tell.
@@ -82,6 +83,13 @@ export async function whyNotPull(key, greeting) {
     () => "Go online once, so that the study can tell whether it is yours.",
   );
 }
+
+/** Why a token may not be put to use, or nothing if it may. */
+export const whyNotKey = (token) =>
+  ask("participants", token).then(
+    ({ refusal, isFinal }) => (isFinal ? "That link or key is wrong, or is no longer good; ask the staff for a new one." : refusal),
+    () => "The study cannot be reached; go online, and open the link again.",
+  );
 
 /** Learns whose a new token is, and gives it what that person pulled under another, or none. */
 async function claim(token) {

@@ -2,10 +2,12 @@ import { byId } from "../elements.js";
 import { unpackDay } from "./days.js";
 import { Trouble, findNode } from "./node.js";
 import * as outbox from "./outbox.js";
-import { ready, say, showCadence, showDays } from "./view.js";
+import * as troubles from "./troubles.js";
+import { ready, say, showAttention, showCadence, showDays } from "./view.js";
 
 const LIVE_MS = 300_000; // The radio costs the node's battery far more than recording does.
 const LIVE_EVERY_MS = 500;
+const FRESH_MS = 3_600_000;
 const SEND_EVERY_MS = 10_000; // A browser does not always tell when a connection is back.
 const MOST_CLOCK_CORRECTIONS = 100;
 
@@ -14,24 +16,19 @@ let link = null;
 let hasFailed = false;
 let isPullWanted = false;
 let isBusy = false;
+let refusal = null; // Why the study last took nothing.
+let keyNews = ""; // Why a key that was just given is not in use.
 
-function faultsOf(greeting, status) {
-  const silent = Object.keys(status.chips).filter((role) => !status.chips[role]);
-  return [
-    greeting.card_fault && `The node's card is ${greeting.card_fault}.`,
-    status.battery_low && "The battery is low; charge it.",
-    ...silent.map((role) => `The ${role} chip does not answer.`),
-  ].filter(Boolean);
-}
+const PRESS = "Press the button on your sensor, and keep it near. Looking for it…";
 
 async function pull() {
-  say("message", "Getting your days…");
   const greeting = await link.json("hello");
+  say("message", "Getting your days…");
   const clock = { node_us: greeting.utc_us, true_us: Date.now() * 1000 };
   const key = JSON.stringify([greeting.node, greeting.settings.mount, greeting.settings.participant]);
   const { token } = outbox.load();
-  const refusal = await outbox.whyNotPull(key, greeting);
-  if (refusal) throw new Trouble(`That node may be someone else's. ${refusal}`);
+  const whyNot = await outbox.whyNotPull(key, greeting);
+  if (whyNot) throw new Trouble(`That sensor may be someone else's. ${whyNot}`);
   await link.setClock(greeting); // First, as a node whose clock was wrong then moves its days.
   const keep = (edit) => outbox.change((kept) => edit(kept.nodes[key]));
   outbox.change((kept) => {
@@ -47,17 +44,17 @@ async function pull() {
     const quarters = unpackDay(await link.packedDay(day));
     keep((node) => (node.days[day] = { mark, quarters, dating: status.dating, isSent: false }));
   }
-  const [battery_percent, faults] = [status.battery_percent, faultsOf(greeting, status)];
+  const { battery_percent } = status;
+  const found = troubles.ofSensor(greeting, status, clock);
   keep((node) => {
     for (const day of Object.keys(node.days)) {
       if (node.days[day].isSent && !marks.has(+day)) delete node.days[day];
     }
     node.pulled_ms = Date.now();
-    node.contact = { heard_us: node.pulled_ms * 1000, battery_percent, faults };
-    node.notes = battery_percent === null ? faults : [`Battery ${battery_percent}%.`, ...faults];
+    node.contact = { heard_us: node.pulled_ms * 1000, battery_percent, faults: troubles.forStaff(found) };
+    node.notes = battery_percent === null ? [] : [`Battery ${battery_percent}%.`];
+    node.troubles = found;
   });
-  showDays(current());
-  say("message", "Up to date.");
   if (outbox.load().token) byId("set-up").open = false;
   navigator.storage?.persist?.();
   send();
@@ -79,7 +76,7 @@ async function watch() {
 function advice(error) {
   if (error instanceof Trouble) return error.message;
   if (error.name === "QuotaExceededError") return "This phone's store is full. Go online, so that it can send.";
-  return "Your node was not reached. Turn Bluetooth on, press the node's button, and press Update again.";
+  return "Your sensor was not reached. Turn Bluetooth on, press the sensor's button, and press Update again.";
 }
 
 async function update() {
@@ -87,91 +84,109 @@ async function update() {
   if (isBusy) return;
   isBusy = true;
   try {
-    say("message", "Press the button on your node. Looking for it…");
+    say("message", PRESS);
     // After a failure the user chooses again, since the node may have been replaced.
     link ??= await findNode(hasFailed ? null : current()?.name);
     while (isPullWanted) {
+      say("message", PRESS);
       await pull();
       isPullWanted = hasFailed = false;
+      draw();
       await watch();
     }
     link.close();
   } catch (error) {
     link?.close();
-    [link, hasFailed] = [null, true];
+    [link, hasFailed, isPullWanted] = [null, true, false];
     say("message", advice(error));
   } finally {
     isBusy = false;
   }
 }
 
+/** Says that all is well only while it is. */
+function draw() {
+  const node = current();
+  const { code } = outbox.load();
+  const found = [keyNews, ...troubles.forWearer(node, showDays(node), refusal)].filter(Boolean);
+  const whose = code ?? node?.greeting.settings.participant;
+  say("whose", whose ? `For ${whose}` : "");
+  showAttention(found);
+  if (isPullWanted || hasFailed || !navigator.bluetooth) return;
+  const isFresh = Date.now() - node?.pulled_ms < FRESH_MS;
+  if (isFresh) say("message", found.length ? "Updated. See above." : "Up to date.");
+  else say("message", "To get your latest days, press the button on your sensor, and then Update.");
+}
+
 async function sendingNews() {
   if (!outbox.load().token) return current() ? "Kept on this phone alone." : "";
   try {
-    const refusal = await outbox.send();
-    if (!current()) return refusal ?? "The token is saved.";
-    return refusal ? `Kept on this phone, as the study did not take it. ${refusal}` : "All sent to the study.";
+    refusal = await outbox.send();
+    if (!current()) return refusal ? "" : "You are joined to the study.";
+    return refusal ? "Kept on this phone." : "All sent to the study.";
   } catch {
-    return current() ? "Kept on this phone. It will be sent when there is a connection." : "The token is saved.";
+    return current() ? "Kept on this phone. It will be sent when there is a connection." : "";
   }
 }
 
 let sending = Promise.resolve();
+
 function send() {
   sending = sending.then(async () => {
-    const wasEmpty = !current();
     const news = await sendingNews();
-    if (wasEmpty) showDays(current()); // A new token may have proved to be the same person's.
+    draw();
     byId("others").hidden = !outbox.othersAreWaiting();
     say("sending", news);
   });
 }
 
-function saveToken(given) {
-  const token = given.replace(/[^\w-]/g, "");
-  outbox.change((kept) => kept.token === token || Object.assign(kept, { token, code: undefined }));
+/** A key takes the place of the one in use only once the study has said that it is good. */
+async function takeKey(given) {
+  const token = (given.match(/wn1_[\w-]+/)?.[0] ?? given).replace(/[^\w-]/g, "");
+  if (token === outbox.load().token) return;
+  const whyNot = await outbox.whyNotKey(token);
+  keyNews = whyNot ? `${whyNot} Nothing on this phone has changed.` : "";
+  if (whyNot) return draw();
+  outbox.change((kept) => Object.assign(kept, { token, code: undefined }));
+  location.reload(); // Drops the link to the last user's sensor, and their figures.
 }
 
-/** A link can bring the token after its "#", which no browser sends to a server. */
-function takeTokenFromLink() {
+/** A link can bring the key after its "#", which no browser sends to a server. */
+async function takeKeyFromLink() {
   const token = new URLSearchParams(location.hash.slice(1)).get("token");
-  if (!token) return false;
+  if (!token) return;
   history.replaceState(null, "", location.pathname);
-  saveToken(token);
-  return true;
+  await takeKey(token);
 }
 
 function refresh() {
-  showDays(current());
+  draw();
   send();
 }
 
 byId("update").hidden = !navigator.bluetooth;
 byId("no-bluetooth").hidden = Boolean(navigator.bluetooth);
-byId("address").textContent = location.origin;
 byId("update").onclick = update;
 byId("token-form").onsubmit = (event) => {
   event.preventDefault();
-  saveToken(byId("token").value);
+  takeKey(byId("token").value);
   byId("token").value = "";
-  location.reload(); // Drops the link to the last user's node, and their figures.
 };
 byId("forget").onclick = () => {
   const loss = outbox.othersAreWaiting() ? " An earlier user's unsent days will go too." : "";
-  if (!confirm(`Erase the token and the days on this phone? The node and the study keep theirs.${loss}`)) return;
+  if (!confirm(`Erase your key and your days on this phone? The sensor and the study keep theirs.${loss}`)) return;
   outbox.erase();
   location.reload();
 };
 addEventListener("online", send);
-addEventListener("hashchange", () => takeTokenFromLink() && location.reload());
+addEventListener("hashchange", takeKeyFromLink);
 addEventListener("storage", ({ oldValue, newValue }) => {
   if (JSON.parse(oldValue)?.token !== JSON.parse(newValue)?.token) location.reload();
 });
 document.addEventListener("visibilitychange", refresh);
 setInterval(send, SEND_EVERY_MS);
-takeTokenFromLink();
 byId("set-up").open = Boolean(navigator.bluetooth) && !current();
-ready.then(refresh);
+Promise.all([ready, troubles.ready, takeKeyFromLink()]).then(refresh);
 navigator.serviceWorker?.register("offline.js").then(
   (registration) => registration.active?.postMessage("refresh"),
   () => {}, // Offline, or a browser that allows none: the page works while it is open.

@@ -32,9 +32,16 @@ export function showCadence(perMinute, settings) {
   say("cadence", whole(perMinute));
 }
 
+export function showAttention(sentences) {
+  byId("attention").hidden = !sentences.length;
+  if (byId("troubles").textContent === sentences.join("")) return;
+  byId("troubles").replaceChildren(...sentences.map((sentence) => element("li", {}, sentence)));
+}
+
+/** Gives the days that it shows. */
 export function showDays(node) {
   byId("results").hidden = !node?.pulled_ms;
-  if (!node?.pulled_ms) return;
+  if (!node?.pulled_ms) return [];
   const { settings } = node.greeting;
   const days = week(node.days, settings.timezone ?? undefined, Date.now(), measuresOf(settings));
   const shown = measuresOf(settings).filter(({ name }) => days.some((day) => day[name] !== null));
@@ -55,10 +62,11 @@ export function showDays(node) {
   const rows = days.map((day) => {
     const name = new Date(day.date).toLocaleDateString("en", { weekday: "short", timeZone: "UTC" });
     if (day.recorded_s) return tableRow(name, ...values(day));
-    const row = tableRow(name, "not recorded");
+    const row = tableRow(name, day.date > node.pulled_ms ? "not updated yet" : "not recorded");
     row.lastChild.colSpan = heads.length - 1;
     return row;
   });
   byId("week").replaceChildren(...rows);
   say("heard", [`Updated ${moment(node.pulled_ms)}.`, ...node.notes].join(" "));
+  return days;
 }
