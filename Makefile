@@ -24,7 +24,7 @@ lint: .venv/lint.done build/stubs/done
 # Full training, the long fault campaigns and the load test.
 release-check: lint test
 	$(BIN)/pip install --quiet --editable '.[keras]'
-	$(BIN)/pytest -m release
+	$(BIN)/pytest -m release -n auto --dist worksteal
 
 models: .venv/test.done
 	$(TRAIN) --out build/models
@@ -36,14 +36,14 @@ build/folds/%/MODEL_CARD.md: | .venv/test.done
 # While developing, give ACCURACY=--validation. See docs/methods.md.
 accuracy: .venv/test.done $(FOLDS:%=build/folds/%/MODEL_CARD.md)
 	$(BIN)/pip install --quiet --editable '.[worklab]'
-	$(BIN)/python -m wheelnode_train.evaluation.accuracy $(DATA) docs/accuracy.md \
+	$(BIN)/python -m wheelnode_train.evaluation.accuracy $(DATA) docs \
 		--folds build/folds $(ACCURACY)
 
 # About an hour. See docs/performance.md.
 benchmark: .venv/test.done
 	.ci/build-xtensa-micropython
 	$(BIN)/pip install --quiet --editable '.[worklab]'
-	for name in kernel node host logs week; do \
+	for name in kernel node host logs week waiting; do \
 		OMP_NUM_THREADS=1 $(BIN)/python benchmarks/$$name.py || exit; \
 	done
 

@@ -19,7 +19,8 @@ def collect(
     protocol: Annotated[
         str | None,
         typer.Argument(
-            help="A file, or bouts, manoeuvres, push-styles, attendant, pressure-relief or trial."
+            help="A file, or bouts, manoeuvres, push-styles, attendant, pressure-relief, trial, "
+            "propulsion-test or six-minute-push."
         ),
     ] = None,
     port: Annotated[

@@ -40,6 +40,7 @@ def combine(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the tables and a page here.")
     ] = None,
+    units: Annotated[str, typer.Option(metavar="metric|imperial", help="Of the page.")] = "metric",
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     *,
     reading: ReadOptions,
@@ -65,7 +66,7 @@ def combine(
         print(f"warning: {warning}", file=sys.stderr)
     if out:
         with Output(out, ".combine.json", [wrist, wheel]).staged() as staging:
-            write_combined(staging, combined)
+            write_combined(staging, combined, units.lower())
     told = {
         name: getattr(combined, name) for name in ("summary", "absent", "experimental", "warnings")
     }

@@ -23,7 +23,7 @@ def evaluate(
     ] = None,
     trained_on: Annotated[
         list[Path] | None,
-        typer.Option(metavar="CORPUS", help="What --model learned from, if not DIR. Repeatable."),
+        typer.Option(metavar="CORPUS", help="What a --model of 0.1.0 learned from, if not DIR."),
     ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print JSON: a list with a row for each method and set.")

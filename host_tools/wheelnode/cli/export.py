@@ -17,14 +17,16 @@ from wheelnode.readers import ReadOptions
 def export(
     source: Source,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
-    file_format: Annotated[str, typer.Option("--format", metavar="csv|parquet")] = "csv",
+    file_format: Annotated[
+        str, typer.Option("--format", metavar="csv|parquet", help="Of the tables.")
+    ] = "csv",
     tables: Annotated[
         str | None,
         typer.Option(
             metavar="LIST",
             help="Any of periods, days, hours, bouts, pushes, turns, stretches, holds, "
-            "relief_sessions, epochs and samples. By default all, but for a study "
-            "not the last two.",
+            "relief_sessions, trials, episodes, epochs and samples. By default all, but for a "
+            "study not the last two.",
         ),
     ] = None,
     *,
@@ -40,5 +42,7 @@ def export(
     check_request(names, file_format)
     loaded = load(selection(source, days, analysing, reading), warn)
     names = names or [name for name in TABLES if not (loaded.study and name in LARGE_TABLES)]
-    print(*write_export(loaded.histories, out, names, file_format, [source]), sep="\n")
+    print(
+        *write_export(loaded.histories, out, names, file_format, [source], loaded.study), sep="\n"
+    )
     loaded.check_complete()

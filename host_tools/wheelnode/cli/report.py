@@ -17,7 +17,7 @@ from wheelnode.readers import ReadOptions
 def report(
     source: Source,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The HTML file to write.")],
-    units: Annotated[str, typer.Option(metavar="metric|imperial")] = "metric",
+    units: Annotated[str, typer.Option(metavar="metric|imperial", help="Of the page.")] = "metric",
     period: Annotated[
         int | None,
         typer.Option(min=1, metavar="N", help="Which period, from 1. The latest by default."),

@@ -74,7 +74,9 @@ def _in_words(found: Mapping[str, Any]) -> str:
         "Firmware": [f"{found['firmware']}, model {found['model']}"],
         "Settings": [settings_in_words(found["settings"])],
         "State": [found["state"].replace("_", " ")],
-        "Sensors": [", ".join(role + " (silent)" * (not answers) for role, answers in chips)],
+        "Sensors": [
+            ", ".join(role + (" (silent)" if not answers else "") for role, answers in chips)
+        ],
         "Card": [card or "not known"],
         "Battery": [battery],
         "Clock": ["has lost the time" if ahead_s is None else f"out by {ahead_s:+,.1f} s"],

@@ -76,6 +76,36 @@ def prepare(
         raise typer.Exit(1)
 
 
+@study.command("import")
+def import_files(
+    folder: Folder,
+    manifest: Annotated[Path, typer.Argument(help="A roster, with a row and a `file` for each.")],
+) -> None:
+    """Add other loggers' files. Run it again to go on, or after mending a row."""
+    from wheelnode.fieldwork.manifest import import_files, read_manifest
+    from wheelnode.study import Study
+
+    listed = read_manifest(manifest)
+    result = import_files(Study(folder), listed, lambda doing, n, of: tell(f"{doing}: {n} of {of}"))
+    for failure in result.failures:
+        tell(f"wheelnode: {failure}")
+    print(f"Added {result.new}, had {result.known} already, and left out {len(result.failures)}.")
+    if result.failures:
+        raise typer.Exit(1)
+
+
+@study.command()
+def bouts(
+    folder: Folder,
+    rule: Annotated[str, typer.Argument(help="pause, or sonenblum to go by a wheel's distance.")],
+    pause: Annotated[float | None, typer.Option(help="Seconds that end a bout.")] = None,
+    min_bout: Annotated[float | None, typer.Option(help="Fewer seconds are no bout.")] = None,
+) -> None:
+    """Choose the rule for a bout, for all that the study has and will have."""
+    _open(folder).use_bout_rule(rule.lower(), pause, min_bout)
+    print("The logs are counted by that rule from the next report or export on.")
+
+
 @study.command()
 def show(
     folder: Folder,
@@ -178,7 +208,9 @@ def analyze(
         count = opened.analyze(
             on_progress=lambda done, total: progress.update(task, completed=done, total=total)
         )
-    for usage in opened.usage():
+    for usage in (
+        each for code in opened.participants() for each in opened.usage(code, is_quick=True)
+    ):
         for warning in usage.warnings:
             tell(f"{usage.placement.participant}, node {usage.placement.node}: {warning}")
     print(f"Analysed the logs of {count} node{'s' * (count != 1)}; all are up to date.")

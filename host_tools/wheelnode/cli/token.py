@@ -1,3 +1,4 @@
+import sys
 from typing import Annotated
 
 import typer
@@ -23,9 +24,15 @@ def add(
         str | None, typer.Option(help="hands, one-arm, feet, assisted or powered.")
     ] = None,
     wheel_diameter: Annotated[float | None, typer.Option(help="In metres.")] = None,
+    url: Annotated[
+        str | None, typer.Option(help="The server's address, to show a link and its QR code.")
+    ] = None,
 ) -> None:
     """Print a new token, this once. With --mount it can only send a phone's samples."""
+    import segno
+
     from wheelnode.readers.codes import check_code
+    from wheelnode.server import enrolment
     from wheelnode.server.tokens import add_token
     from wheelnode.study import Study
 
@@ -33,26 +40,23 @@ def add(
         raise SettingError("Say whose the token is, with a participant's code or --clinician.")
     if not label.isprintable():
         raise SettingError("A label is one line of text; give another.")
-    phone = None
-    if any(given is not None for given in (mount, timezone, propulsion, wheel_diameter)):
-        from wheelnode.analysis.request import Request
-        from wheelnode.zones import zone_named
-
-        if not (participant and mount and timezone):
-            raise SettingError("A phone's token needs a participant, --mount and --timezone.")
-        Request(mount, wheel_diameter_m=wheel_diameter, propulsion=propulsion)
-        phone = {
-            "mount": mount,
-            "timezone": str(zone_named(timezone)),
-            "propulsion": propulsion,
-            "wheel_diameter_mm": wheel_diameter and round(wheel_diameter * 1000),
-        }
+    phone = enrolment.phone_settings(mount, timezone, propulsion, wheel_diameter)
+    if phone and not participant:
+        raise SettingError("A phone's token needs a participant, --mount and --timezone.")
+    address = enrolment.checked_address(url) if url else "https://YOUR-SERVER"
     code = None if participant is None else check_code(participant)
     study = Study(folder, create=False)
     if code and not study.knows(code):
         tell(f"{code} is new to the study. If that is a slip, `wheelnode study erase` undoes it.")
     number, secret = add_token(study, code, phone, label)
     tell(f"This is token {number}. It cannot be shown again.")
+    if participant:
+        link = enrolment.link_for(address, secret, phone)
+        tell(f"{'Sensor Logger pushes to' if phone else 'Their link is'} {link}")
+        if url:
+            segno.make_qr(link).terminal(sys.stderr, compact=True)
+        else:
+            tell("With --url, that is filled in and shown as a QR code.")
     print(secret)
 
 

@@ -28,6 +28,9 @@ class DayOptions(TypedDict, total=False):
     split: list[str]
     earlier: Path
     labels: Path
+    earlier_labels: Path
+    count_handover_days: bool
+    apart: bool
 
 
 with_day_options = with_options(
@@ -44,6 +47,11 @@ with_day_options = with_options(
         "split": option(list[str], "--split", "DATE", "A new period begins; may be repeated."),
         "earlier": option(Path, "--earlier", "FILE", "An earlier recording to compare with."),
         "labels": option(Path, "--labels", "FILE", "A recording's labels and named trials."),
+        "earlier_labels": option(Path, "--earlier-labels", "FILE", "Those of the earlier one."),
+        "count_handover_days": option(
+            bool, "--count-handover-days", None, "The days of issue and return may be valid."
+        ),
+        "apart": option(bool, "--apart", None, "A person's wrist and wheel get an account each."),
     },
 )
 
@@ -66,7 +74,11 @@ def selection(
     from wheelnode.results.sources import Selection
     from wheelnode.results.valid_days import DayRule
 
-    rule = DayRule(days.get("valid_hours", DayRule.min_hours), days.get("skip_still_days", False))
-    choices = Choices(rule, splits=[_date(text) for text in days.get("split") or ()])
-    files = days.get("diary"), days.get("earlier"), days.get("labels")
+    rule = DayRule(
+        days.get("valid_hours", DayRule.min_hours),
+        days.get("skip_still_days", False),
+        days.get("count_handover_days", False),
+    )
+    choices = Choices(rule, (), [*map(_date, days.get("split") or ())], days.get("apart", False))
+    files = days.get("diary"), days.get("earlier"), days.get("labels"), days.get("earlier_labels")
     return Selection(source, choices, reading, analysing, days.get("participant"), *files)

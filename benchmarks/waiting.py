@@ -1,0 +1,128 @@
+"""Prints what the work that people wait for costs, each beside its baseline from the same run."""
+
+import argparse
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from commands import measure
+from host import cpu_s
+from pyarrow import csv
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+import wheelnode
+from support.days import DAY_S, joined
+from support.reports import add_days, day
+from wheelnode import simulation
+from wheelnode.device.serial import sync_logs
+from wheelnode.readers import push_file
+from wheelnode.study import Study
+from wheelnode.virtual import VirtualNode
+
+WHEEL = ["--mount", "wheel", "--wheel-diameter", 0.61]
+START_S = datetime(2026, 3, 2, tzinfo=UTC).timestamp()
+
+
+def seated_day(rate_hz: int) -> pd.DataFrame:
+    """Eleven hours, about a twelfth of them moving."""
+    return simulation.simulate(simulation.day(1), "wheel", rate_hz).recording().to_frame().round(4)
+
+
+def write_days(path: Path, table: pd.DataFrame, days: int) -> Path:
+    schema = pa.Schema.from_pandas(table := table.astype(float).round(4), preserve_index=False)
+    with csv.CSVWriter(path, schema) as writer:
+        for number in range(days):
+            dated = table.assign(time_s=table["time_s"] + START_S + number * DAY_S + 8 * 3600)
+            writer.write_table(pa.Table.from_pandas(dated, schema))
+    return path
+
+
+def long_csv(folder: Path) -> None:
+    table = seated_day(50)
+    one = write_days(folder / "1.csv", table, 1)
+    pandas_s = cpu_s(lambda: pd.read_csv(one))
+    ours_s = cpu_s(lambda: wheelnode.analyze(one, "wheel", wheel_diameter_m=0.61).summary)
+    print(f"11 hours of CSV: {ours_s:.2f} s, {ours_s / pandas_s:.1f} times pandas.read_csv")
+    for days, path in ((1, one), (10, write_days(folder / "10.csv", table, 10))):
+        print(f"analyze of {days} such days: {measure('analyze', path, *WHEEL)}")
+
+
+def cohort(folder: Path) -> None:
+    table = seated_day(30)[["time_s", "ax_g", "ay_g", "az_g"]]
+    rows = ["file,participant,mount,wheel_diameter_m,timezone"]
+    for person in range(10):
+        write_days(folder / f"{person}.csv", table.iloc[person:], 7)
+        rows.append(f"{person}.csv,P{person},wheel,0.61,UTC")
+    (manifest := folder / "manifest.csv").write_text("\n".join(rows), encoding="utf-8")
+    for again in ("", ", again"):
+        print(f"Import of ten weeks{again}: {measure('study', 'import', folder / 's', manifest)}")
+    took = measure("export", folder / "s", "--tables", "periods", "--out", folder / "tables")
+    print(f"Their periods: {took}")
+
+
+def many_people(folder: Path) -> None:
+    week = [day(number) for number in range(7)]
+    for people in (30, 300):
+        study = folder / str(people)
+        for person in range(people):
+            add_days(study, week, f"P{person}", f"{person:012x}")
+        for command, out in (("report", "page.html"), ("export", f"tables-{people}")):
+            print(f"{command} of {people} people: {measure(command, study, '--out', folder / out)}")
+
+
+def new_log(folder: Path, days: int = 42) -> None:
+    spell = simulation.simulate(simulation.practice(3, duration_s=600), "wheel").recording()
+    settings = {"mount": "wheel", "participant": "P01", "wheel_diameter_mm": 610}
+    with VirtualNode(folder / "node", joined(*[spell, DAY_S] * days), settings) as node:
+        node.play(days * DAY_S)
+        sync_logs(node.port, folder / "logs")
+    logs = sorted((folder / "logs").glob("*.wnl"))
+    for count in (len(logs) * 7 // days, len(logs)):
+        study, card = Study(folder / f"study-{count}"), folder / f"card-{count}"
+        card.mkdir()
+        for name, files in (("all", logs[: count - 1]), ("one more", logs[count - 1 : count])):
+            for file in files:
+                shutil.copy(file, card)
+            study.import_logs(card)
+            started_s = time.process_time()
+            study.analyze(processes=1)
+            print(f"{count} logs, {name}: {time.process_time() - started_s:.1f} s")
+
+
+def phone_day(folder: Path) -> None:
+    samples = simulation.simulate(simulation.day(1), "frame", 50).recording().samples
+    time_ns = np.rint((samples.time_s + START_S) * 1e9).astype(int).tolist()
+    accel, gyro = (samples.accel_g * 9.81).tolist(), np.radians(samples.gyro_dps).tolist()
+    path = folder / push_file.FILE_NAME
+    for first, hours in ((0, 1), (1, 11)):
+        with path.open("ab") as file:
+            for start in range(first * 180_000, min(hours * 180_000, len(time_ns) - 50), 50):
+                second = range(start, start + 50)
+                readings = [(time_ns[at], 0, *accel[at]) for at in second]
+                readings += [(time_ns[at], 3, *gyro[at]) for at in second]
+                file.write(push_file.pack_frame(readings))
+        took_s = cpu_s(lambda: wheelnode.analyze(path, "frame").summary)
+        print(f"A phone's day after {hours} h: {took_s:.2f} s")
+
+
+def main() -> None:
+    parts: list[Callable[[Path], None]] = [long_csv, cohort, many_people, new_log, phone_day]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=[part.__name__ for part in parts])
+    only = parser.parse_args().only
+    for part in parts:
+        if not only or part.__name__ in only:
+            with tempfile.TemporaryDirectory() as folder:
+                part(Path(folder))
+
+
+if __name__ == "__main__":
+    main()
