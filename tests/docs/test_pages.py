@@ -2,6 +2,7 @@
 
 import ast
 import re
+import runpy
 
 import pytest
 import typer
@@ -84,3 +85,8 @@ def test_python_examples_use_public_names_only(page):
 def test_every_public_name_is_documented():
     text = text_of("docs/python.md")
     assert [name for name in wheelnode.__all__ if f"`{name}" not in text] == []
+
+
+def test_the_reference_is_that_of_the_source():
+    made = runpy.run_path(str(ROOT / "docs/make_reference.py"))["reference"]()
+    assert text_of("docs/reference.md") == made, "run python docs/make_reference.py"
