@@ -29,7 +29,7 @@ _STRANGE_SHARE = 0.7
 _STRANGE_COUNTS = 6
 _STEPS_AN_EPOCH = 20_000  # Drawn from the lab's recordings, and six times as many to rehearse.
 _SIMULATED_AN_EPOCH = 40
-_REHEARSAL_WEIGHT = 0.5
+_REHEARSAL_WEIGHT = 1.5
 _SILENT_LABEL_WEIGHT = 0.1
 _SHARES_OF_THE_CHANGE = (1, 0.5, 0.25)
 # How much more is no worse: a share of the earlier figure, and what a few steps can make of it.

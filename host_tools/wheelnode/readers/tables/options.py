@@ -20,8 +20,7 @@ PRESSURE_UNITS = {"Pa": 1.0, "hPa": 1e-2, "kPa": 1e-3}
 # Each unit as a pattern for lower-case text, where `2` stands for the superscript too.
 # U+FFFD stands for the ², ° or µ of a file in a Windows code page. No other sign fits there.
 UNIT_SPELLINGS = {
-    "m/s2": r"m ?/ ?\(?s(ec)? ?(\^|\*\*)?[2\ufffd]\)?"
-    r"|m/s/s|m[ _.·]?s\^?-2|m[ _]?p?s2|m[ _]per[ _]s2|mss",
+    "m/s2": r"m ?/ ?s(ec)? ?(\^|\*\*)?[2\ufffd]|m/s/s|m[ _.·]?s\^?-2|m[ _]?p?s2|m[ _]per[ _]s2|mss",
     "deg/s": r"(deg(ree)?s?|[°\ufffd]|o)( ?/ ?|[ _]per[ _]|[ _])s(ec(ond)?)?|dps|degps",
     "rad/s": r"rad(ian)?s?( ?/ ?|[ _]per[ _]|[ _])s(ec(ond)?)?|radp?s",
     "mdps": r"mdps|mdeg/s",
