@@ -1,5 +1,7 @@
 """Totals with fewer or more fields than this release has, by each way that they can arrive."""
 
+import copy
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -30,6 +32,7 @@ def written_with(count, write):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(fields, "FIELDS", count)
         totals.quarters[DAY * 96] = row_of(count)
+        patch.setattr(totals, "between", lambda *_: copy.deepcopy(totals))
         return write(totals)
 
 

@@ -13,6 +13,7 @@ from support.nodes import virtual_node, wave_recording
 from support.reports import START, add_days, day, recording, run, text_of, write_csv
 from support.studies import contents
 from wheelnode.device.serial import sync_logs
+from wheelnode.readers.labels import Label
 from wheelnode.results.export import write_export
 from wheelnode.results.export.dictionary import TABLES, as_markdown
 from wheelnode.results.export.rows import each_rows, sample_rows
@@ -29,7 +30,9 @@ def test_the_dictionary_defines_every_measure_and_column_and_no_other():
     found = {name: set() for name in TABLES}
     for mount in ("wheel", "frame", "wrist"):
         analysis = wheelnode.analyze(recording(mount), mount, wheel_diameter_m=0.6)
-        history = history_of(analysis, Choices(DayRule(min_hours=0)))
+        history = history_of(
+            analysis, Choices(DayRule(min_hours=0)), labels=[Label(5, 40, "trial", "A")]
+        )
         for name, columns in found.items():
             if name == "samples":
                 columns.update(next(sample_rows(history.parts[0])))
@@ -37,6 +40,7 @@ def test_the_dictionary_defines_every_measure_and_column_and_no_other():
                 each_rows(history, name, columns.update)
             if (events := history.events(name)) is not None:  # With no rows, there are no pieces.
                 columns.update(events, ["participant", "mount", "node"])
+    found["pushes"].add("style")  # Of a wrist and a wheel together.
     assert found == {name: {c.name for c in table.columns()} for name, table in TABLES.items()}
 
 

@@ -50,7 +50,7 @@ def test_a_missing_day_is_neither_zero_nor_still(tmp_path):
     assert "Tue 3 Mar | 0 s | - | - |" in text
     assert "Needs attention Nothing was recorded on 1 of 3 days (3 Mar)." in text
     assert "00:00 | still | not recorded | not recorded |" in text
-    assert "No movement was recorded on Mon 2 Mar; another chair may have been used." in text
+    assert "No movement on 2 Mar; another chair may have been used." in text
 
 
 def test_the_still_night_before_a_return_casts_no_doubt_and_adds_no_caveat(tmp_path):

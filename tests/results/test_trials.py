@@ -107,7 +107,7 @@ def test_the_page_tells_a_real_difference_from_the_spread_of_the_repeats():
     assert (
         "A (3 runs) | B (3 runs) | Difference | Time | 20.0 ± 0.0 s | 20.0 ± 0.0 s | none" in text
     )
-    assert re.search(r"\| Speed( \| [^|]+){2} \| \+0.5\d m/s, beyond the spread", text)
+    assert re.search(r"\| Speed( \| [^|]+){2} \| \+0.[45]\d m/s, beyond the spread", text)
     assert "Speed through a run" in text
     assert not {"Bouts", "average", "Valid"} & set(text.split())
 

@@ -169,8 +169,8 @@ def test_a_model_that_loses_too_much_to_quantizing_is_refused():
     said = packing.float_outputs(weights, inputs / 32) > 0
     clear = np.abs(packing.float_outputs(weights, inputs / 32)) > 0.05
     episode = Episode(inputs, said.astype(np.float16), clear.astype(np.float16))
-    assert max(packing.pack("wheel", weights, [episode]).losses.values()) <= 0.5
+    assert max(packing.quantized(weights, "abcde", [episode]).losses.values()) <= 0.5
 
     weights[0][0] = 60  # Changes nothing in float, and leaves the other weights no resolution.
     with pytest.raises(wheelnode.ToolError, match=r"over the limit of 0\.5"):
-        packing.pack("wheel", weights, [episode])
+        packing.quantized(weights, "abcde", [episode])

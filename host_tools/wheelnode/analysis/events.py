@@ -9,6 +9,7 @@ from wheelnode.analysis.measures import MPS2_A_MG, SPEED_BAND_EDGES_MPS, SPEED_B
 from wheelnode.analysis.tracing_core import Rows, Times
 from wheelnode_fw.core import steps
 from wheelnode_fw.core.steps import STEP_MS
+from wheelnode_fw.formats.totals import QUARTER_MS
 
 Indexes = NDArray[np.intp]
 
@@ -154,7 +155,10 @@ def _bouts(start_ms: Times, rows: Rows, starts_ms: Times, ends_ms: Times) -> pd.
 
 def _pushes(start_ms: Times, rows: Rows) -> pd.DataFrame:
     at = np.flatnonzero(rows[:, steps.PUSH_MS])
-    time_ms = start_ms[at] + rows[at, steps.PUSH_MS] - 1
+    # The totals count a step in the quarter that holds its middle, so its push must lie there too.
+    quarter_ms = (start_ms[at] + STEP_MS // 2) // QUARTER_MS * QUARTER_MS
+    peak_ms = start_ms[at] + rows[at, steps.PUSH_MS] - 1
+    time_ms = peak_ms.clip(quarter_ms, quarter_ms + QUARTER_MS - 1)
     cycle_ms = np.diff(time_ms, append=time_ms[-1:] + 10**9).astype(float)
     cycle_ms[cycle_ms > LONGEST_STROKE_MS] = np.nan
     travel_mm = _sums(np.abs(rows[:, steps.TRAVEL_MM]), at, np.roll(at, -1))

@@ -150,6 +150,7 @@ def _spaced(text: str) -> str:
 
 
 def _label(text: str) -> Label:
+    text = text.replace("/(s^2)", "/s^2")  # Shimmer's brackets are within the unit.
     bracketed = re.findall(r"[(\[]([^)\]]*)[)\]]", text)
     unit = next(filter(None, map(unit_named, bracketed)), None)
     odd_unit = unit is None and any(

@@ -153,7 +153,7 @@ def study_page(
             week = templates().get_template("accounts.html")
             weeks[anchor] = week.render(accounts=accounts, units=units, troubles=troubles[code])
         table.seen.add(code)
-    for code in troubles.keys() - table.seen:
+    for code in troubles.keys() - table.seen - set(held_up):
         table.add(code, None, "")
     return (
         templates()
