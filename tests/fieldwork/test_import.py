@@ -163,3 +163,39 @@ def test_the_days_of_issue_and_return_lower_no_mean(tmp_path):
     [period] = opened.table("periods").to_dict("records")
     assert (period["valid_days"], period["pushes_per_day"]) == (2, 960)
     assert period["sd_pushes_per_day"] == pytest.approx(96 * 8**0.5)
+
+
+def test_each_sheet_is_a_recording_and_one_recording_is_not_two(cohort, tmp_path, capsys):
+    samples = pd.read_csv(tmp_path / "a.csv")[:1500]
+    with pd.ExcelWriter(tmp_path / "days.xlsx") as book:
+        for later, sheet in enumerate(["mon", "tue"]):
+            moved = samples.assign(time_s=samples["time_s"] + 86_400 * later)
+            moved.to_excel(book, sheet_name=sheet, index=False)
+    header = "file,participant,mount,timezone,wheel_diameter_m,sheet,start\n"
+    rows = "days.xlsx,P01,wheel,UTC,DIA,mon,\ndays.xlsx,P01,wheel,UTC,DIA,tue,\n"
+    assert cohort(rows + "days.xlsx,P01,wheel,UTC,DIA,tue,2026-05-01 10:00\n", header) == 1
+    assert "line 4: Line 3 has the same recording" in capsys.readouterr().err
+    assert table(tmp_path, "days")["recorded_s"].round().tolist() == [30, 30]
+
+
+def test_a_row_can_be_mended_in_its_mount_and_after_a_correction(cohort, tmp_path):
+    write(tmp_path / "frame.csv", "frame")
+    assert cohort("frame.csv,P01,wrist,UTC,,,A\n") == 0
+    assert (
+        run(
+            "study",
+            "correct",
+            tmp_path / "study",
+            "P01",
+            "--really",
+            "P02",
+            "--new",
+            "--reason",
+            "x",
+        )
+        == 0
+    )
+    for mount in ("wrist", "frame"):
+        assert cohort(f"frame.csv,P02,{mount},UTC,,,A\n") == 0
+        placements = Study(tmp_path / "study").placements()
+        assert [(each.participant, each.mount) for each in placements] == [("P02", mount)]

@@ -80,21 +80,39 @@ def _files_of(path: Path) -> dict[Path, Path]:
     return dict(sorted(files.items()))
 
 
-def _copy_in(study: Study, listed: Listed) -> tuple[int, bool]:
-    """Gives its placement, which is named by the content, and whether the study lacked it."""
-    files, digest = _files_of(listed.path), hashlib.sha256()
+def _node_for(listed: Listed, files: dict[Path, Path]) -> str:
+    """An id that goes by the content."""
+    digest = hashlib.sha256(listed.reading.get("sheet", "").casefold().encode())
     for path in files.values():
         with path.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
-    node, settings = IMPORTED + digest.hexdigest()[:12], listed.entry.settings
+    return IMPORTED + digest.hexdigest()[:12]
+
+
+def _copy_in(study: Study, listed: Listed, earlier: dict[str, Listed]) -> tuple[int, bool]:
+    """Gives its placement, and whether the study lacked it. `earlier` has the rows so far."""
+    files, settings = _files_of(listed.path), listed.entry.settings
+    node = _node_for(listed, files)
+    first = earlier.setdefault(node, listed)
+    if (first.entry.settings, first.reading) != (settings, listed.reading):
+        raise InputError(
+            f"Line {first.row.line} has the same recording; give each a file or a sheet of its own."
+        )
     with study.index.reading() as db:
-        query = "SELECT mount, code_on_node, participant FROM placements WHERE node = ?"
-        for mount, code, owner in db.execute(query, [node]):
-            if (mount, folded(code)) != (settings["mount"], folded(settings["participant"])):
-                raise InputError(
-                    f"The study has the same recording as {owner}'s, on the {mount}; remove this "
-                    "row, or change whose it is with `wheelnode study correct`."
-                )
+        query = "SELECT id, mount, code_on_node, participant FROM placements WHERE node = ?"
+        held = db.execute(query, [node]).fetchall()
+    for number, mount, code, owner in held:
+        if folded(settings["participant"]) not in (folded(code), folded(owner)):
+            raise InputError(
+                f"The study has the same recording as {owner}'s; remove this row, or change whose "
+                "it is with `wheelnode study correct`."
+            )
+        if mount == settings["mount"]:
+            settings = settings | {"participant": code}  # A correction of it still holds.
+        elif folded(settings["participant"]) == folded(owner):
+            _take_out(study, number)
+        else:
+            raise InputError(f"It was corrected to {owner}; give that code to change its mount.")
     status = {"node": node, "settings": settings | {"reading": listed.reading}}
     with register.filing(study.index, status) as (_, placement):
         folder = study.index.logs / str(placement)
@@ -117,9 +135,10 @@ def _take_out(study: Study, placement: int) -> None:
 def import_files(study: Study, manifest: list[Listed], on_progress: Progress) -> Imported:
     """A file that cannot be read is left out, and holds up no other."""
     result, placed = Imported(), dict[int, tuple[Listed, bool]]()
+    earlier: dict[str, Listed] = {}
     for done, listed in enumerate(manifest, 1):
         try:
-            placement, is_new = _copy_in(study, listed)
+            placement, is_new = _copy_in(study, listed, earlier)
             placed.setdefault(placement, (listed, is_new))
         except (Error, OSError) as error:
             result.failures.append(str(listed.row.error(str(error))))

@@ -98,6 +98,8 @@ class Job:
             return read_logs(folder, self.eras)
         start = reading.pop("start", None)
         recording = read(folder, **reading)
+        if reading and len(self.files()) == 1:
+            recording.name = self.files()[0].name
         recording.start = datetime.fromisoformat(start) if start else recording.start
         if reading and recording.start is None:
             raise InputError("The file has no dates; give its start in a column start.")
