@@ -16,7 +16,7 @@ from wheelnode.readers.labels import Label
 from wheelnode.recording import Samples
 from wheelnode.results.report import Units, person_page
 from wheelnode.results.sources import history_of
-from wheelnode.results.trials import trials_of
+from wheelnode.results.trials import Trial, _time_course, trials_of
 from wheelnode_train import augment
 from wheelnode_train.corpus import as_recording, read_trials
 
@@ -134,3 +134,12 @@ def test_export_has_a_row_for_each_run(tmp_path):
         ["Own", 2, 30],
     ]
     np.testing.assert_allclose(trials["speed_mps"], trials["distance_m"] / [25, 30], rtol=1e-4)
+
+
+def test_the_course_is_timed_from_the_first_of_weak_strokes_and_not_from_a_shuffle():
+    stroke_mm = [40] * 10 + [0] * 10  # 0.4 m, and then a rest of 0.8 s.
+    travel_mm = np.array([20] * 5 + [0] * 60 + stroke_mm * 26)
+    trial = Trial("A", 0, None, 10)
+    _time_course(trial, np.arange(len(travel_mm)) * 0.08, travel_mm, 10)
+    assert trial.start_s == pytest.approx(65 * 0.08, abs=0.1)
+    assert trial.duration_s == pytest.approx(24.5 * 1.6, abs=0.9)

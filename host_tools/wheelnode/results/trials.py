@@ -18,6 +18,7 @@ from wheelnode_fw.formats.totals import QUARTER_MS
 
 _STEP_S = steps.STEP_MS / 1000
 _SETTING_OFF_MM = 3  # In a step, which is more than a standing wheel's noise.
+_WAIT_AT_THE_LINE_S = 3  # As the pause that ends a bout.
 
 Floats = NDArray[np.float64]
 
@@ -52,9 +53,11 @@ def _time_course(
 ) -> None:
     """From when the chair sets off to when it has gone that far."""
     so_far_m = np.cumsum(np.abs(travel_mm)) / 1000
-    # Shuffling into place is no start, so go back from where it is well on its way.
+    # Shuffling into place is no start, but a rest between weak strokes is no new one either.
     under_way = np.searchsorted(so_far_m, min(1, length_m / 2))
-    first = np.flatnonzero(np.abs(travel_mm[:under_way]) < _SETTING_OFF_MM).max(initial=0)
+    rolling = np.flatnonzero(np.abs(travel_mm[:under_way]) >= _SETTING_OFF_MM)
+    after_a_wait = rolling[np.diff(rolling, prepend=-np.inf) > _WAIT_AT_THE_LINE_S / _STEP_S]
+    first = max(after_a_wait.max(initial=0) - 1, 0)
     so_far_m -= so_far_m[first : first + 1]
     if so_far_m.max(initial=0) < length_m:
         trial.duration_s, trial.note = None, f"the chair went under {length_m:g} m"
