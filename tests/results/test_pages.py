@@ -15,6 +15,7 @@ from support.reports import NOT_AT_A_WHEEL, START, add_days, day, recording, run
 from support.studies import at, histories_of, status
 from wheelnode.device.serial import sync_logs
 from wheelnode.recording import Samples
+from wheelnode.results.attention import Attention
 from wheelnode.results.periods import periods_of
 from wheelnode.results.report import Signals, Units, person_page, study_page, words
 from wheelnode.results.report.hours import hour_grid
@@ -226,3 +227,14 @@ def test_the_overview_of_days_keeps_each_peak_in_its_place_however_it_is_fed():
     rows = planes.reshape(2, -1).T.copy().view("<i2").reshape(6, -1).cumsum(axis=1)
     assert (rows[3].max(), rows[3].argmax()) == (200, time_s[100] // packed[0]["bin_s"])
     assert (rows[0].min(), rows[0].argmin()) == (-300, time_s[-100] // packed[0]["bin_s"])
+
+
+def test_days_that_only_wait_on_one_node_are_not_missing_as_another_was_heard(tmp_path):
+    study = add_days(tmp_path, [day(0)], node="aa01")
+    add_days(tmp_path, [day(n, unknown=0) for n in (0, 1, 3, 4, 5)], node="aa02", mount="wrist")
+    for node, mount, heard_h in (("aa01", "wheel", 24), ("aa02", "wrist", 6 * 24)):
+        study.issue(node, "P01", at(0))
+        study.add_contact(status("P01", node, mount=mount, timezone="UTC"), "ble", at=at(heard_h))
+    periods = [periods_of(history)[-1] for history in histories_of(study)]
+    [trouble] = Attention(study, at(6 * 24)).of("P01", periods)
+    assert trouble.startswith("On the wrist: Nothing was recorded on 1 of")

@@ -140,3 +140,11 @@ def test_a_diary_column_under_another_name_is_not_passed_over(tmp_path, header, 
         read_diary(path)
     path.write_text("start,reason,notes\n2026-05-04,away,rang us\n")
     assert [each.end.day for each in read_diary(path)] == [5]
+
+
+@pytest.mark.parametrize(("died_at", "is_valid"), [(11, False), (15, False), (16, True)])
+def test_a_still_night_makes_no_valid_day_of_a_morning(died_at, is_valid):
+    [found] = judged([day(0, range(7), pushes=0), day(0, range(7, died_at))])
+    assert found.is_valid == is_valid
+    [whole] = judged([day(0, range(7), pushes=0), day(0, range(7, 24))], DayRule(24))
+    assert whole.is_valid

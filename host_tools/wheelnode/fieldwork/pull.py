@@ -10,7 +10,7 @@ from typing import Any
 from wheelnode.device.ble.days import unpack_day
 from wheelnode.device.ble.radio import Radio, find_node, not_heard
 from wheelnode.device.ble.session import Session
-from wheelnode.device.clock import ClockReading, correct_clock
+from wheelnode.device.clock import ClockReading, correct_clock, read_clock
 from wheelnode.device.days import day_marks
 from wheelnode.device.status import read_status, troubles
 from wheelnode.device.transport import Progress, Transport, ignore
@@ -155,7 +155,10 @@ def keep_pulling(
                 if device := radio.run(find_node(radio, is_due, _LISTEN_S)):
                     with Session(radio, device) as node:
                         due_s[node.name] = time.monotonic() + min(rest_s, _RETRY_S)
-                        pulled = pull_node(node, study, set_clock=set_clock)
+                        # A computer that has just started may not know the time yet.
+                        clock = read_clock(node)
+                        is_behind = clock.is_wrong and (clock.ahead_s or 0) > 0
+                        pulled = pull_node(node, study, set_clock=set_clock and not is_behind)
                     due_s[pulled.name] = time.monotonic() + rest_s
                     yield pulled
         except (Error, OSError) as error:

@@ -53,7 +53,7 @@ class Attention:
     def __init__(self, study: Study, now: datetime | None = None) -> None:
         now = now or datetime.now(UTC)
         self._notes: dict[str, list[str]] = defaultdict(list)
-        self._awaited_from: dict[str, date] = {}
+        self._awaited_from: dict[tuple[str, str | None], date] = {}
         phones_heard: dict[str, datetime] = {}
         for state in study.node_states(now, of_all_users=True):
             code, heard = state.participant, state.last_heard
@@ -62,7 +62,7 @@ class Attention:
             notes = (note.rstrip(".").replace("`", "") for note in state.attention)
             self._notes[code] += [f"Node {state.node}: {x[:1].lower()}{x[1:]}." for x in notes]
             if state.is_out:
-                self._awaited_from[code] = heard.date() if heard else date.min
+                self._awaited_from[code, state.mount] = heard.date() if heard else date.min
         with study.index.reading() as db:
             for code, at_us, reason in db.execute("SELECT * FROM refusals"):
                 if now - (at := from_us(at_us)) < _REFUSAL_SHOWN:
@@ -88,7 +88,7 @@ class Attention:
         for period in periods:
             if period.history.totals.quarters:
                 lead = f"On the {period.history.mount}: " if len(periods) > 1 else ""
-                awaited_from = self._awaited_from.get(code, date.max)
+                awaited_from = self._awaited_from.get((code, period.history.mount), date.max)
                 found += [lead + each for each in of_days(period, awaited_from)]
         if not any(period.history.totals.quarters for period in periods):
             found.append("No data has arrived.")

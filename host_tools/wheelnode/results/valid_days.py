@@ -18,13 +18,16 @@ _ROUNDING_S = 30  # A day's hours are judged as they are shown, to the nearest m
 _OPEN_LOAN = timedelta(days=7)  # Shown beyond its last data. Its return may just not be recorded.
 _MOST_LENT_DAYS = 1000
 _SWAP_QUARTERS = 4
+_USUAL_HOURS = 10
+_NIGHT_S = 6 * 3600
+_STILL_NIGHT_S = 60  # Of movement, at most.
 
 
 @dataclass(frozen=True)
 class DayRule:
     """Ten hours is the usual least wear time of studies with activity monitors."""
 
-    min_hours: float = 10
+    min_hours: float = _USUAL_HOURS
     needs_movement: bool = False
     counts_handovers: bool = False
 
@@ -36,7 +39,9 @@ class DayRule:
         still = "is not valid" if self.needs_movement else "is flagged, and still counts"
         return (
             f"A valid day has at least {self.min_hours:g} hours recorded (at the wrist, worn) "
-            f"outside the diary's exclusions. A day with no movement {still}."
+            f"outside the diary's exclusions. On a chair that stood all night, "
+            f"{min(self.min_hours, _USUAL_HOURS):g} of them must be after 06:00. "
+            f"A day with no movement {still}."
             + (" The days of issue and return are not valid." if not self.counts_handovers else "")
         )
 
@@ -100,7 +105,19 @@ class Day:
         if not self.usable_s or self.usable_s < needed_s:
             kind = "recorded" if self.summary["worn_s"] is None else "worn"
             return f"under {self.rule.min_hours:g} h {kind}"
+        # Or a node that died after breakfast would give a valid day, and lower every mean.
+        if self._is_parked_all_night:
+            hours = min(self.rule.min_hours, _USUAL_HOURS)
+            if self.usable_s - _NIGHT_S < hours * 3600 - _ROUNDING_S:
+                return f"under {hours:g} h recorded after 06:00"
         return ""
+
+    @cached_property
+    def _is_parked_all_night(self) -> bool:
+        first = self.quarters.start
+        night = summary_of(self.totals.between(first, first + _NIGHT_S // QUARTER_S))
+        is_whole = night["recorded_s"] > _NIGHT_S - QUARTER_S
+        return bool(is_whole and night["worn_s"] is None and night["moving_s"] < _STILL_NIGHT_S)
 
 
 def _lent_days(loans: Sequence[Loan], zone: tzinfo, last_recorded: date | None) -> set[date]:
