@@ -104,7 +104,7 @@ _MAKERS = {
     "card.img": _card_image,
     "trial": _study,
     "corpus": _corpus(3, 30),
-    "CORPUS": _corpus(5, 300),
+    "CORPUS": _corpus(12, 300),  # Enough for half a minute of each style in the training split.
 }
 NAMES = set(_MAKERS)
 
