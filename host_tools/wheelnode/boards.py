@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from wheelnode.errors import InputError, SettingError
-from wheelnode.resources import boards_folder
 from wheelnode_fw.formats.model import MOUNTS
 
 DEFAULT_BOARD = "sparkfun-thing-plus-s3"
@@ -49,6 +48,16 @@ _WAKE_PINS = {
     "esp32": (0, 2, 4, *range(12, 16), 25, 26, 27, *range(32, 40)),
     "esp32s3": tuple(range(22)),
 }
+
+
+def bundled_root() -> Path:
+    """Of the files that lie outside the packages in a checkout, and inside this one in a wheel."""
+    package = Path(__file__).resolve().parent
+    return package / "_bundled" if (package / "_bundled").is_dir() else package.parents[1]
+
+
+def boards_folder() -> Path:
+    return bundled_root() / "boards"
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,11 @@ from support.nodes import (
     waves,
 )
 from wheelnode.analysis.measures import summary_of
-from wheelnode.boards import DEFAULT_BOARD
+from wheelnode.boards import DEFAULT_BOARD, boards_folder
 from wheelnode.cli.main import main
 from wheelnode.device.serial import sync_logs
 from wheelnode.errors import InputError, SettingError
 from wheelnode.readers.logs import Begin, Checkpoint, Note, read_logs
-from wheelnode.resources import boards_folder
 from wheelnode.simulation import day, parked, simulate
 from wheelnode_fw.formats.totals import Totals
 

@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from wheelnode.atomic import Output
-from wheelnode.boards import Board
+from wheelnode.boards import Board, bundled_root
 from wheelnode.build.toolchain import compile_firmware
 from wheelnode.errors import SettingError
 from wheelnode.models import shipped_model
-from wheelnode.resources import firmware_main
 from wheelnode.zones import zone_named
 from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.formats import link, node_settings, slot
@@ -56,7 +55,7 @@ def write_firmware_files(
     """All but the node's own state. Each mount gets a spare model, `model` or else the shipped."""
     folder.mkdir(parents=True, exist_ok=True)
     compile_firmware(folder, arch, with_text=with_text)
-    shutil.copyfile(firmware_main(), folder / "main.py")
+    shutil.copyfile((bundled_root() / "firmware" / "main.py"), folder / "main.py")
     (folder / "board.json").write_text(json.dumps(board.description))
     for mount in MOUNTS:
         spare = folder / link.SPARE_MODEL.format(mount).lstrip("/")

@@ -9,12 +9,11 @@ import pytest
 import wheelnode
 from support.nodes import START, replayed_totals, virtual_node, wave_recording, waves
 from wheelnode.analysis.measures import summary_of
-from wheelnode.boards import DEFAULT_BOARD, list_boards, load_board
+from wheelnode.boards import DEFAULT_BOARD, boards_folder, list_boards, load_board
 from wheelnode.device.serial import sync_logs
 from wheelnode.errors import InputError
 from wheelnode.readers.logs import Begin, Note, read_logs
 from wheelnode.readers.logs.ambient import read_ambient
-from wheelnode.resources import boards_folder
 from wheelnode_fw.formats import log
 
 BOARDS = [board.name for board in list_boards()]

@@ -6,7 +6,7 @@ import pytest
 import trimesh
 from manifold3d import Manifold
 
-from wheelnode.resources import boards_folder
+from wheelnode.boards import boards_folder
 
 spec = importlib.util.spec_from_file_location("mounts", boards_folder() / "mounts" / "build.py")
 mounts = importlib.util.module_from_spec(spec)
