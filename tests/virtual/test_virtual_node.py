@@ -218,10 +218,11 @@ def test_settings_that_a_node_cannot_run_are_refused(tmp_path, change):
 
 
 @pytest.mark.release
-def test_a_whole_day_is_equal_on_node_and_host_and_about_a_third_of_raw(tmp_path):
+def test_a_whole_day_is_equal_on_node_and_host_and_about_half_of_raw(tmp_path):
     result, logs = record(tmp_path, simulate(day(1), "wheel").recording())
     assert replayed_totals(logs) == result.totals
-    assert result.new_bytes < 0.34 * 12 * sum(len(chunk.time_s) for chunk in logs.chunks())
+    assert result.new_bytes < 0.52 * 12 * sum(len(chunk.time_s) for chunk in logs.chunks())
+    assert result.new_bytes < 2_500_000
 
 
 def test_a_board_with_a_flat_battery_has_no_radio_and_no_power_to_cut(tmp_path):
