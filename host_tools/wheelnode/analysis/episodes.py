@@ -29,7 +29,7 @@ class Episodes:
         rows = [
             ((start_ms - origin_ms) / 1000, (end_ms - origin_ms) / 1000, names[kind - 1])
             for (start_ms, kind, quarter), (end_ms, _, _) in pairwise(self._changes)
-            if kind and (names := class_names(totals.between(quarter, quarter + 1).sum()))
+            if kind and (row := totals.quarters.get(quarter)) and (names := class_names(row))
         ]
         table = pd.DataFrame(rows, columns=["start_s", "end_s", "class"])
         return table.astype({"start_s": float, "end_s": float, "class": str})

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from wheelnode.analysis.measures import MPS2_A_MG, SPEED_BAND_EDGES_MPS, SPEED_BANDS
 from wheelnode.analysis.tracing_core import Rows, Times
@@ -113,7 +112,9 @@ def _sonenblum_bouts(start_ms: Times, rows: Rows) -> tuple[Times, Times]:
 def second_means(travel_mm: NDArray[np.integer]) -> NDArray[np.float64]:
     """In m/s, from the travel in each step."""
     # Summed in whole numbers, so that a figure does not depend on the rows before it.
-    sums_mm = ndimage.convolve1d(np.abs(travel_mm), np.ones(_SECOND_STEPS, int), mode="nearest")
+    before, after = (end.repeat(_SECOND_STEPS // 2) for end in (travel_mm[:1], travel_mm[-1:]))
+    first = np.arange(len(travel_mm))
+    sums_mm = _sums(np.abs(np.r_[before, travel_mm, after]), first, first + _SECOND_STEPS)
     return np.asarray(sums_mm / (_SECOND_STEPS * STEP_MS))
 
 

@@ -55,7 +55,7 @@ def write_firmware_files(
     """All but the node's own state. Each mount gets a spare model, `model` or else the shipped."""
     folder.mkdir(parents=True, exist_ok=True)
     compile_firmware(folder, arch, with_text=with_text)
-    shutil.copyfile((bundled_root() / "firmware" / "main.py"), folder / "main.py")
+    shutil.copyfile(bundled_root() / "firmware" / "main.py", folder / "main.py")
     (folder / "board.json").write_text(json.dumps(board.description))
     for mount in MOUNTS:
         spare = folder / link.SPARE_MODEL.format(mount).lstrip("/")
