@@ -238,3 +238,10 @@ def test_days_that_only_wait_on_one_node_are_not_missing_as_another_was_heard(tm
     periods = [periods_of(history)[-1] for history in histories_of(study)]
     [trouble] = Attention(study, at(6 * 24)).of("P01", periods)
     assert trouble.startswith("On the wrist: Nothing was recorded on 1 of")
+
+
+def test_a_nodes_trouble_is_shown_in_a_period_that_its_user_lacks(tmp_path):
+    study = add_days(tmp_path, [day(0)])
+    study.add_contact(status(timezone="UTC"), "ble", faults=["The battery is low."])
+    text = text_of(study_page(study, histories_of(study), period=2))
+    assert "P01: Node aa01: the battery is low." in text

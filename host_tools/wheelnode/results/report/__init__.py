@@ -144,7 +144,8 @@ def study_page(
         own = list(group)
         chosen, rule = _chosen(own, period), own[0].choices.rule
         shown = {periods[at].history: periods[at] for periods, at in chosen}
-        troubles[code] = [*map(units.text, attention.of(code, [*shown.values()]))] if shown else []
+        found = attention.of(code, [*shown.values()]) if shown else attention.of_devices(code)
+        troubles[code] = [*map(units.text, found)]
         anchor = f"week-{len(weeks) + 1}" if shown else ""
         for history, name in of_study.names_of(own).items():
             table.add(name, shown.get(history), anchor)
