@@ -17,12 +17,12 @@ from wheelnode_fw.core.frame_inputs import (
 )
 from wheelnode_fw.core.integers import length
 from wheelnode_fw.core.motion import ACCEL, ACCEL_PATH, GRAVITY, GYRO, MOTION_WIDTH, VELOCITY
+from wheelnode_fw.core.resample import MMPS_A_PULL_OVER_YAW
 from wheelnode_fw.core.steps import HISTORY, RECORDED, RESTING, UNTOLD, WIDTH, YAW
 from wheelnode_fw.formats.totals import NO_MANOEUVRES, NO_ROUGHNESS, NO_TURNS
 from wheelnode_fw.viper import const, micropython, promoted, ptr8, ptr32
 
 _RADIAN_A_STEP = const(22_918)  # As a yaw rate, in 32nds of a deg/s.
-_MMPS_A_PULL_OVER_YAW = const(4390)  # From 4096ths of a g over 32nds of a deg/s.
 _DAMPING_YAW = const(320)  # 10 deg/s, so that noise in a gentle turn is not taken for speed.
 _WEAKEST_GRAVITY = const(2048)
 _STRAIGHT = const(640)  # 20 deg/s.
@@ -110,6 +110,11 @@ def _learn_axis(learned: ptr32, state: ptr32) -> None:
         learned[_AXIS + axis] = (state[_NEXT_AXIS + axis] << 12) // size
 
 
+def has_front(learned: ptr32) -> bool:
+    """Whether starts and turns together point to the front as surely as 16 straight starts."""
+    return bool(length(learned[_FRONT], learned[_FRONT + 1], learned[_FRONT + 2]) >= 16 << 10)
+
+
 @micropython.bytecode
 def _learn_front(learned: ptr32, state: ptr32, motion: ptr32, at: int, yaw: int) -> None:
     speed = length(motion[at + VELOCITY], motion[at + VELOCITY + 1], motion[at + VELOCITY + 2])
@@ -168,7 +173,7 @@ def _describe(learned: ptr32, state: ptr32, lately: ptr32, yaw: int, inputs: ptr
     inputs[to + _VELOCITY_INPUT] = squash(state[_FORWARD_SUM], 10, SIGNED)
     # A turn's pull over its rate is the speed, here in mm/s. It fades out in gentle turns.
     speed_mmps = (
-        (inward * _MMPS_A_PULL_OVER_YAW) // (abs(yaw) + _DAMPING_YAW) * min(abs(yaw), 512) // 512
+        (inward * MMPS_A_PULL_OVER_YAW) // (abs(yaw) + _DAMPING_YAW) * min(abs(yaw), 512) // 512
     )
     inputs[to + _TURN_SPEED_INPUT] = squash(speed_mmps, 8, SIGNED)
     lately[FORWARD], lately[LEFTWARD] = forward, leftward >> 12

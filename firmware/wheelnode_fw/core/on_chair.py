@@ -29,6 +29,7 @@ _USUAL_DIAMETER_MM = const(600)  # Only to keep the arithmetic going; no distanc
 # In percent. A frame's model that has not shown this gives no distance.
 LARGEST_ESTIMATE_ERROR = const(15)
 _FRAMES_A_SECOND = const(50)
+_ENOUGH_STARTS = const(8)  # To tell the front of a frame from its back.
 _MOST_DEGREES_A_SAMPLE = const(120)  # With three samples a revolution, gravity can be followed.
 
 
@@ -92,7 +93,7 @@ class OnWheel(_OnChair):
         """Whether, by the side that was given, nearly all travel would be backwards."""
         return self._habits[course.OVERRULES_SIDE] > 0
 
-    def is_calibrated(self) -> bool:
+    def is_calibrated(self, has_waited: bool) -> bool:
         return self._mounting[axle.ROLLED] >= 4 * axle.SETTLED and not self.overrules_side()
 
     def track(self, count: int) -> None:
@@ -141,8 +142,10 @@ class OnFrame(_OnChair):
         if "attendant" in model.experimental:
             self.unknown |= totals.NO_PROPULSION
 
-    def is_calibrated(self) -> bool:
-        return self._sensing.learned_frame[frame.STARTS] >= 8
+    def is_calibrated(self, has_waited: bool) -> bool:
+        # In daily life most bouts begin with a turn, so straight starts are rare.
+        learned = self._sensing.learned_frame
+        return learned[frame.STARTS] >= _ENOUGH_STARTS or (has_waited and frame.has_front(learned))
 
     def find(self, count: int) -> None:
         manoeuvres.name_manoeuvres(self._sensing.steps, count, 0)

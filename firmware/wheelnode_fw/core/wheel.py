@@ -9,7 +9,15 @@ from wheelnode_fw.core import axle, revolutions
 from wheelnode_fw.core.axle import ALONG, FIRST, ROLLED, SECOND, STEP_REVOLUTION, component
 from wheelnode_fw.core.integers import clamp, clear, length
 from wheelnode_fw.core.motion import ACCEL, FRAMES_A_STEP, GYRO, MOTION_WIDTH, VELOCITY
-from wheelnode_fw.core.resample import FRAME_GYRO, FRAME_WIDTH, OFFSET, ONE_DPS, ONE_G, ONE_RADPS
+from wheelnode_fw.core.resample import (
+    FRAME_GYRO,
+    FRAME_WIDTH,
+    MMPS_A_PULL_OVER_YAW,
+    OFFSET,
+    ONE_DPS,
+    ONE_G,
+    ONE_RADPS,
+)
 from wheelnode_fw.core.revolutions import COSINE, MEAN_SPIN, PULL, SINE, STRENGTH
 from wheelnode_fw.core.steps import (
     FROM_GRAVITY,
@@ -50,7 +58,6 @@ _STEEPEST_CAMBER = const(ONE_G // 2)  # 30 degrees. Sports chairs have up to 24.
 _CAMBER_SHIFT = const(6)  # Over 5 s of rolling.
 _SPIN_MM_A_SURGE = const(176)  # A frame's gain in spin, times the diameter, for a count of surge.
 _SPIN_MM_A_MMPS = const(3667)  # 32 x 360 / pi.
-_YAW_MMPS_A_COUNT = const(4390)  # A turn's sideways pull is its yaw rate times the speed.
 
 # The size of the acceleration strays from 1 g only at speed: by 0.1 g from about 3 rad/s.
 _SPIN_A_STRAY = const(14)
@@ -219,7 +226,7 @@ def _learn_scale(learned: ptr32, state: ptr32, spin: int) -> None:
 
 @micropython.bytecode
 def _learn_camber(learned: ptr32, lean: int, yaw: int, wheel_mmps: int, is_new: int) -> None:
-    lean -= (yaw >> 4) * wheel_mmps // (_YAW_MMPS_A_COUNT >> 4)
+    lean -= (yaw >> 4) * wheel_mmps // (MMPS_A_PULL_OVER_YAW >> 4)
     lean = clamp(lean, -_STEEPEST_CAMBER, _STEEPEST_CAMBER) << 6
     learned[_CAMBER] += (lean - learned[_CAMBER]) >> (2 if is_new else _CAMBER_SHIFT)
 
