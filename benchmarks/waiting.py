@@ -9,7 +9,6 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 from commands import measure
@@ -20,10 +19,10 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import wheelnode
 from support.days import DAY_S, joined
+from support.phones import Phone
 from support.reports import add_days, day
 from wheelnode import simulation
 from wheelnode.device.serial import sync_logs
-from wheelnode.readers import push_file
 from wheelnode.study import Study
 from wheelnode.virtual import VirtualNode
 
@@ -98,19 +97,21 @@ def new_log(folder: Path, days: int = 42) -> None:
 
 
 def phone_day(folder: Path) -> None:
-    samples = simulation.simulate(simulation.day(1), "frame", 50).recording().samples
-    time_ns = np.rint((samples.time_s + START_S) * 1e9).astype(int).tolist()
-    accel, gyro = (samples.accel_g * 9.81).tolist(), np.radians(samples.gyro_dps).tolist()
-    path = folder / push_file.FILE_NAME
-    for first, hours in ((0, 1), (1, 11)):
-        with path.open("ab") as file:
-            for start in range(first * 180_000, min(hours * 180_000, len(time_ns) - 50), 50):
-                second = range(start, start + 50)
-                readings = [(time_ns[at], 0, *accel[at]) for at in second]
-                readings += [(time_ns[at], 3, *gyro[at]) for at in second]
-                file.write(push_file.pack_frame(readings))
-        took_s = cpu_s(lambda: wheelnode.analyze(path, "frame").summary)
-        print(f"A phone's day after {hours} h: {took_s:.2f} s")
+    phone = Phone(Study(folder / "study"), simulation.simulate(simulation.day(1), "frame", 50))
+    sent_s = 0
+    for hours in (0.5, 1, 2, 4, 8, 10.9):
+        phone.push(sent_s, sent_s := round(hours * 3600))
+        phone.study.analyze(processes=1)
+        took_s = []
+        for _ in range(5):
+            phone.push(sent_s, sent_s := sent_s + 1)
+            started_s = time.process_time()
+            phone.study.analyze(processes=1)
+            took_s.append(time.process_time() - started_s)
+        whole_s = cpu_s(lambda: wheelnode.analyze(phone.path, "frame").summary)
+        print(
+            f"A phone's batch after {hours} h: {min(took_s):.2f} s; its whole day {whole_s:.2f} s"
+        )
 
 
 def main() -> None:

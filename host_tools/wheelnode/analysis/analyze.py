@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wheelnode.analysis import caveats
-from wheelnode.analysis.continuing import DisagreementError, continued
+from wheelnode.analysis.continuing import DisagreementError, continued, resumed
 from wheelnode.analysis.episodes import Episodes
 from wheelnode.analysis.events import Events
 from wheelnode.analysis.holds import Holds, checked_starts
@@ -31,7 +31,6 @@ from wheelnode.zones import clock_zone_for, zone_named
 from wheelnode_fw.core.pipeline import CORE_VERSION
 from wheelnode_fw.core.steps import STEP_MS
 from wheelnode_fw.formats import totals as fields
-from wheelnode_fw.formats.totals import Totals
 
 Source = str | PathLike[str] | Recording | pd.DataFrame
 
@@ -54,13 +53,16 @@ def _clock(
     return start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone), zone
 
 
-def _recount_bouts(totals: Totals, bouts: pd.DataFrame) -> None:
-    for row in totals.quarters.values():
+def _recount_bouts(record: Record) -> None:
+    """Makes the totals count the bouts of the table, which another rule than the core's found."""
+    for row in record.totals.quarters.values():
         row[fields.BOUTS] = row[fields.LONGEST_BOUT_MS] = 0
-    for start_ms, end_ms in zip(bouts["start_ms"], bouts["end_ms"], strict=True):
+    bouts = record.tables["bouts"]
+    lengths_s = bouts["end_s"] - bouts["start_s"]
+    for quarter, length_s in zip(record.quarters_of(bouts), lengths_s, strict=True):
         row = [0] * fields.FIELDS
-        row[fields.BOUTS], row[fields.LONGEST_BOUT_MS] = 1, int(end_ms - start_ms)
-        totals.add(int(start_ms + 40) // fields.QUARTER_MS, row)
+        row[fields.BOUTS], row[fields.LONGEST_BOUT_MS] = 1, round(length_s * 1000)
+        record.totals.add(quarter, row)
 
 
 def analyze(
@@ -122,7 +124,7 @@ def analysis_of(
     checks_mount: bool = True,
     earlier: Record | None = None,
 ) -> Analysis:
-    """With `earlier`, the recording is the end of the same logs: see `continuing`."""
+    """With `earlier`, the recording is only the end of the data: see `continuing`."""
     warnings: list[str] = []
     start, zone = _clock(recording, timezone, warnings)
 
@@ -158,13 +160,11 @@ def analysis_of(
         raise InputError(
             f"{recording.name} is too short to analyse; record for a few seconds at least."
         )
-    raw = events.tables()
-    if request.bout_rule == "sonenblum":
-        if row[fields.UNKNOWN] & (fields.NO_DISTANCE | fields.ESTIMATED_DISTANCE):
-            raise SettingError(
-                "Sonenblum's rule needs distance; use a wheel sensor and give its diameter."
-            )
-        _recount_bouts(run.totals, raw["bouts"])
+    has_distance = not row[fields.UNKNOWN] & (fields.NO_DISTANCE | fields.ESTIMATED_DISTANCE)
+    if request.bout_rule == "sonenblum" and not has_distance:
+        raise SettingError(
+            "Sonenblum's rule needs distance; use a wheel sensor and give its diameter."
+        )
 
     model, settings = run.core.model, run.core.settings
     if checks_mount:
@@ -176,7 +176,7 @@ def analysis_of(
         origin_ms=run.origin_ms,
         start=start,
         zone=zone,
-        tables=event_tables(raw, run.origin_ms, model.mount, row[fields.UNKNOWN])
+        tables=event_tables(events.tables(), run.origin_ms, model.mount, row[fields.UNKNOWN])
         | holds.tables(run.origin_ms, model.mount)
         | {"episodes": episodes.table(run.origin_ms, run.totals)},
         settings=request.as_used(model.mount, settings)
@@ -185,7 +185,11 @@ def analysis_of(
         distance_error_percent=model.distance_error_percent or None,
     )
     warnings = recording.warnings + warnings + run.warnings
-    if earlier:
+    if earlier and request.bookmark:
+        record = resumed(earlier, record, request.bookmark.seam_ms)
+    if request.bout_rule == "sonenblum":
+        _recount_bouts(record)
+    if earlier and not request.bookmark:
         if not run.is_as_logged:
             raise DisagreementError
         outdated = caveats.warnings_about(earlier, model, settings)

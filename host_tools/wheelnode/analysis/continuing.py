@@ -1,8 +1,4 @@
-"""Joins a record of a node's logs to one of their last days and of later logs.
-
-A replay takes up the node's own state at each checkpoint, so it can start at any log. The two
-records overlap, and must agree there. Otherwise all the logs are analysed, as they would be anyway.
-"""
+"""Joins a stored record to one of the data that came since, so that not all is analysed again."""
 
 from dataclasses import replace
 from typing import TypeVar
@@ -24,7 +20,25 @@ class DisagreementError(Exception):
     """The later record cannot stand on the earlier."""
 
 
+def resumed(earlier: Record, later: Record, seam_ms: int) -> Record:
+    """`later` went on from a bookmark, so it has all the totals but only the events since."""
+    if earlier.totals.sum()[UNKNOWN] != later.totals.sum()[UNKNOWN]:
+        raise DisagreementError
+    tables = {}
+    for name, table in earlier.tables.items():
+        kept = table[earlier.times_ms(table) < seam_ms]
+        tables[name] = pd.concat([kept, later.tables[name]], ignore_index=True)
+    # The bookmark was made a little after its seam, where the later record's time begins.
+    until_ms = later.spans_ms[0][0]
+    spans_ms = [(start, min(end, until_ms)) for start, end in earlier.spans_ms if start < until_ms]
+    return replace(later, tables=tables, spans_ms=joined_spans(spans_ms + later.spans_ms))
+
+
 def continued(earlier: Record, later: Record) -> Record:
+    """`later` is of a node's last logs, which a replay can start at, as each has the core's state.
+
+    The two records overlap by OVERLAP_MS, and must agree there.
+    """
     seam = later.origin_ms // QUARTER_MS + _MARGIN_QUARTERS
     shared_until = max(earlier.totals.quarters) - _MARGIN_QUARTERS
     shared = [each.totals.between(seam, shared_until).quarters for each in (earlier, later)]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wheelnode.analysis.bookmark import Bookmark
 from wheelnode.analysis.record import Span
 from wheelnode.errors import SettingError
 from wheelnode.models import check_mount
@@ -53,6 +54,8 @@ class Request:
     left_out_ms: Sequence[Span] = ()  # In order. The core learns from this time, but counts none.
     # Takes when each step starts, in ms, and a row of the bytes that the model is given for it.
     on_inputs: Callable[[NDArray[np.int64], NDArray[np.uint8]], object] | None = None
+    bookmark: Bookmark | None = None  # Where to go on from, in place of the first sample.
+    on_rest: Callable[[Bookmark], object] | None = None
 
     def __post_init__(self) -> None:
         if self.mount is not None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from wheelnode.analysis.bookmark import Bookmark
 from wheelnode.analysis.holds import split_at_starts
 from wheelnode.analysis.record import Span
 from wheelnode.analysis.request import Request
@@ -26,10 +27,11 @@ from wheelnode_fw.formats import totals as fields
 from wheelnode_fw.formats.totals import Totals
 
 _SLOWEST_FOR_PUSHES_HZ = 9.5
-_LONGEST_WAIT_FOR_STILLNESS_US = 3600 * 10**6
+_LONG_WAIT_US = 3600 * 10**6  # A gyro that has not lain still by then may never do so.
 _LONGEST_FIRST_PASS_US = 12 * 3600 * 10**6
 _FIRST_PASS_SAMPLES = 1024
 _WEAKEST_GRAVITY_G = 0.5
+_BOOKMARK_REST_MS = 30_000  # Twice the longest that a rule for bouts looks ahead.
 
 
 @dataclass
@@ -57,7 +59,7 @@ def model_for(request: Request, mount: str | None) -> bytes:
 
 def new_core(
     model: bytes, settings: CoreSettings, capacity: int, sink: StepSink, request: Request
-) -> Core:
+) -> TracingCore:
     try:
         if request.left_out_ms:
             return CuttingCore(model, settings, capacity, sink, request.left_out_ms)
@@ -83,8 +85,11 @@ class _Scout(Core):
         pass
 
 
-def _first_pass(core: _Scout, recording: Recording) -> None:
-    """Lets the core find the gyro's bias and the sensor's angle, as far in as that takes."""
+def _first_pass(core: _Scout, recording: Recording) -> float:
+    """Lets the core find the gyro's bias and the sensor's angle.
+
+    Gives how many microseconds in that took, which is infinite if more samples would still help.
+    """
     fed = 0
     for batch in batches(recording.chunks(), _FIRST_PASS_SAMPLES):
         _feed(core, batch, 0)
@@ -92,10 +97,11 @@ def _first_pass(core: _Scout, recording: Recording) -> None:
         # Stopping only here keeps the reader's chunks from making a difference.
         if fed % _FIRST_PASS_SAMPLES == 0:
             knows_bias = core.sensing.learned_bias[gyro_bias.KNOWN]
-            has_waited = batch.ends_us > _LONGEST_WAIT_FOR_STILLNESS_US
-            is_done = (knows_bias or has_waited) and core.measures.is_calibrated()
+            has_waited = batch.ends_us > _LONG_WAIT_US
+            is_done = (knows_bias or has_waited) and core.measures.is_calibrated(has_waited)
             if is_done or batch.ends_us > _LONGEST_FIRST_PASS_US:
-                return
+                return batch.ends_us
+    return np.inf
 
 
 def _check_sensor(recording: Recording, run: Run) -> None:
@@ -137,17 +143,27 @@ def run_samples(recording: Recording, request: Request, origin_us: int, sink: St
     elif request.relief_starts_s and core.model.mount != "wrist":
         raise SettingError("Only a wrist sensor can time holds; leave out the sessions' starts.")
     _check_sensor(recording, run)
-    scout = _Scout(bytearray(model), settings, BATCH_SAMPLES)
-    _first_pass(scout, recording)
-    for mine, found in zip(core.learned, scout.learned, strict=True):
-        mine[:] = found
+    if bookmark := request.bookmark:
+        core.restore(bytes.fromhex(bookmark.state_hex))
+        run.totals = Totals.from_bytes(bytes.fromhex(bookmark.totals_hex))
+        runs, last_us, calibrated_us = bookmark.runs, bookmark.after_us, 0.0
+    else:
+        scout = _Scout(bytearray(model), settings, BATCH_SAMPLES)
+        runs, last_us, calibrated_us = 0, -1, _first_pass(scout, recording)
+        for mine, found in zip(core.learned, scout.learned, strict=True):
+            mine[:] = found
 
-    gaps, last_us = 0, 0
-    starts_s = request.relief_starts_s or ()
-    for starts_session, batch in split_at_starts(batches(recording.chunks()), starts_s):
-        gaps += batch.begins_us is not None
+    # An episode of a lab's own class can go on through a rest.
+    on_rest = None if core.model.classes else request.on_rest
+    new_batches = batches(recording.chunks(), after_us=last_us)
+    for starts_session, batch in split_at_starts(new_batches, request.relief_starts_s or ()):
+        runs += batch.begins_us is not None
         last_us = batch.ends_us
         _feed(core, batch, origin_us, starts_session)
+        if on_rest and last_us >= calibrated_us and core.rested_ms() > _BOOKMARK_REST_MS:
+            core.take_totals(run.totals)
+            saved = core.save().hex(), run.totals.to_bytes().hex()
+            on_rest(Bookmark(last_us, core.time_ms() - _BOOKMARK_REST_MS // 2, runs, *saved))
     core.close()
     core.take_totals(run.totals)
     if isinstance(core.measures, OnWheel) and core.measures.overrules_side():
@@ -155,10 +171,10 @@ def run_samples(recording: Recording, request: Request, origin_us: int, sink: St
             f"With the sensor on the {settings.side}, nearly all travel would be backwards, so the "
             "wheel was taken to be on the other side. If it was backwards, give propulsion as feet."
         )
-    if gaps > 1:
+    if runs > 1:
         missing_s = last_us / 1e6 - run.totals.sum()[fields.RECORDED_MS] / 1000
         run.warnings.append(
-            f"{missing_s:.1f} s are missing, in {gaps - 1} gap{'s' * (gaps > 2)}; that time "
-            "counts as neither moving nor still."
+            f"{missing_s:.1f} s are missing, in {runs - 1} {'gaps' if runs > 2 else 'gap'}; that "
+            "time counts as neither moving nor still."
         )
     return run

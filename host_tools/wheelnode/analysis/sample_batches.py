@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,7 +53,9 @@ def _pieces(chunks: Iterable[Samples]) -> Iterator[Samples]:
             yield Samples(chunk.time_s[part], chunk.accel_g[part], gyro_dps, pressure_pa)
 
 
-def batches(chunks: Iterable[Samples], size: int = BATCH_SAMPLES) -> Iterator[Batch]:
+def batches(
+    chunks: Iterable[Samples], size: int = BATCH_SAMPLES, after_us: int = -1
+) -> Iterator[Batch]:
     """Splits at every gap, and at every multiple of `size` from the first sample."""
     last_us, air_before_dpa, position = -2 * MAX_INTERVAL_US, 0, 0
     for chunk in _pieces(chunks):
@@ -62,9 +65,9 @@ def batches(chunks: Iterable[Samples], size: int = BATCH_SAMPLES) -> Iterator[Ba
         intervals_us = np.where(after_gap, 0, intervals_us).astype(np.int32)
         counts, air_dpa = _counts(chunk), _held_pressure_dpa(chunk, air_before_dpa)
         regular = np.arange(-position % size, len(time_us), size)
-        starts = np.unique(np.concatenate([[0], regular, np.flatnonzero(after_gap)]))
+        edges = np.concatenate([[0, len(time_us)], regular, np.flatnonzero(after_gap)])
         position += len(time_us)
-        for start, stop in zip(starts, [*starts[1:], len(time_us)], strict=True):
+        for start, stop in pairwise(np.unique(edges.clip(time_us.searchsorted(after_us, "right")))):
             begins_us = int(time_us[start]) if after_gap[start] else None
             part = slice(start, stop)
             ends_us = int(time_us[stop - 1])

@@ -29,13 +29,21 @@ class TracingCore(Core):
         table = np.frombuffer(self.sensing.steps, np.int32)
         self._finished = table[steps.FIRST_FINAL :].reshape(-1, steps.WIDTH)
         self._sink = sink
+        self._last_moved_ms = 0
 
     def on_steps(self, count: int) -> None:
         rows = self._finished[:count]
         if count and not (rows[0, steps.RECORDED] and rows[-1, steps.RECORDED]):
             rows = rows[rows[:, steps.RECORDED] > 0]
         if len(rows):
-            self._sink(self.time_ms() + np.arange(-len(rows), 0) * steps.STEP_MS, rows)
+            start_ms = self.time_ms() + np.arange(-len(rows), 0) * steps.STEP_MS
+            moved_ms = start_ms[rows[:, steps.NEAR_MOVING] != 0]
+            self._last_moved_ms = int(moved_ms.max(initial=self._last_moved_ms))
+            self._sink(start_ms, rows)
+
+    def rested_ms(self) -> int:
+        """How long it is since the last bout can have ended."""
+        return self.time_ms() - self._last_moved_ms - self.settings.pause_ms
 
 
 class InputCore(TracingCore):

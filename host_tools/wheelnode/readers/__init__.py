@@ -76,7 +76,7 @@ def read(
 
         return read_logs(path)
     if (pushed := path if path.suffix == ".wnp" else path / PUSH_FILE_NAME).is_file():
-        from wheelnode.readers.pushed import read_pushed
+        from wheelnode.readers.pushed import PushedBatches
 
-        return read_pushed(pushed, options)
+        return PushedBatches(pushed).recording(options)
     return read_sensor_files(path, options)

@@ -111,8 +111,13 @@ def _interpolated(channel: Channel, time_s: Floats) -> Floats:
     return values
 
 
-def assemble(name: str, found: list[Channel], options: Options, warnings: list[str]) -> Recording:
-    """`found` holds an accelerometer and at most one sensor of each other kind."""
+def assemble(
+    name: str, found: list[Channel], options: Options, warnings: list[str], usual_loss: float = 0
+) -> Recording:
+    """`found` holds an accelerometer and at most one sensor of each other kind.
+
+    `usual_loss` is the share of the samples that may lack a sensor without a warning.
+    """
     joiner = _Joiner({channel.sensor.kind: channel for channel in found}, {})
     accel, notes = joiner.channels[Kind.ACCEL], list[str]()
     spacing = max(_STRETCH_ROWS, joiner.track.count // _STRETCHES)
@@ -138,7 +143,7 @@ def assemble(name: str, found: list[Channel], options: Options, warnings: list[s
         count += len(time_s)
     if count < 2:
         raise InputError(f"{accel.track.name} has fewer than two samples; export it again.")
-    if lost := accel.track.count - count:
+    if (lost := accel.track.count - count) > usual_loss * count:
         notes.append(f"{lost} of the samples were all zero or lacked a sensor, and are gaps")
 
     warnings = warnings + [f"{name}: {note}." for note in notes]

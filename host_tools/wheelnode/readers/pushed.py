@@ -1,6 +1,9 @@
 """Makes of a phone's batches the recording that Sensor Logger's own export would give."""
 
+import hashlib
+from bisect import bisect_left
 from collections.abc import Iterator
+from contextlib import contextmanager
 from mmap import ACCESS_READ, mmap
 from pathlib import Path
 
@@ -12,13 +15,15 @@ from wheelnode.readers.push_file import READING, REPLACED, SENSORS, whole_frames
 from wheelnode.readers.tables.channels import Channel
 from wheelnode.readers.tables.clocks import Base
 from wheelnode.readers.tables.columns import Kind, Sensor
-from wheelnode.readers.tables.options import Options
-from wheelnode.readers.tracks import Rows, Track
+from wheelnode.readers.tables.options import Options, check
+from wheelnode.readers.tracks import CHUNK_ROWS, Rows, Track
 from wheelnode.recording import Recording
 
 _NAME = "The phone's recording"
 _DTYPE = np.dtype([("time_ns", "<i8"), ("sensor", "u1"), ("values", "<f8", 3)])
 _FRAMES_A_PIECE = 256
+_HEAD_ROWS = CHUNK_ROWS + 1000  # A sensor's rate is judged on its first chunk.
+_USUAL_LOSS = 0.001  # A phone's sensors start and stop a little apart.
 _MEANINGS = {
     "totalacceleration": (Kind.ACCEL, "m/s2", 3),
     "accelerometer": (Kind.ACCEL, "m/s2", 3),
@@ -28,39 +33,61 @@ _MEANINGS = {
 }
 
 
-def _pieces(data: mmap) -> Iterator[Rows]:
-    """The readings, whatever the order of the batches and however often each came."""
-    frames, replaced = {}, []
-    for body in whole_frames(data):
-        time_ns, sensor, duration_s, _, _ = READING.unpack_from(data, body.start)
-        if sensor == REPLACED:
-            replaced.append((time_ns, time_ns + round(duration_s * 1e9)))
-        else:
-            frames[time_ns, data[body.start - 8 : body.start]] = body  # Its count and checksum.
-    ordered = [frames[key] for key in sorted(frames)]
-    for at in range(0, len(ordered), _FRAMES_A_PIECE):
-        bodies = [data[body] for body in ordered[at : at + _FRAMES_A_PIECE]]
-        rows = np.frombuffer(b"".join(bodies), _DTYPE)
-        for start_ns, end_ns in replaced:
-            rows = rows[(rows["time_ns"] < start_ns) | (rows["time_ns"] > end_ns)]
-        yield rows
+class PushedBatches:
+    """The batches that a file holds now, whatever their order and however often each came."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._replaced_ns = path, list[tuple[int, int]]()
+        frames = {}
+        with self._data() as data:
+            for body in whole_frames(data):
+                time_ns, sensor, duration_s, _, _ = READING.unpack_from(data, body.start)
+                if sensor == REPLACED:
+                    self._replaced_ns.append((time_ns, time_ns + round(duration_s * 1e9)))
+                else:
+                    count_and_checksum = data[body.start - 8 : body.start]
+                    frames[time_ns, count_and_checksum] = body
+        self._keys = sorted(frames)
+        self._bodies = [frames[key] for key in self._keys]
+
+    @contextmanager
+    def _data(self) -> Iterator[bytes | mmap]:
+        if not self._path.stat().st_size:
+            yield b""  # An empty file cannot be mapped.
+            return
+        with self._path.open("rb") as file, mmap(file.fileno(), 0, access=ACCESS_READ) as data:
+            yield data
+
+    def digest(self, until_s: float) -> str:
+        """Changes if a batch comes that starts before that Unix time, or a file replaces any."""
+        keys = self._keys[: bisect_left(self._keys, (until_s * 1e9,))]
+        replaced = repr(self._replaced_ns).encode()
+        return hashlib.sha256(b"".join([key[1] for key in keys]) + replaced).hexdigest()
+
+    def recording(self, options: Options | None = None, since_s: float = 0) -> Recording:
+        """Some readings before `since_s` are left out, but not the first, which set the clock."""
+        tracks = {name: Track(_NAME) for name in SENSORS}
+        with self._data() as data:
+            for at in range(0, len(self._bodies), _FRAMES_A_PIECE):
+                bodies = self._bodies[at : at + _FRAMES_A_PIECE]
+                last_ns = max(READING.unpack_from(data, b.stop - READING.size)[0] for b in bodies)
+                has_head = max(track.count for track in tracks.values()) > _HEAD_ROWS
+                if last_ns >= since_s * 1e9 or not has_head:
+                    self._add(np.frombuffer(b"".join([data[b] for b in bodies]), _DTYPE), tracks)
+        filled = {name: track for name, track in tracks.items() if track.count > 1}
+        return _assembled(filled, options or check({}))
+
+    def _add(self, readings: Rows, tracks: dict[str, Track]) -> None:
+        for start_ns, end_ns in self._replaced_ns:
+            readings = readings[(readings["time_ns"] < start_ns) | (readings["time_ns"] > end_ns)]
+        for number, (name, track) in enumerate(tracks.items()):
+            rows = readings.compress(readings["sensor"] == number)
+            lines = track.count + np.arange(1, len(rows) + 1)
+            track.add(rows["time_ns"] / 1e9, lines, rows["values"][:, : _MEANINGS[name][2]])
 
 
-def _tracks(path: Path) -> dict[str, Track]:
-    tracks = {name: Track(_NAME) for name in SENSORS}
-    if path.stat().st_size:
-        with path.open("rb") as file, mmap(file.fileno(), 0, access=ACCESS_READ) as data:
-            for piece in _pieces(data):
-                for number, (name, track) in enumerate(tracks.items()):
-                    rows = piece[piece["sensor"] == number]
-                    lines = track.count + np.arange(1, len(rows) + 1)
-                    values = rows["values"][:, : _MEANINGS[name][2]]
-                    track.add(rows["time_ns"] / 1e9, lines, values)
-    return {name: track for name, track in tracks.items() if track.count > 1}
-
-
-def read_pushed(path: Path, options: Options) -> Recording:
-    tracks, warnings = _tracks(path), []
+def _assembled(tracks: dict[str, Track], options: Options) -> Recording:
+    warnings = []
     if "totalacceleration" in tracks:
         tracks.pop("accelerometer", None)
     elif "accelerometer" in tracks:
@@ -79,4 +106,4 @@ def read_pushed(path: Path, options: Options) -> Recording:
         sensor = Sensor(kind, list(range(width)), name, unit)
         ordered = track.in_order([])
         channels.append(Channel(sensor, ordered, slice(0, width), Base.UNIX, where=_NAME))
-    return assemble(_NAME, channels, options, warnings)
+    return assemble(_NAME, channels, options, warnings, _USUAL_LOSS)

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from wheelnode.analysis.record import Record, Span
 from wheelnode.errors import Error, InputError, ToolError, WrongMountError
-from wheelnode.readers import read
+from wheelnode.readers import push_file, read
 from wheelnode.study.entries import IMPORTED, Placement
 from wheelnode.study.index import STUDY_VERSION, Index
 from wheelnode.study.node_reports import heard_eras
@@ -25,6 +25,7 @@ from wheelnode_fw.formats import log
 from wheelnode_fw.formats.totals import QUARTER_MS, Totals
 
 if TYPE_CHECKING:
+    from wheelnode.analysis.request import Request
     from wheelnode.analysis.result import Analysis
     from wheelnode.recording import Recording
 
@@ -105,16 +106,19 @@ class Job:
             raise InputError("The file has no dates; give its start in a column start.")
         return recording
 
+    def request(self, left_out_ms: Sequence[Span] = ()) -> "Request":
+        from wheelnode.analysis.request import Request
+
+        return Request(**self.options(), left_out_ms=left_out_ms).with_model(self.model)
+
     def analyze(
         self, left_out_ms: Sequence[Span] = (), earlier: Earlier | None = None
     ) -> "Analysis":
         from wheelnode.analysis.analyze import analysis_of
         from wheelnode.analysis.continuing import OVERLAP_MS, DisagreementError
-        from wheelnode.analysis.request import Request
         from wheelnode.readers.logs import LogRecording
 
-        request = Request(**self.options(), left_out_ms=left_out_ms).with_model(self.model)
-        recording, zone = self.read(), self.placement.timezone
+        request, recording, zone = self.request(left_out_ms), self.read(), self.placement.timezone
         if earlier and isinstance(recording, LogRecording) and not recording.eras.any_moved():
             last = recording.since(max(earlier.record.totals.quarters) * QUARTER_MS - OVERLAP_MS)
             has_all_new = {file.path for file in last.files} >= set(self.files()[earlier.files :])
@@ -133,26 +137,44 @@ class Result:
     tables: dict[str, bytes]
 
 
-def _earlier(index: Index, job: Job) -> Earlier | None:
+def _analyzed(index: Index, job: Job) -> tuple[Record, dict[str, Any]]:
+    """The record and its facts. The stored record is built on, if what it rests on is unchanged."""
+    from wheelnode.readers.labels import labels_of
+    from wheelnode.readers.logs import LogRecording
+    from wheelnode.study.phone_day import analyze_batches
     from wheelnode.study.stored_record import stored_record
 
+    closed = len(job.files()) - 1  # The last may still grow.
+    facts: dict[str, Any] = {"settled": [closed, job.fingerprint(closed)]}
     with index.reading() as db:
-        record, facts = stored_record(db, job.placement)
-    files, fingerprint = facts.get("settled") or (0, "")
-    is_settled = files and not record.labels and job.fingerprint(files) == fingerprint
-    return Earlier(record, files) if is_settled else None
+        stored, stored_facts = stored_record(db, job.placement)
+    files, fingerprint = stored_facts.get("settled", (0, ""))
+    still_holds = job.fingerprint(files) == fingerprint
+
+    pushed, zone = job.placement.folder / push_file.FILE_NAME, job.placement.timezone
+    if pushed.is_file() and not job.placement.node.startswith(IMPORTED):
+        resume = stored_facts.get("resume") if still_holds else None
+        record, facts["resume"] = analyze_batches(pushed, job.request(), zone, stored, resume)
+        return record, facts
+
+    can_continue = still_holds and files and not stored.labels
+    analysis = job.analyze(earlier=Earlier(stored, files) if can_continue else None)
+    record, recording = analysis.record, analysis.recording
+    if isinstance(recording, LogRecording) and recording.first_checkpoint:
+        facts["firmware"] = recording.first_checkpoint.setup["firmware"]
+        facts["is_redated"] = recording.eras.any_moved()
+        facts["eras"] = recording.eras.latest()
+        if labels_of(recording):  # Their times count from the first log of all.
+            record = replace(record, labels=labels_of(cast(LogRecording, job.read())))
+    return record, facts
 
 
 def _run(index: Index, job: Job) -> Result:
-    from wheelnode.readers.labels import labels_of
-    from wheelnode.readers.logs import LogRecording
     from wheelnode.study.stored_record import packed
 
     fingerprint = job.fingerprint()  # First, so that logs that grow meanwhile are done again.
-    closed = len(job.files()) - 1  # The last may still grow.
-    settled = [closed, job.fingerprint(closed)]
     try:
-        analysis = job.analyze(earlier=_earlier(index, job))
+        return Result(job.placement.id, fingerprint, *packed(*_analyzed(index, job)))
     except Error as error:
         if isinstance(error.__cause__, OSError):
             fingerprint = ""  # The disk or the network may be back next time.
@@ -160,15 +182,6 @@ def _run(index: Index, job: Job) -> Result:
             {"error": str(error), "is_wrong_mount": isinstance(error, WrongMountError)}
         )
         return Result(job.placement.id, fingerprint, Totals().to_bytes(), failure, {})
-    record, recording, facts = analysis.record, analysis.recording, {}
-    if isinstance(recording, LogRecording) and recording.first_checkpoint:
-        facts["firmware"] = recording.first_checkpoint.setup["firmware"]
-        facts["is_redated"] = recording.eras.any_moved()
-        facts["eras"] = recording.eras.latest()
-        facts["settled"] = settled
-        if labels_of(recording):  # Their times count from the first log of all.
-            record = replace(record, labels=labels_of(cast(LogRecording, job.read())))
-    return Result(job.placement.id, fingerprint, *packed(record, facts))
 
 
 def stale_jobs(db: sqlite3.Connection, placements: list[Placement]) -> list[Job]:
