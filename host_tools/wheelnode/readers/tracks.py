@@ -67,7 +67,7 @@ class Track:
         self._runs.append(_Run(self.count, len(rows), marks, rows["time"][-1]))
         try:
             self._file.seek(self.count * self._dtype.itemsize)
-            self._file.write(rows.tobytes())
+            self._file.write(rows.data)
         except OSError as error:
             raise ToolError(
                 f"Cannot keep the samples of {self.name} in {tempfile.gettempdir()} "

@@ -261,9 +261,10 @@ def read_channels(
 
 def _filled(blocks: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     for block in blocks:
-        filled = [block[at].notna().to_numpy() for at in block if at != SPILLED]
-        if (is_filled := np.logical_or.reduce(filled)).any():
-            yield block if is_filled.all() else block[is_filled]
+        columns = [at for at in block if at != SPILLED]
+        has_blanks = block[columns[0]].hasnans
+        if len(filled := block.dropna(how="all", subset=columns) if has_blanks else block):
+            yield filled
 
 
 def _values(table: Table, block: pd.DataFrame, *sensors: Sensor) -> NDArray[np.float64]:

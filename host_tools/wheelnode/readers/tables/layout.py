@@ -222,13 +222,12 @@ def _frames(
         elif separator == "," and ";" in text:
             text = text.replace(";\n", "\n")
         parse = partial(_parse, text, separator.replace(_SPACES, "\t"), width, decimal, columns)
-        count = text.count("\n")
         try:
             frame = parse(csv.QUOTE_MINIMAL)
         except ValueError:
             frame = None
         # A stray quote would swallow lines without a word.
-        if frame is None or len(frame) != count:
+        if frame is None or ('"' in text and len(frame) != text.count("\n")):
             try:
                 frame = parse(csv.QUOTE_NONE)
             except ValueError as error:
@@ -239,7 +238,7 @@ def _frames(
         # A number there shows that cells have slipped. A word is only somebody's remark.
         frame[SPILLED] = pd.to_numeric(frame[width], errors="coerce").notna() & can_slip
         del frame[width]
-        line += count
+        line += len(frame)
         yield frame
 
 
@@ -256,7 +255,7 @@ def _parse(
         index_col=False,
         quoting=quoting,
         skip_blank_lines=False,
-        skipinitialspace=True,
+        skipinitialspace=" " in text,  # It slows the parser by a seventh.
         low_memory=False,
     )
     return frame.rename(columns=int)

@@ -10,7 +10,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 
@@ -47,30 +47,33 @@ def whole_text(source: Source, max_bytes: int = MAX_TEXT_BYTES) -> str:
 
 def line_blocks(source: Source) -> Iterator[str]:
     """A text file of any size, as blocks of whole lines that each end in `\\n`."""
-    line, rest = 1, ""
-    for block in _decoded(source):
+    rest = ""
+    for number, block in enumerate(_decoded(source)):
         text = rest + block
-        _check_line_lengths(source.name, text, line)
+        if (start := _long_line_start(text)) is not None:
+            # Lines are counted only now, as that takes a tenth as long as parsing them.
+            before = chain(islice(_decoded(source), number), [text[:start]])
+            line = 1 + sum(each.count("\n") for each in before)
+            raise InputError(
+                f"{source.name}, line {line}: the line is over the limit of {MAX_LINE_CHARS:,} "
+                "characters; save the table with one sample a line."
+            )
         end = text.rfind("\n") + 1
         text, rest = text[:end], text[end:]
         if text:
-            line += text.count("\n")
             yield text
     if rest:
         yield rest + "\n"
 
 
-def _check_line_lengths(name: str, text: str, first_line: int) -> None:
+def _long_line_start(text: str) -> int | None:
     start = 0
     while len(text) - start > MAX_LINE_CHARS:
         end = text.rfind("\n", start, start + MAX_LINE_CHARS + 1)
         if end < 0:
-            line = first_line + text.count("\n", 0, start)
-            raise InputError(
-                f"{name}, line {line}: the line is over the limit of {MAX_LINE_CHARS:,} "
-                "characters; save the table with one sample a line."
-            )
+            return start
         start = end + 1
+    return None
 
 
 def _decoded(source: Source) -> Iterator[str]:
