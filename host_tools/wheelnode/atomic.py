@@ -22,7 +22,7 @@ OLD_SCRATCH = (".partial-????????", ".????????????????.partial")
 
 @contextmanager
 def holding(path: Path, wait_s: float = -1) -> Iterator[None]:
-    """Keeps other holders of the name waiting, and at the end removes whatever bears it.
+    """Locks the path against other processes, and at the end removes whatever is there.
 
     The system releases the lock of a killed process, which is how `sweep` tells its leftovers.
     """
@@ -63,7 +63,7 @@ def replacing(target: Path) -> Iterator[Path]:
         try:
             (partial := stack.enter_context(scratch(target.parent)) / "new").touch()
         except OSError as error:
-            error.filename = str(target)  # The user has never heard of the other.
+            error.filename = str(target)  # The user does not know the hidden file's name.
             raise
         yield partial
         with partial.open("r+b") as file:

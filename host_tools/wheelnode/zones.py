@@ -22,7 +22,7 @@ def zone_named(name: str | tzinfo) -> tzinfo:
 
 
 def clock_zone_for(timezone: str | tzinfo | None) -> str | None:
-    """A file's times that state no zone are in that of the days, whose name is checked first."""
+    """The zone's checked name, in which a file's times are read if they state none."""
     zone = None if timezone is None else zone_named(timezone)
     return zone.key if isinstance(zone, ZoneInfo) else None
 

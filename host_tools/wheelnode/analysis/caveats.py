@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from wheelnode.analysis.measures import MEASURES, Measure, summarise, untold
 from wheelnode.analysis.record import Record
+from wheelnode.plurals import counted
 from wheelnode_fw.core.course import USUAL_TRACK_MM
 from wheelnode_fw.core.on_chair import LARGEST_ESTIMATE_ERROR
 from wheelnode_fw.core.settings import CoreSettings
@@ -56,7 +57,7 @@ def absent_measures(
         if measure.name == "estimated_distance_m":
             return _NO_ESTIMATE if mount == "frame" else "only a frame sensor estimates distance"
         if bits := untold(row) & measure.absent_if:
-            # A frame has no measured distance whatever else it lacks. Otherwise the lowest bit.
+            # One reason is given: that a frame cannot measure distance, or else the lowest bit's.
             bit = bits & fields.ESTIMATED_DISTANCE or bits & -bits
             return known_reasons.get(bit) or _reason(bit, mount, settings)
         return "the chair did not move" if measure.is_stored(row) else NOT_STORED
@@ -100,9 +101,10 @@ def warnings_about(record: Record, model: Model, settings: CoreSettings) -> list
             "speed comes from gravity. If that hid a whole stroke, pushes are absent."
         )
     if row[fields.REMOUNTS]:
+        times = counted(row[fields.REMOUNTS], "time")
         warnings.append(
-            f"The sensor slipped or was moved on the wheel {row[fields.REMOUNTS]} time(s); its "
-            "new angle was learned within a few metres."
+            f"The sensor slipped or was moved on the wheel {times}; its new angle was learned "
+            "within a few metres."
         )
     if summarise(row)["estimated_distance_m"]:
         warnings.append(

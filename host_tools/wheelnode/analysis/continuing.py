@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 class DisagreementError(Exception):
-    """The later record cannot stand on the earlier."""
+    """The two records cannot be joined, so all the data must be analysed again."""
 
 
 def resumed(earlier: Record, later: Record, seam_ms: int) -> Record:

@@ -19,7 +19,7 @@ LONGEST_STROKE_MS = 3000  # A push after a longer wait starts a new series, and 
 # Sonenblum and others (2012): a bout starts with 0.61 m in 5 s, and ends with under 0.76 m in 15 s.
 _SONENBLUM_START = (5000, 610)
 _SONENBLUM_END = (15_000, 760)
-_SECOND_STEPS = 13  # Which evens out the surge within each stroke.
+_SECOND_STEPS = 13  # A mean over a second evens out the surge within each stroke.
 
 
 class Events:
@@ -45,7 +45,7 @@ class Events:
         self._held_steps += len(active)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Once only, as each table's pieces are let go when it is whole."""
+        """Call this once only, as it frees each table's pieces to save memory."""
         if self._held or not self._tables:
             self._reduce()
         return {
@@ -75,7 +75,7 @@ def _sums(values: NDArray[np.generic], first: Indexes, end: Indexes) -> Times:
 
 
 def _drop_driven_peaks(rows: Rows) -> None:
-    """The core takes back a stretch's pushes at its end, unless they surely propelled."""
+    """Clears the pushes of each stretch that the core, at its end, found not self-propelled."""
     ends = np.flatnonzero(rows[:, steps.STRETCH_MS])
     stands = np.append(rows[ends, steps.STRETCH_PUSHES] > 0, False)
     rows[:, steps.PUSH_MS] *= stands[ends.searchsorted(np.arange(len(rows)))]

@@ -6,11 +6,14 @@ A measure's name ends in its unit. The table's order is that of every summary an
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from wheelnode_fw.core import steps
 from wheelnode_fw.formats import totals as f
 from wheelnode_fw.formats.totals import Totals
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MPS2_A_MG = 0.00980665
 NO_MEASURED_DISTANCE = f.NO_DISTANCE | f.ESTIMATED_DISTANCE
@@ -314,6 +317,12 @@ def distance_told(is_told: Callable[[str], object]) -> str:
     return next(filter(is_told, names), names[0])
 
 
+def headlines_of(days: "pd.DataFrame") -> list[Measure]:
+    """The time recorded comes first, so that a short day is not taken for a quiet one."""
+    distance = {"distance_m": distance_told(lambda name: days[name].notna().any())}
+    return [MEASURES[distance.get(name, name)] for name in ("recorded_s", *HEADLINES)]
+
+
 def of_topic(topic: str, unit: str | None = None) -> list[Measure]:
     return [m for m in MEASURES.values() if m.topic == topic and unit in (None, m.unit)]
 
@@ -352,7 +361,7 @@ def measure_named(name: str) -> Measure:
 
 
 def standalone(names: Iterable[str]) -> list[Measure]:
-    """Of these measures, those that no section of a page words."""
+    """Of these measures, those that have no section of their own in a report."""
     return [each for each in map(measure_named, names) if each.fields and not each.topic]
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from wheelnode.analysis.measures import HEADLINES, distance_told, measure_named
+from wheelnode.analysis.measures import headlines_of
 from wheelnode.errors import SettingError, ToolError
 from wheelnode.recording import ACCEL_COLUMNS, GYRO_COLUMNS, Recording
 
@@ -57,10 +57,7 @@ def signal_figure(
 
 
 def day_figure(days: pd.DataFrame) -> "Figure":
-    """The time recorded comes first, so that a short day is not taken for a quiet one."""
-    distance = {"distance_m": distance_told(lambda name: days[name].notna().any())}
-    names = [distance.get(name, name) for name in ("recorded_s", *HEADLINES)]
-    shown = [measure_named(name) for name in names if days[name].notna().any()]
+    shown = [measure for measure in headlines_of(days) if days[measure.name].notna().any()]
     labels = [str(day or f"Day {number}") for number, day in enumerate(days["date"], 1)]
     figure, panels = _panels(len(shown))
     for panel, measure in zip(panels, shown, strict=True):

@@ -39,7 +39,7 @@ _IN_CORE = {
 
 @dataclass(frozen=True)
 class Request:
-    """None leaves a thing to the log, or to the default."""
+    """A setting that is None comes from the log, or has its default."""
 
     mount: str | None = None
     side: str | None = None

@@ -18,6 +18,7 @@ from wheelnode.analysis.sample_batches import (
 from wheelnode.analysis.tracing_core import CuttingCore, InputCore, StepSink, TracingCore
 from wheelnode.errors import InputError, SettingError
 from wheelnode.models import shipped_model
+from wheelnode.plurals import counted
 from wheelnode.recording import Recording
 from wheelnode_fw.core import arm, gyro_bias
 from wheelnode_fw.core.on_chair import OnWheel
@@ -36,7 +37,7 @@ _BOOKMARK_REST_MS = 30_000  # Twice the longest that a rule for bouts looks ahea
 
 @dataclass
 class Run:
-    """What a pass over a recording leaves. Its core is the last one, for its model and settings."""
+    """The outcome of a pass over a recording. `core` is the last that ran, of a log's several."""
 
     core: Core
     origin_ms: int
@@ -94,7 +95,7 @@ def _first_pass(core: _Scout, recording: Recording) -> float:
     for batch in batches(recording.chunks(), _FIRST_PASS_SAMPLES):
         _feed(core, batch, 0)
         fed += len(batch.counts)
-        # Stopping only here keeps the reader's chunks from making a difference.
+        # Stops only at fixed counts, so that the result does not depend on the reader's chunks.
         if fed % _FIRST_PASS_SAMPLES == 0:
             knows_bias = core.sensing.learned_bias[gyro_bias.KNOWN]
             has_waited = batch.ends_us > _LONG_WAIT_US
@@ -105,7 +106,7 @@ def _first_pass(core: _Scout, recording: Recording) -> float:
 
 
 def _check_sensor(recording: Recording, run: Run) -> None:
-    """Withholds what the start of the recording shows that this sensor cannot tell."""
+    """Withholds the measures that need a higher rate than the recording's, or gravity."""
     first = next(iter(recording.chunks()))
     interval_s = float(np.median(np.diff(first.time_s))) if len(first.time_s) > 1 else np.inf
     if interval_s * 1e6 > MAX_INTERVAL_US:
@@ -174,7 +175,7 @@ def run_samples(recording: Recording, request: Request, origin_us: int, sink: St
     if runs > 1:
         missing_s = last_us / 1e6 - run.totals.sum()[fields.RECORDED_MS] / 1000
         run.warnings.append(
-            f"{missing_s:.1f} s are missing, in {runs - 1} {'gaps' if runs > 2 else 'gap'}; that "
+            f"{missing_s:.1f} s are missing, in {counted(runs - 1, 'gap')}; that "
             "time counts as neither moving nor still."
         )
     return run

@@ -17,7 +17,7 @@ from wheelnode_fw.formats.totals import Totals
 
 Rows = NDArray[np.int32]
 Times = NDArray[np.int64]
-# Takes the UTC at which each step starts, in ms, and the rows, which are only lent.
+# Takes the UTC at which each step starts, in ms, and the rows, which the core will overwrite.
 StepSink = Callable[[Times, Rows], object]
 
 

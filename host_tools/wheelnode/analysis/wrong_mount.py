@@ -25,11 +25,11 @@ _FLAT_IN_TURNS_G2 = 0.06
 _LEAST_SPREADS_G2 = (0, 0.3, 0.3)
 _MOST_SPREADS_G2 = (0.03, 0.6, 0.75)
 _PLANE_OVER_AXLE = 15
-# Of the busy windows. Slow wheeling turns the wheel too little to show, and a runner's arm may.
+# The share of busy windows that must roll for a refusal. A swinging arm can seem to roll.
 _ROLLING_SHARE = {"frame": 0.1, "wrist": 0.3}
 _FEWEST_WINDOWS = 3
 _ENOUGH_WINDOWS = 100
-# Of the busy time, by another mount's model, with no gyro and with one. Rides must stay below it.
+# The share of busy time that another mount's model must call wheeling: with no gyro, and with one.
 _WHEELING_SHARES = (0.85, 0.6)
 _FRAME_G2 = 0.1  # More variance than a frame shows in a sprint.
 _ROLLED_MM_A_WINDOW = 475  # A quarter of a usual wheel.
@@ -54,7 +54,7 @@ def _is_rolling(chunk: Samples, mount: str) -> NDArray[np.bool_]:
     covariances = means[:, 6:].reshape(-1, 3, 3) - mean_g[:, :, None] * mean_g[:, None]
     spreads_g2 = np.linalg.eigvalsh(covariances).clip(0)
     if chunk.gyro_dps is None and mount == "wheel":
-        # In doubt it is one. Speed shrinks the circle that is seen, and strokes warp it.
+        # A lenient test, as speed shrinks the circle that gravity traces and strokes warp it.
         rolls = spreads_g2[:, 1] > _PLANE_OVER_AXLE * (spreads_g2[:, 0] + _BUSY_G2)
     elif chunk.gyro_dps is None:
         rolls = ((spreads_g2 >= _LEAST_SPREADS_G2) & (spreads_g2 < _MOST_SPREADS_G2)).all(axis=1)

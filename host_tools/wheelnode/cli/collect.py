@@ -10,6 +10,7 @@ import typer
 from wheelnode.cli.options.cable import tell
 from wheelnode.cli.options.reading import with_reading_options
 from wheelnode.errors import SettingError
+from wheelnode.plurals import counted
 from wheelnode.readers import ReadOptions, read
 
 
@@ -68,7 +69,7 @@ def collect(
         raise SettingError(
             "Give either a protocol to run on nodes, or --from with a recording and its options."
         )
-    print(f"{out} has {len(written)} labelled recording{'s' * (len(written) != 1)} from this.")
+    print(f"{out} has {counted(len(written), 'labelled recording')} from this.")
 
 
 def _say(line: str) -> None:

@@ -107,7 +107,8 @@ class View:
         if latest.speed_mps is None:
             parts.append("speed not known")
         else:
-            parts.append(f"{'roughly ' * latest.speed_is_estimate}{latest.speed_mps[-1]:.2f} m/s")
+            speed = f"{latest.speed_mps[-1]:.2f} m/s"
+            parts.append(f"roughly {speed}" if latest.speed_is_estimate else speed)
         if latest.pushes is None:
             parts.append("pushes not known")
         else:

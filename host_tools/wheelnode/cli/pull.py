@@ -9,6 +9,7 @@ import typer
 
 from wheelnode.cli.options.cable import chosen_radio, progress_bar, tell
 from wheelnode.errors import Error, NodeError, SettingError
+from wheelnode.plurals import counted
 
 if TYPE_CHECKING:
     from wheelnode.fieldwork.pull import Pulled
@@ -128,7 +129,7 @@ def _state_in_words(pulled: "Pulled", more_troubles: Sequence[str] = ()) -> list
 
     percent = pulled.status["battery_percent"]
     battery = "not known" if percent is None else f"{percent}%"
-    days = f"{pulled.new_days} of {pulled.held_days} day{'s' * (pulled.held_days != 1)}"
+    days = f"{pulled.new_days} of {counted(pulled.held_days, 'day')}"
     lines = [f"{pulled.name}: pulled {days}, battery {battery}."]
     lines += [f"Needs attention: {each}" for each in (*troubles(pulled.status), *more_troubles)]
     return lines + ([pulled.clock.in_words()] if pulled.clock else [])

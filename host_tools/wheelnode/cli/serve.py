@@ -64,6 +64,6 @@ def serve(
     if not holders(study):
         tell(f"Nobody can sign in yet; run `wheelnode token add {folder} --clinician`.")
     address = f"[{host}]" if is_ipv6 else host
-    print(f"http{'s' * bool(cert)}://{address}:{listener.getsockname()[1]}", flush=True)
+    print(f"{'https' if cert else 'http'}://{address}:{listener.getsockname()[1]}", flush=True)
     with listener, analysing(study):
         uvicorn.Server(config).run([listener])

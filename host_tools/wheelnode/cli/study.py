@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wheelnode.cli.options.cable import tell
+from wheelnode.plurals import counted
 
 if TYPE_CHECKING:
     from wheelnode.study import Study
@@ -38,7 +39,7 @@ def new(folder: Folder) -> None:
 
     if Study.is_at(folder):
         tell(f"There is already a study at {folder}.")
-    folder.mkdir(parents=True, exist_ok=True)  # A folder that exists is never taken for a slip.
+    folder.mkdir(parents=True, exist_ok=True)  # Else a new name may be refused as a typo.
     Study(folder)
 
 
@@ -213,7 +214,7 @@ def analyze(
     ):
         for warning in usage.warnings:
             tell(f"{usage.placement.participant}, node {usage.placement.node}: {warning}")
-    print(f"Analysed the logs of {count} node{'s' * (count != 1)}; all are up to date.")
+    print(f"Analysed the logs of {counted(count, 'node')}; all are up to date.")
 
 
 @study.command()

@@ -5,6 +5,7 @@ import typer
 
 from wheelnode.cli.options.cable import progress_bar, tell
 from wheelnode.errors import Error, NodeError, SettingError
+from wheelnode.plurals import counted
 
 if TYPE_CHECKING:
     from wheelnode.device.serial import SyncResult
@@ -92,7 +93,7 @@ def sync(
 
 
 def _copied(new_bytes: int, folder: Path, count: int) -> str:
-    return f"Copied {new_bytes / 1000:,.0f} kB; {folder} has {count} log{'s' * (count != 1)}."
+    return f"Copied {new_bytes / 1000:,.0f} kB; {folder} has {counted(count, 'log')}."
 
 
 def _report(result: "SyncResult") -> None:

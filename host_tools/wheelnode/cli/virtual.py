@@ -39,7 +39,7 @@ def virtual(
     diameter_mm = None if wheel_diameter is None else round(wheel_diameter * 1000)
     settings = {"mount": mount, "wheel_diameter_mm": diameter_mm}
     if (folder / "flash.img").exists():
-        # It would count the same time again, and keep the data of a participant whom it forgot.
+        # A reused folder would count the same time again, and keep its last participant's data.
         raise SettingError(f"{folder} holds another virtual node; give a new folder, or delete it.")
     if live and days:
         raise SettingError("Days are not played in real time; leave out --live or --days.")

@@ -65,7 +65,7 @@ def read_manifest(path: Path) -> list[Listed]:
 
 
 def _files_of(path: Path) -> dict[Path, Path]:
-    """By the name that each has in the study."""
+    """A recording's files, by the name that each gets in the study."""
     if path.is_file():
         files = {Path(path.name.lstrip(".")): path}
     elif path.is_dir():
@@ -81,7 +81,7 @@ def _files_of(path: Path) -> dict[Path, Path]:
 
 
 def _node_for(listed: Listed, files: dict[Path, Path]) -> str:
-    """An id that goes by the content."""
+    """A node id from the files' hash, so that importing them again adds nothing."""
     digest = hashlib.sha256(listed.reading.get("sheet", "").casefold().encode())
     for path in files.values():
         with path.open("rb") as file:
@@ -108,7 +108,7 @@ def _copy_in(study: Study, listed: Listed, earlier: dict[str, Listed]) -> tuple[
                 "it is with `wheelnode study correct`."
             )
         if mount == settings["mount"]:
-            settings = settings | {"participant": code}  # A correction of it still holds.
+            settings = settings | {"participant": code}  # Keeps any correction of the code.
         elif folded(settings["participant"]) == folded(owner):
             _take_out(study, number)
         else:
@@ -126,7 +126,7 @@ def _copy_in(study: Study, listed: Listed, earlier: dict[str, Listed]) -> tuple[
 
 
 def _take_out(study: Study, placement: int) -> None:
-    """The files go first, as a folder without its row would be kept for someone to look through."""
+    """Deletes the files before the row, as the study keeps any folder that has no row."""
     shutil.rmtree(study.index.logs / str(placement))
     with study.index.writing() as db:
         db.execute("DELETE FROM placements WHERE id = ?", [placement])
@@ -144,7 +144,7 @@ def import_files(study: Study, manifest: list[Listed], on_progress: Progress) ->
             result.failures.append(str(listed.row.error(str(error))))
         on_progress("Copying", done, len(manifest))
     for listed in {folded(each.entry.settings["participant"]): each for each in manifest}.values():
-        # A person's last row has what all of theirs say.
+        # Each person's last row has the facts of all their rows.
         if study.knows(code := listed.entry.settings["participant"]):
             study.add_facts(code, listed.entry.facts)
     study.analyze(on_progress=lambda done, total: on_progress("Analysing", done, total))

@@ -73,7 +73,7 @@ def _prepare(
     notify: Notify,
 ) -> str:
     def backup() -> Path | None:
-        # A maker's firmware may not be had again. One copy serves all boards of a kind.
+        # The maker's firmware may be impossible to get again, so one backup is kept.
         copy = study.folder / f"old-flash-{Path(options.board or 'board').stem}.bin"
         return None if copy.exists() else copy
 

@@ -23,7 +23,7 @@ class Truth:
 
 
 def issue(study: Study, participant: str, node: str | None, at: datetime) -> Iterator[str]:
-    """Lends that node, or each one whose latest placement is the participant's, and names it."""
+    """Lends that node, or else each that was last set up for the participant; yields its id."""
     latest = {p.node: p.id for p in sorted(study.placements(), key=lambda p: p.id)}
     theirs = [p.node for p in study.placements(participant) if latest[p.node] == p.id]
     if node and node not in latest:
@@ -38,7 +38,7 @@ def issue(study: Study, participant: str, node: str | None, at: datetime) -> Ite
 def correct(
     study: Study, participant: str, node: str | None, truth: Truth, reason: str, *, is_new: bool
 ) -> Iterator[Placement]:
-    """Corrects and gives each placement that it covers. With `is_new`, it may add a participant."""
+    """Corrects and yields each matching placement. With `is_new`, it may add a participant."""
     owner = truth.participant
     if owner is not None and not (is_new or study.knows(check_code(owner))):
         raise SettingError(f"The study has no participant {owner!r}; check it, or give --new.")

@@ -57,7 +57,7 @@ def entries_of(rows: Iterable[Row]) -> Iterator[tuple[Row, Entry]]:
         for title, value in row.others().items():
             name = re.sub(r"[\W_]+", "_", title.casefold()).strip("_")
             name = f"roster_{name}" if name in taken else name
-            # A column may as well be about each file or node, so every value is kept.
+            # A person's rows may differ in a column, so every value is kept.
             values = own.setdefault(name, [])
             if value not in values:
                 values.append(value)

@@ -66,7 +66,7 @@ class _Joiner:
     def samples(self, rows: Rows) -> Samples:
         """Those of the rows that every motion sensor covers, still on the track's own time."""
         accel = self.raw(Kind.ACCEL, rows)
-        # Nothing that feels gravity reads exactly zero: a tool has filled a hole.
+        # With gravity, no real sample is all zeros, so those are a tool's filling for a gap.
         keep = accel.any(1) if self.has_gravity else np.ones(len(rows), bool)
         accel = accel / (self.scales[Kind.ACCEL] * self.channels[Kind.ACCEL].sensor.sign)
         gravity, gyro, air = (
@@ -215,7 +215,7 @@ def _scale_accel(
         values(Kind.ACCEL), sensor, accel.where, options.accel_per_g, options.gravity, notes
     )
     if apart and options.gravity is None:
-        # Hard movement alone can be as large as gravity, but it does not lie along it.
+        # Hard movement can reach 1 g too, so the test is the part along the stored gravity.
         along = np.nanmean(np.sum(values(Kind.ACCEL) * values(Kind.GRAVITY), axis=1))
         joiner.has_gravity = along / joiner.scales[Kind.ACCEL] / ACCEL_UNITS[apart] > 0.7
     if accel.sensor.sign < 0:

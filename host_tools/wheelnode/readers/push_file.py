@@ -14,7 +14,7 @@ from wheelnode.errors import InputError
 
 FILE_NAME = "pushed.wnp"
 SENSORS = ("totalacceleration", "accelerometer", "gravity", "gyroscope", "barometer")
-# In place of a sensor: a file has the samples from this time on, for its first value in seconds.
+# Marks a span that an uploaded file replaces: from the time, for the first value in seconds.
 REPLACED = 255
 READING = struct.Struct("<qBddd")
 

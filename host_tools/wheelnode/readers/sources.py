@@ -48,7 +48,7 @@ class Source:
                 total += len(block)
                 check_size(self.name, total, raw.tell())
                 held.append(block)
-                # Nothing is parsed while the file is on course to be refused.
+                # Blocks are held back while the file expands past the limit, as it may be refused.
                 if total <= MAX_EXPANSION * raw.tell():
                     yield from held
                     held = []

@@ -133,7 +133,7 @@ class Track:
             kept = distinct[~_repeated(distinct)]
             dropped += len(rows) - len(kept)
             mended.add(kept["time"], kept["line"], kept["values"])
-        # Rows that are merely out of place cross about as often sorted as they did in the file.
+        # Sorting two overlapping recordings interleaves them far more than a few misplaced rows.
         if crossings > 10 * self._steps_back + 10:
             raise self._overlap_error()
         if self._steps_back:
@@ -146,7 +146,7 @@ class Track:
     def _check_one_sensor(self, head: Rows) -> None:
         """Where sensors take turns, a row is far more like the next but one than like the next."""
         steps_s = np.diff(head["time"])
-        # At an even rate, that is only a vibration.
+        # At an even rate, alternating values are only a vibration.
         if (
             len(head) < 20
             or head["values"].shape[1] < 3

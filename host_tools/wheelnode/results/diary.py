@@ -17,7 +17,7 @@ _READ_NAME = re.compile(r"diary(\.(csv|tsv|txt|xlsx|xlsm))*", re.IGNORECASE)
 # Any other file that may be a diary, but for the lock files of office programs.
 _OTHER_NAME = re.compile(r"(?![.~]).*diar(y|ies)", re.IGNORECASE)
 _DIARY_YEARS = range(1971, 3000)
-# Passed over, these would cut a span to one day, or apply it to everyone.
+# Names like these are refused, as ignoring one would cut a span to a day or apply it to everyone.
 _LOOKALIKES = {
     "end": "end|stop|until|finish|to$|last|duration|days",
     "participant": "participant|subject|person|patient|client|user|who|name|code|p?id$",
@@ -51,7 +51,7 @@ def _rows(path: Path) -> list[Row]:
     sheets = dict(read_tables(path, ["start", "reason"], list(_LOOKALIKES), _LOOKALIKES))
     filled = {title: rows for title, rows in sheets.items() if rows}
     for title, rows in filled.items() if len(filled) > 1 else ():
-        # A sheet for each person would otherwise hold for everyone, reasons and all.
+        # Otherwise one person's sheet would apply to everyone, and show them its reasons.
         if not any(row.text("participant") for row in rows):
             raise InputError(
                 f"{path} has several sheets, and {title!r} names no participant; put all the rows "
@@ -104,7 +104,7 @@ class StudyDiary:
         for path in files:
             is_extra = extra and extra.resolve() == path.resolve()
             if path not in own and _OTHER_NAME.match(path.name) and not is_extra:
-                # It may be an old copy or a blank form, unless it is all the diary that there is.
+                # It may be an old copy, so it holds results up only if there is no other diary.
                 is_needed = path.stem.casefold() == "diary" and not (own or extra)
                 text = f"{path} is not read; save its rows in diary.xlsx or diary.csv, or move it."
                 self._mistakes.append(Mistake(text, self._codes if is_needed else frozenset()))
@@ -146,7 +146,7 @@ class StudyDiary:
             self._mistakes.append(Mistake(str(error), self._whose(row)))
 
     def _whose(self, row: Row) -> frozenset[str]:
-        """Whom a wrong row names or, failing that, seems to mean, as P2 does P02."""
+        """The participants that a faulty row names or seems to mean, such as P02 for P2."""
         try:
             named = row.text("participant")
         except InputError:  # It has a letter in an unknown encoding.

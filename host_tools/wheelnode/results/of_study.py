@@ -78,7 +78,7 @@ def _part_of(study: Study, usage: Usage) -> Part:
 def _join(
     study: Study, wheels: list[Usage], wrists: list[Usage], parts: dict[int, Part]
 ) -> str | None:
-    """Makes each wheel's part one with the wrist that shares most of its time, and names those.
+    """Merges each wheel's part with the wrist that overlaps it most; gives those wrists' names.
 
     A wrist then keeps a part of its own only for the days on which no such wheel recorded.
     """
@@ -115,7 +115,7 @@ def _join(
 
 
 def _both_wheels_mm(wheels: list[Usage]) -> dict[int, tuple[int, int]]:
-    """In the quarter-hours in which a left and a right one saw the same movement."""
+    """Left and right travel, in each quarter-hour in which both wheels saw the same movement."""
     left, right = (
         {
             q: row
@@ -136,7 +136,7 @@ def _both_wheels_mm(wheels: list[Usage]) -> dict[int, tuple[int, int]]:
 
 
 def _by_wrist(parts: list[Part]) -> list[list[Part]]:
-    """A wrist's pushes are that hand's own, so two wrists at once each get their own account."""
+    """Splits left from right if both wrists were worn at once, as each hand has its own pushes."""
     left = [part for part in parts if part.record.settings["side"] == "left"]
     sides = [left, [part for part in parts if part not in left]]
     times = [{q for part in side for q in part.record.totals.quarters} for side in sides]

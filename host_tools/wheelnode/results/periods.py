@@ -54,7 +54,7 @@ class Period:
         if bouts is not None and summary["wheel_travel_m"] is not None:
             found["median_bout_travel_m"] = _median(bouts["wheel_travel_m"])
             found["median_bout_speed_mps"] = _median(bouts["wheel_speed_mps"])
-            if summary["bouts"] is not None and len(bouts) >= summary["bouts"]:  # None is unlogged.
+            if summary["bouts"] is not None and len(bouts) >= summary["bouts"]:  # All are in logs.
                 found["peak_speed_mps"] = (
                     float(bouts["peak_speed_mps"].max()) if len(bouts) else None
                 )
@@ -82,7 +82,7 @@ class Period:
         return names + (["exercise"] if any(day.summary["holds"] for day in self.days) else [])
 
     def having(self, *measures: str) -> "Period":
-        """Without the valid days that were counted before any of these measures existed."""
+        """This period, less the days that a release without one of these measures counted."""
         needed = [measure_named(name) for name in measures if name not in PERIOD_MEASURES]
         if all(each.is_stored(self._row) for each in needed):
             return self

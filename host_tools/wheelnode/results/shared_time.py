@@ -13,7 +13,7 @@ from wheelnode.study.entries import PHONES
 from wheelnode_fw.core.steps import STEP_MS
 from wheelnode_fw.formats.totals import MOVING_MS, QUARTER_MS, RECORDED_MS, Totals
 
-# Two sensors on one chair agree far better. One with less lay on a desk, or is on another chair.
+# A sensor with less than this share of the other's moving time was not on the same chair.
 _LEAST_MOVING_SHARE = 0.5
 
 

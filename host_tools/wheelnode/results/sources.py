@@ -131,7 +131,7 @@ def history_of(
 
 
 def _as_condition(history: History, when: str, is_apart: bool) -> History:
-    """A file with no trials is one, from its first movement to its last."""
+    """A file with no marked trials counts as one trial, from its first movement to its last."""
     [part] = history.parts
     labels, stretches = part.record.labels, part.record.tables["stretches"]
     if not is_of_trials(history):
@@ -145,7 +145,7 @@ def _as_condition(history: History, when: str, is_apart: bool) -> History:
 
 
 def _with_earlier(earlier: History, history: History) -> list[History]:
-    """One history, in which the later recording begins a new period, or else two of a visit."""
+    """One history with a period for each recording or, for a clinic visit, two histories."""
     if earlier.mount != history.mount:
         raise SettingError(
             f"{earlier.name} is from the {earlier.mount}; compare two from the {history.mount}."

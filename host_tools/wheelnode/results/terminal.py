@@ -6,14 +6,14 @@ from math import isnan
 from typing import TYPE_CHECKING, Any
 
 from wheelnode.analysis.measures import (
-    HEADLINES,
-    MEASURES,
     Measure,
     distance_told,
+    headlines_of,
     measure_named,
     of_topic,
     standalone,
 )
+from wheelnode.plurals import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +51,7 @@ def _words(measure: Measure, value: float) -> str:
 def _holds(holds: int, held_s: float, sessions: int) -> str:
     if not holds:
         return "none timed"
-    return f"{holds} timed, {duration(held_s)} in all, in {sessions} session{'s' * (sessions > 1)}"
+    return f"{holds} timed, {duration(held_s)} in all, in {counted(sessions, 'session')}"
 
 
 def _shares(title: str, parts: list[Measure], summary: Mapping[str, Any]) -> Iterator[Line]:
@@ -105,8 +105,7 @@ def in_a_line(summary: Mapping[str, Any]) -> str:
 
 def day_lines(days: "pd.DataFrame") -> list[str]:
     """A row for each day, with a dash for what is not known."""
-    distance = {"distance_m": distance_told(lambda name: days[name].notna().any())}
-    shown = [MEASURES[distance.get(name, name)] for name in ("recorded_s", *HEADLINES)]
+    shown = headlines_of(days)
     told = days.drop(columns=["date", "day_s", "node_only_s"], errors="ignore").dropna(
         axis=1, how="all"
     )

@@ -53,7 +53,7 @@ def _time_course(
 ) -> None:
     """From when the chair sets off to when it has gone that far."""
     so_far_m = np.cumsum(np.abs(travel_mm)) / 1000
-    # Shuffling into place is no start, but a rest between weak strokes is no new one either.
+    # The start follows the last long wait in the first metre, to leave out shuffling into place.
     under_way = np.searchsorted(so_far_m, min(1, length_m / 2))
     rolling = np.flatnonzero(np.abs(travel_mm[:under_way]) >= _SETTING_OFF_MM)
     after_a_wait = rolling[np.diff(rolling, prepend=-np.inf) > _WAIT_AT_THE_LINE_S / _STEP_S]
@@ -129,7 +129,7 @@ def _measured(part: Part, labels: Sequence[Label]) -> list[Trial]:
 
 
 def is_of_trials(history: History) -> bool:
-    """Whether each of its recordings has some."""
+    """Whether each of the history's recordings has marked trials."""
     names = [{label.name for label in part.record.labels} for part in history.sampled_parts]
     return bool(names) and all(TRIAL in own for own in names)
 

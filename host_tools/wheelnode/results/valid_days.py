@@ -15,7 +15,7 @@ from wheelnode.zones import QUARTER_S, day_length_s
 from wheelnode_fw.formats.totals import RECORDED_MS, Totals
 
 _ROUNDING_S = 30  # A day's hours are judged as they are shown, to the nearest minute.
-_OPEN_LOAN = timedelta(days=7)  # Shown beyond its last data. Its return may just not be recorded.
+_OPEN_LOAN = timedelta(days=7)  # Shown after a loan's last data, if no return is recorded.
 _MOST_LENT_DAYS = 1000
 _SWAP_QUARTERS = 4
 _USUAL_HOURS = 10
@@ -105,7 +105,7 @@ class Day:
         if not self.usable_s or self.usable_s < needed_s:
             kind = "recorded" if self.summary["worn_s"] is None else "worn"
             return f"under {self.rule.min_hours:g} h {kind}"
-        # Or a node that died after breakfast would give a valid day, and lower every mean.
+        # A still night does not count, or a node that died after breakfast would give a valid day.
         if self._is_parked_all_night:
             hours = min(self.rule.min_hours, _USUAL_HOURS)
             if self.usable_s - _NIGHT_S < hours * 3600 - _ROUNDING_S:

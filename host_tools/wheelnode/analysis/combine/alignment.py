@@ -71,7 +71,7 @@ def _correlations(wrist: Timeline, wheel: Timeline) -> Floats:
     is_near = ndimage.maximum_filter1d(_even(wheel, wheel[steps.MOVING]), _NEAR_STEPS)[None]
     arm, chair = _channels(wrist)[:, ::-1], _channels(wheel) * is_near
     arm_energy = signal.fftconvolve(is_near, arm**2, axes=1)
-    # A shift that lays the movement over a still arm is not to gain by that.
+    # Keeps a shift from scoring well only because the arm is still there.
     arm_energy = np.maximum(arm_energy, arm_energy.max(axis=1, keepdims=True) / 2)
     scale = np.sqrt(arm_energy * (chair**2).sum(axis=1, keepdims=True)) + 1e-6
     return np.asarray(signal.fftconvolve(chair, arm, axes=1) / scale)
@@ -95,7 +95,7 @@ def _match(
 
 
 def _agreeing(found: Floats) -> Floats:
-    """Without the chance matches: those that no match near them bears out."""
+    """Drops the chance matches, which no neighbouring match agrees with."""
     if len(found) == 1:
         return found
     is_borne_out = np.zeros(len(found), bool)

@@ -23,7 +23,7 @@ _SAMPLES = 129
 _GRAVITY_MPS2 = 9.80665
 _CYCLE_S = (0.4, 2.5)
 _SLOWEST_MPS = 0.2
-_LARGEST_GAIN_MPS2 = 0.2  # Which tips the way up by a degree.
+_LARGEST_GAIN_MPS2 = 0.2  # This much tilts the sensed vertical by a degree.
 _LARGEST_YAW_DPS = 10
 _MOST_STROKES = 500
 

@@ -28,7 +28,7 @@ Era = Sequence[int]
 
 
 class Eras:
-    """The latest word on each era, from checkpoints, oldest first, and from what else was heard."""
+    """The latest correction of each clock era, from checkpoints and from the node's reports."""
 
     def __init__(self, checkpoints: Iterable[Checkpoint] = (), heard: Iterable[Era] = ()) -> None:
         logged = [era for point in checkpoints for era in _eras(point)]

@@ -168,7 +168,7 @@ class Clock:
             if self.base is Base.UNKNOWN:
                 self._period = self._period or self._counter_period(before, steps)
                 if period := self._period:
-                    # A time of day also comes round during a night without samples.
+                    # A time of day also wraps at midnight during a night without samples.
                     wraps = steps < -period * (1 / 12 if self.is_text else 0.9)
                     jumps = period * (wraps * 1.0 - (steps > 0.99 * period))
             elif self.base is Base.WALL_CLOCK and self.zone:

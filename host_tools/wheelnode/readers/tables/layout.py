@@ -122,7 +122,7 @@ def _separator(lines: list[str], separators: str) -> str:
     best = max(separators, key=lambda mark: _numeric_score(_split(lines, mark)))
     if best != _SPACES:
         return best
-    # Spaces part all that tabs do, and also the words of a date or a remark.
+    # Splitting at white space also splits a date or a remark, so tabs are preferred if they work.
     rows = _split(lines, "\t")
     others = [cell.split() for row in rows for cell in row if not cells.is_number(cell)]
     is_mixed = any(len(words) > 1 and all(map(cells.is_number, words)) for words in others)
@@ -226,7 +226,7 @@ def _frames(
             frame = parse(csv.QUOTE_MINIMAL)
         except ValueError:
             frame = None
-        # A stray quote would swallow lines without a word.
+        # A stray quote silently joins lines, so the block is then parsed without quoting.
         if frame is None or ('"' in text and len(frame) != text.count("\n")):
             try:
                 frame = parse(csv.QUOTE_NONE)
@@ -235,7 +235,7 @@ def _frames(
                     f"{name} is damaged after line {line}; export it again."
                 ) from error
         frame.index = pd.RangeIndex(line, line + len(frame))
-        # A number there shows that cells have slipped. A word is only somebody's remark.
+        # A number in the extra column shows that cells have slipped; a word is only a remark.
         frame[SPILLED] = pd.to_numeric(frame[width], errors="coerce").notna() & can_slip
         del frame[width]
         line += len(frame)

@@ -53,7 +53,7 @@ class ReadOptions(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Options:
-    """The same, checked. None leaves a thing to be found."""
+    """The same, checked. What is None is found from the file."""
 
     columns: tuple[str, ...] | None
     accel_per_g: float | None

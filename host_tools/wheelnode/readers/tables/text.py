@@ -86,7 +86,7 @@ def _decoded(source: Source) -> Iterator[str]:
     for block in chain([first], blocks):
         # A logger that loses power leaves NULs where its last lines should be.
         text = lines.decode(block)
-        text = text.replace("\0", "") if "\0" in text else text  # Looking is far quicker.
+        text = text.replace("\0", "") if "\0" in text else text  # The test is quicker.
         if block is first and len(_CONTROLS.findall(text[:1024])) > len(text[:1024]) / 50:
             raise InputError(
                 f"{source.name} is not text, nor a format that wheelnode reads; export a CSV."

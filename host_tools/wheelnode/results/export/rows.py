@@ -84,7 +84,7 @@ def each_rows(history: History, name: str, take: Callable[[pd.DataFrame], object
             take(rows.assign(participant=history.name, mount=history.mount, node=node, **columns))
 
     def give_epochs(number: int, part: Part, rows: pd.DataFrame) -> None:
-        # An odd number of edges lies before a time that is counted from another sensor.
+        # A time is inside a span that another sensor counts if an odd number of edges precede it.
         edges = np.searchsorted(np.ravel(part.shared_ms), part.record.times_ms(rows), "right")
         give(part.record.rows_in(rows[edges % 2 == 0], part.counts), recording=number)
 

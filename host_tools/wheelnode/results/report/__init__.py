@@ -42,7 +42,7 @@ _METRIC = Units()
 
 
 def _account(periods: list[Period], at: int, units: Units) -> dict[str, Any]:
-    """All that is said of the period at that place."""
+    """The contents of the page for `periods[at]`."""
     period, history = periods[at], periods[at].history
     measures = measures_of(history, units)
     topics = Topics(period, measures, units).all() if period.totals["recorded_s"] else []
@@ -69,14 +69,13 @@ def _account(periods: list[Period], at: int, units: Units) -> dict[str, Any]:
     }
 
 
-def _chosen(histories: Sequence[History], period: int | None) -> list[tuple[list[Period], int]]:
+def _chosen(every: Iterable[list[Period]], period: int | None) -> list[tuple[list[Period], int]]:
     """Each history's periods and the place of the one to show, if it has that many."""
-    every = (periods_of(history) for history in histories)
     return [(x, (period or len(x)) - 1) for x in every if x and len(x) >= (period or 0)]
 
 
 def _visit_page(histories: Sequence[History], units: Units, **page: object) -> str:
-    """Of two files, or of the one sensor that tells most."""
+    """The page of a clinic visit. Of several mounts, it shows the one with most measures."""
     best = min(histories, key=lambda history: len(history.absent))
     histories = [history for history in histories if history.mount == best.mount]
     trials = [trial for history in histories for trial in trials_of(history)]
@@ -102,8 +101,8 @@ def person_page(
 
     Trials with no valid day around them are a clinic visit, which has a page of its own.
     """
-    chosen = _chosen(histories, period)
-    most = max(len(periods_of(history)) for history in histories)
+    every = [periods_of(history) for history in histories]
+    chosen, most = _chosen(every, period), max(map(len, every))
     if not chosen:
         raise SettingError(f"There is no such period, as there are {most}; give a lower number.")
     shown = [periods[at] for periods, at in chosen]
@@ -142,7 +141,7 @@ def study_page(
     rule = None
     for code, group in groupby(histories, lambda history: history.name):
         own = list(group)
-        chosen, rule = _chosen(own, period), own[0].choices.rule
+        chosen, rule = _chosen(map(periods_of, own), period), own[0].choices.rule
         shown = {periods[at].history: periods[at] for periods, at in chosen}
         found = attention.of(code, [*shown.values()]) if shown else attention.of_devices(code)
         troubles[code] = [*map(units.text, found)]

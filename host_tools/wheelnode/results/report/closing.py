@@ -28,7 +28,7 @@ _WAYS = {
     "assisted": "With power assist",
     "powered": "By motor",
 }
-# A measure that stands for each thing that may rest on simulation alone.
+# Topics that may rest on simulation alone, each under the measure that tells whether it does.
 _EXPERIMENTAL_TOPICS = {
     "moving_s": "moving or still, and so every figure",
     "pushes": "pushes",

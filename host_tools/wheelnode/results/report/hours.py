@@ -71,7 +71,7 @@ def hour_grid(period: Period) -> Grid | None:
         return None
     rows, columns = [], []
     for day in period.days:
-        hours: dict[int, list[int]] = {}  # When the clocks go back, one has eight quarters.
+        hours: dict[int, list[int]] = {}  # An hour has eight when the clocks go back.
         for quarter in day.quarters:
             hours.setdefault(quarter_start(quarter, history.zone).hour, []).append(quarter)
         patches, texts = [], ["the clocks went forward"] * 24

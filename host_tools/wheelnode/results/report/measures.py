@@ -40,7 +40,7 @@ def is_unworn(period: Period) -> bool:
 
 
 def fewer_days(period: Period, *measures: str) -> str:
-    """Says so if a figure lacks some valid days, as it is newer than they are."""
+    """A note for a figure that lacks some valid days, which an earlier release counted."""
     having, valid = len(period.having(*measures).valid_days), len(period.valid_days)
     return f"from the {having} of {valid} valid days that have it" if having < valid else ""
 
@@ -62,7 +62,7 @@ def _wording(measure: Measure, units: Units) -> Wording:
 
 
 def measures_of(history: History, units: Units) -> dict[str, Shown]:
-    """By the name of the measure, but what stands in the place of `distance_m` goes under that."""
+    """By name. `distance_m` is whichever measure of distance this history has."""
     named = {
         each.name: Shown(each.name, units.text(each.title), _wording(each, units), each.is_daily)
         for each in (*ALL_MEASURES.values(), *history.classes)

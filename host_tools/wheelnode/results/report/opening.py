@@ -17,7 +17,7 @@ def title(period: Period) -> str:
 
 
 def each_day(period: Period) -> str:
-    """What follows a figure that adds up."""
+    """The words after a total that make it a daily mean, if it is one."""
     return " a day" if len(period.valid_days) > 1 else ""
 
 

@@ -63,7 +63,7 @@ def check_target(out: Path) -> None:
 
 
 def save(page: str, out: Path) -> None:
-    """Whole or not at all."""
+    """Writes the whole page or nothing."""
     check_target(out)
     out.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(out, page.encode(errors="replace"))

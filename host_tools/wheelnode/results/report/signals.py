@@ -40,7 +40,7 @@ def _runs(keys: NDArray[np.int64]) -> NDArray[np.intp]:
 
 
 def _clock(history: History, part: Part) -> list[tuple[float, float]] | None:
-    """From each time on, what to add to it for the local clock's seconds since 1970."""
+    """Pairs of a time and the offset that, from then on, turns it into local Unix time."""
     if part.record.start is None:
         return None
     origin_s = part.record.origin_us / 1e6
@@ -59,7 +59,7 @@ class Signals:
     def __init__(self) -> None:
         self._bin_ms = 1000
         self._end_ms = 0
-        # Each channel's lowest, and then its highest. A bin with no samples has them crossed.
+        # Each channel's minima, then its maxima. In an empty bin the minimum exceeds the maximum.
         self._extremes = np.empty((2, 0, _MOST_BINS), np.int16)
         self._tiles: deque[tuple[int, str]] = deque()
         self._tile_bytes = 0

@@ -51,7 +51,7 @@ class Topics:
     units: Units
 
     def all(self) -> list[Section | Absent]:
-        # Each goes by its last field, as a row of totals that has it has the others too.
+        # Each topic is keyed on its newest measure, as totals that have that have the older too.
         makers = {
             "Distance": (self.measures["distance_m"].name, self._distance),
             "Bouts": ("longest_bout_s", self._bouts),
@@ -206,7 +206,7 @@ class Topics:
         note = fewer_days(period, *names).capitalize()
         filled = [bar for bar in bars if bar.value]
         if len(filled) == 1:
-            said = f"{title}: 100% {filled[0].label.lower()}. {note}{'.' * bool(note)}".strip()
+            said = f"{title}: 100% {filled[0].label.lower()}." + (f" {note}." if note else "")
             section.text.append(Text(said, filled[0].is_experimental))
         elif filled:
             section.charts.append(Chart(title, (head, title), bars, note))

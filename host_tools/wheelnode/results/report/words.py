@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 
+from wheelnode import plurals
 from wheelnode.errors import SettingError
 from wheelnode.results.periods import Period
 
@@ -24,7 +25,7 @@ def count(value: float) -> str:
 
 
 def counted(value: float, one: str, many: str = "") -> str:
-    return f"{count(value)} {one if count(value) == '1' else many or one + 's'}"
+    return plurals.counted(count(value), one, many)
 
 
 def duration(seconds: float) -> str:
