@@ -10,9 +10,9 @@ _PSRAM_BYTES = 1 << 20
 if max(region[0] for region in esp32.idf_heap_info(esp32.HEAP_DATA)) < _PSRAM_BYTES:
     print("wheelnode needs a board with PSRAM, and this MicroPython finds none.")
 else:
-    # Before the slow imports, during which a byte 3 on the line would stop the start.
+    # Disable Ctrl-C first: a 0x03 byte on the console would abort the slow imports.
     micropython.kbd_intr(-1)
-    # The fastest clock costs least for each instruction, and ends a start within the sensor's FIFO.
+    # The top speed uses least energy per instruction, and boots before the sensor's FIFO fills.
     machine.freq(240_000_000)
 
     from wheelnode_fw.node import watchdog

@@ -167,7 +167,7 @@ def _sources(file: Path, found: set[Path]) -> set[Path]:
 
 @cache
 def _cache_folder(file: str) -> str:
-    """One folder for each state of the sources, as numba sees no change in a callee's file."""
+    """A cache folder keyed by all the sources, as numba misses changes in a callee's file."""
     digest = hashlib.sha256()
     for source in sorted(_sources(Path(file), {Path(__file__)})):
         digest.update(source.read_bytes())

@@ -10,21 +10,22 @@ from wheelnode_fw.viper import const, promoted, ptr32
 
 # The bits of a step's ARM field.
 MOVES = const(1)
-ALIVE = const(2)  # It stirred more than a watch on a table does.
+ALIVE = const(2)  # The watch moved more than one lying on a table does.
 CHARGING = const(4)
 PRESSED = const(8)
 REMINDED = const(16)
 
 # Set on simulated sessions, between the stillest transitions and the shakiest holds.
-_MOVING_RATE = const(160)  # 5 deg/s.
+_MOVING_RATE = const(160)  # 5 deg/s, in 32nds.
 _MOVING_ACCEL_CHANGE = const(49)  # 12 mg a step, for a sensor with no gyro.
 # Several times a sensor's smoothed noise, and less than a hand that rests on a desk shows.
 _ALIVE_ACCEL = const(49)  # 12 mg.
 _ALIVE_RATE = const(16)  # 0.5 deg/s.
-_ANCHOR_STEPS = const(750)  # A sensor drifts as it cools, but not that far in a minute.
-_SMOOTHING_LAG = const(3)
+_ANCHOR_STEPS = const(750)  # Renew the reference each minute, before thermal drift adds up.
+_SMOOTHING_LAG = const(3)  # In steps.
 
-# Three smoothings of six channels, in 16ths, then where the last of them lately stood.
+# Three low-pass stages of six channels, in 16ths. The anchor is a recent copy of the third stage,
+# against which small movements are measured.
 _SMOOTH = const(12)
 _ANCHOR = const(18)
 _ANCHOR_STEPS_LEFT = const(24)
@@ -80,6 +81,6 @@ def track_arm(
         is_alive = _is_alive(state)
         steps[row + ARM] = signals[0] | (ALIVE if is_alive else 0)
         signals[0] &= CHARGING
-        # The arm turns with its chair, which lets a host put two nodes on one clock.
+        # The arm's yaw follows the chair's, which lets a host align the clocks of two nodes.
         for axis in range(3):
             steps[row + YAW] += motion[at + GYRO + axis] * (motion[at + GRAVITY + axis] >> 2) >> 10

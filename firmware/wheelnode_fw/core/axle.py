@@ -13,23 +13,23 @@ from wheelnode_fw.core.steps import REMOUNTED
 from wheelnode_fw.viper import const, micropython, promoted, ptr32
 
 STEP_REVOLUTION = const(REVOLUTION // FRAMES_A_STEP)  # Spin, summed over steps.
-SETTLED = const(4 * STEP_REVOLUTION)
-_MOST_ROLLED = const(64 * STEP_REVOLUTION)  # A quarter of this is the axle's memory.
+SETTLED = const(4 * STEP_REVOLUTION)  # Four revolutions.
+_MOST_ROLLED = const(64 * STEP_REVOLUTION)  # 64 revolutions. The axle is averaged over 16.
 SLOWEST_TO_LEARN = const(15 * ONE_DPS)
-_FASTEST_TO_LEARN = const(1 << 17)  # Only a blow gives more, which would overflow.
-_SAME_AXLE = const(8068)  # The cosine of 10 degrees.
-_LONGEST_AXLE = const(9000)  # Steering lengthens it, so it is cut back to 8,192.
+_FASTEST_TO_LEARN = const(1 << 17)  # 4,096 deg/s. Only a blow gives more, which would overflow.
+_SAME_AXLE = const(8068)  # The cosine of 10 degrees, in 8192ths.
+_LONGEST_AXLE = const(9000)  # In 8192ths. Corrections lengthen the vector; renormalise above this.
 # With no gyro. The jolts of a vehicle stay within half a g of the mean of the last 2.5 s.
 _LEAST_SWING = const(ONE_G // 2)
-_MEAN_SHIFT = const(5)
+_MEAN_SHIFT = const(5)  # 32 steps.
 
 # Learned, and kept through gaps.
 _AXLE = const(0)  # About 2**19 long.
-ROLLED = const(3)  # Since the axle was last in doubt. 0 until there is one.
+ROLLED = const(3)  # Rotation summed since the axle was last in doubt. 0 with no estimate yet.
 _SETTLED_AXLE = const(4)
 LEARNED_WORDS = const(7)
 
-# Unit vectors, in 8192ths. Gravity goes from the first to the second as the spin is positive.
+# Unit vectors, in 8192ths. With positive spin, gravity rotates from FIRST towards SECOND.
 ALONG = const(0)
 FIRST = const(3)
 SECOND = const(6)
@@ -63,7 +63,7 @@ def _set_across(axes: ptr32, axis: int, one: int, other: int) -> int:
 
 @promoted
 def _square_up(learned: ptr32, axes: ptr32) -> None:
-    """Turns the plane's axes as little as will keep them across the axle."""
+    """Rotates the in-plane axes as little as possible to keep them perpendicular to the axle."""
     x, y = (learned[_AXLE] + 32) >> 6, (learned[_AXLE + 1] + 32) >> 6
     z = (learned[_AXLE + 2] + 32) >> 6
     if _set_unit(axes, ALONG, x, y, z) > _LONGEST_AXLE:
@@ -107,7 +107,7 @@ def guess_from_gyro(learned: ptr32, motion: ptr32, at: int) -> None:
 
 @micropython.bytecode
 def steer_by_gyro(learned: ptr32, axes: ptr32, spin: int, first: int, second: int) -> int:
-    """Leans the axle towards a misfit in the plane. Gives REMOUNTED if it settles elsewhere."""
+    """Corrects the axle by the gyro's in-plane residual. Gives REMOUNTED if it has moved."""
     size = abs(spin) + length(first, second, 0)
     if size < SLOWEST_TO_LEARN:
         return 0
@@ -131,7 +131,7 @@ def steer_by_gyro(learned: ptr32, axes: ptr32, spin: int, first: int, second: in
 
 @micropython.bytecode
 def steer_by_gravity(learned: ptr32, axes: ptr32, motion: ptr32, at: int, spin: int) -> None:
-    """Leans the axle away from each wide swing of the acceleration."""
+    """Corrects the axle towards being perpendicular to each large change in acceleration."""
     is_new = axes[_MEAN_ACCEL] | axes[_MEAN_ACCEL + 1] | axes[_MEAN_ACCEL + 2] == 0
     for axis in range(3):
         change = motion[at + ACCEL + axis] - axes[_MEAN_ACCEL + axis]
@@ -155,5 +155,5 @@ def steer_by_gravity(learned: ptr32, axes: ptr32, motion: ptr32, at: int, spin: 
     learned[_AXLE + 2] -= (share * z + 128) >> 8
     _square_up(learned, axes)
     for axis in range(3):
-        learned[_AXLE + axis] = axes[ALONG + axis] << 6  # This steering shortens it.
+        learned[_AXLE + axis] = axes[ALONG + axis] << 6  # Renormalise after the correction.
     learned[ROLLED] = min(learned[ROLLED] + abs(spin), _MOST_ROLLED)

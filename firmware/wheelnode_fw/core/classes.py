@@ -27,9 +27,10 @@ from wheelnode_fw.viper import const, micropython, ptr8, ptr32
 
 # Until a step is final, its field has six bits for each class: its logit in 16ths, plus _EVEN.
 _EVEN = const(32)
-_RESTING_LOGITS = const(0b010000_010000_010000_010000)  # One logit against each.
-# After that it is 0, or tells of a change: the new class from 1, or 0 for none, plus CHANGE_STEP
-# times one more than the number of steps by which the change lies before the end of this one.
+_RESTING_LOGITS = const(0b010000_010000_010000_010000)  # A logit of -1 for every class.
+# Once the step is final, the field is 0 for no change of class, or else `new_class + CHANGE_STEP *
+# (steps_ago + 1)`. Classes count from 1, with 0 for none, and `steps_ago` is how far the change
+# lies before the end of this step.
 CHANGE_STEP = const(8)
 _LONGEST_DOUBT_STEPS = const(1500)  # Two minutes, so that no time is counted far from its hour.
 
@@ -85,7 +86,8 @@ def _count_classes(
         if following != current:
             doubted_steps = state[_STEPS_OF_EVIDENCE + following]
         if not steps[at + WIDTH + RECORDED]:
-            # The samples end, and any episode with them: where it was first doubted, if it was.
+            # The end of the samples ends any episode, backdated to where evidence for no class
+            # began.
             following, doubted_steps = 0, state[_STEPS_OF_EVIDENCE]
         fields = fields_of(ledger, steps[at + QUARTER])
         if current:

@@ -32,31 +32,32 @@ USUAL_TRACK_MM = const(560)
 # Evidence of the side is in mm/s, summed over steps. A quarter turn on the spot gives about 3,000.
 _MOST_EVIDENCE = const(6000)
 _MOST_EVIDENCE_AT_REST = const(2000)  # A wheel is changed only while the chair stands.
-_TOLD_EVIDENCE = const(1000)
-_DOUBTFUL_LEAN = const(ONE_G * 5 // 100)  # 3 degrees may be the sensor's bias, or a side slope.
-_EVIDENCE_A_LEAN = const(16)  # So a camber of 8 degrees outweighs all else.
-_MEAN_SHIFT = const(3)
+_TOLD_EVIDENCE = const(1000)  # The evidence that the configured side is worth.
+_DOUBTFUL_LEAN = const(ONE_G * 5 // 100)  # Up to 3 degrees may be sensor bias or a side slope.
+_EVIDENCE_A_LEAN = const(16)  # Per 4096th of a g, so a camber of 8 degrees outweighs all else.
+_MEAN_SHIFT = const(3)  # 8 steps.
 
 _FORWARD_MEMORY_MM = const(200_000)
 _FORWARD_SETTLES_MM = const(30_000)  # Until then, forward is simply the way of most travel.
 _LEAST_LEAD_MM = const(1000)
-_OVERRULING_RATIO = const(6)  # It takes this many times the travel the other way to change it.
-_TOLD_RATIO = const(4)  # The side that was given holds, against up to this many times.
-_SWAP_STEPS = const(25)  # Handled for 2 s, the wheel may be back on either side.
+_OVERRULING_RATIO = const(6)  # Forward flips once backward travel is this many times greater.
+# The configured side holds until backward travel is this many times greater.
+_TOLD_RATIO = const(4)
+_SWAP_STEPS = const(25)  # After 2 s off the chair, a wheel may be refitted on either side.
 
 _STEP_DEGREE = const(ONE_DPS * 1000 // STEP_MS)  # Yaw, summed over steps.
 _SMALLEST_SPOT_TURN = const(45 * _STEP_DEGREE)
 _LARGEST_SPOT_TURN = const(1500 * _STEP_DEGREE)
 _TRACK_MEMORY_DEG = const(2000)
 _USUAL_TRACK_DEG = const(20)  # The weight of the usual track, against the turns that are seen.
-# Outside these, the turn was about one wheel.
+# A track estimate outside these limits means that the chair pivoted about one wheel.
 _NARROWEST_MM = const(350)
 _WIDEST_MM = const(900)
 
 # The chair, as it was set up.
 TRACK_MM = const(0)  # Negative if not known.
 SIDE = const(1)  # 1 right, -1 left, 0 not known.
-BY_FOOT = const(2)  # Then most travel may well be backwards.
+BY_FOOT = const(2)  # Foot-propelled, so most travel may well be backwards.
 
 # Learned, and kept through gaps.
 _INWARD = const(0)  # The evidence that the axle points at the chair.
@@ -101,7 +102,11 @@ def _learn_track(learned: ptr32, state: ptr32, wheel_mmps: int, yaw: int) -> Non
 
 @micropython.bytecode
 def _weigh_side(learned: ptr32, state: ptr32, wheel_mmps: int, turning_mmps: int) -> None:
-    """The centre of a chair keeps its speed better than a wheel does, when the turning changes."""
+    """Gathers evidence of which side of the wheel the chair is on.
+
+    When the yaw rate changes, the centre's speed changes less than a wheel's, so the side that
+    gives the steadier centre speed is the likelier one.
+    """
     wheel = wheel_mmps - state[_MEAN_WHEEL]
     turning = turning_mmps - state[_MEAN_TURNING]
     state[_MEAN_WHEEL] += wheel >> _MEAN_SHIFT
@@ -117,7 +122,11 @@ def _weigh_side(learned: ptr32, state: ptr32, wheel_mmps: int, turning_mmps: int
 
 @micropython.bytecode
 def _choose_forward(chair: ptr32, learned: ptr32, inward: int, centre_mmps: int) -> int:
-    """1 or -1. Going backwards and sitting on the other side look alike, so it goes by how far."""
+    """Gives 1 or -1: the sign of the spin that rolls the chair forward.
+
+    Reversing looks the same as being mounted on the other side, so the distance travelled each way
+    decides, together with the configured side.
+    """
     if abs(centre_mmps) >= MOVING_MMPS:
         learned[_ALONG_MM if centre_mmps > 0 else _AGAINST_MM] += abs(centre_mmps) * STEP_MS // 1000
     total_mm = learned[_ALONG_MM] + learned[_AGAINST_MM]
@@ -163,7 +172,7 @@ def follow_course(chair: ptr32, learned: ptr32, state: ptr32, steps: ptr32, coun
         own_track_mm = USUAL_TRACK_MM + learned[_EXTRA_TRACK_MM]
         track_mm = own_track_mm if chair[TRACK_MM] < 0 else chair[TRACK_MM]
         turning_mmps = (yaw * track_mm + ONE_RADPS) // (2 * ONE_RADPS)
-        if not notes & FROM_GRAVITY:  # That speed lags the turning, which would mislead.
+        if not notes & FROM_GRAVITY:  # A speed taken from gravity lags the yaw, and would mislead.
             outer_mmps = yaw * (track_mm or own_track_mm) // (2 * ONE_RADPS)
             _weigh_side(learned, state, wheel_mmps, outer_mmps)
 

@@ -25,10 +25,10 @@ FEATURES = const(16)
 INPUT_ROW = const(32)  # Room for a step's inputs, with those of the mount.
 
 _MGPS_A_PATH_Q8 = const(781)  # A step's path, in 4096ths of a g over 80 ms, as mg/s.
-_GYRO_MARK = const(48)  # Input counts that tell the model that there is a gyro.
+_GYRO_MARK = const(48)  # Added to the gravity input to tell the model that there is a gyro.
 _RESTING_ACCEL_CHANGE = const(25)  # 6 mg a step.
 _RESTING_RATE = const(48)  # 1.5 deg/s.
-_RESTING_STEPS = const(64)  # Longer than the model and the clean-up take to see a stop.
+_RESTING_STEPS = const(64)  # Longer than the model and its post-processing take to see a stop.
 _WEAKEST_GRAVITY = const(2048)  # Below half a g, the source has had its gravity removed.
 
 _QUIET_STEPS = const(0)
@@ -68,7 +68,7 @@ def along(x: int, y: int, z: int, towards_x: int, towards_y: int, towards_z: int
     return (total + z * ((towards_z << 10) // size) + 512) >> 10
 
 
-SIZE = const(64)  # The byte for nothing, in a feature that is never negative.
+SIZE = const(64)  # The byte that encodes zero in a feature that is never negative.
 SIGNED = const(128)
 
 
@@ -167,7 +167,7 @@ def keep_last(state: ptr32, inputs: ptr8, described: int) -> None:
 
 @micropython.bytecode
 def carry_on(state: ptr32, inputs: ptr8, signed_inputs: int) -> None:
-    """One row of inputs for a step that never came: as lively as the last, with no change."""
+    """Writes padding for after a run: the last row's magnitudes, with signed inputs at zero."""
     for feature in range(INPUT_ROW):
         is_signed = signed_inputs >> feature & 1
         inputs[feature] = SIGNED if is_signed else state[_LAST_INPUTS + feature]

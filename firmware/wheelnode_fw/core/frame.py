@@ -1,7 +1,8 @@
 """From the frame: yaw rate, and which way is forward.
 
-A chair speeds up and slows down along one line, so that is the main axis of its level
-acceleration. Which end is the front shows in how it sets off, and in the pull of its turns.
+A chair speeds up and slows down along one line, so that is the main axis of its horizontal
+acceleration. The direction of its starts and the centripetal acceleration in its turns ("pull")
+show which end is the front.
 """
 
 from wheelnode_fw.core.features import INPUT_ROW, SIGNED, squash
@@ -24,17 +25,17 @@ from wheelnode_fw.viper import const, micropython, promoted, ptr8, ptr32
 
 _RADIAN_A_STEP = const(22_918)  # As a yaw rate, in 32nds of a deg/s.
 _DAMPING_YAW = const(320)  # 10 deg/s, so that noise in a gentle turn is not taken for speed.
-_WEAKEST_GRAVITY = const(2048)
+_WEAKEST_GRAVITY = const(2048)  # Half a g, in 4096ths.
 _STRAIGHT = const(640)  # 20 deg/s.
 _STILL_VELOCITY = const(80)  # 0.06 m/s.
 _STARTED_VELOCITY = const(260)  # 0.2 m/s.
 _STILL_STEPS = const(12)
-_MOST_SPREAD = const(1 << 25)
-_MOST_CHANGE = const(1 << 24)
-_LEAST_CHANGE = const(1 << 14)  # Until the chair has turned, the lever is taken to be short.
-_MOST_FRONT = const(1 << 16)
-_LEVEL_CREEP = const(4)  # A step, in 2**-18: a degree in a minute and a half of use.
-_STEEPEST = const(1400)  # 20 degrees. Beyond it for half a minute, the sensor has been moved.
+_MOST_SPREAD = const(1 << 25)  # In (g/512)**2, summed over steps. Above it the sums are halved.
+_MOST_CHANGE = const(1 << 24)  # In (deg/s / 4)**2, summed over steps. Above it the sums are halved.
+_LEAST_CHANGE = const(1 << 14)  # Same unit. Keeps the lever arm near 0 until the chair has turned.
+_MOST_FRONT = const(1 << 16)  # A straight start adds 1,024. Above this the vector is halved.
+_LEVEL_CREEP = const(4)  # In 2**-18 rad a step: a degree in a minute and a half of use.
+_STEEPEST = const(1400)  # 20 degrees, in 4096ths. Beyond it for 30 s, the sensor has been moved.
 _MOVED_STEPS = const(375)
 
 # Learned, and kept through gaps.
@@ -58,7 +59,7 @@ _LEVER = const(15)
 _FORWARD_SUM = const(18)
 STATE_WORDS = const(19)
 
-# The inputs that say little on a frame, and give way to these.
+# Indexes of the common inputs that say little on a frame, and are overwritten with these.
 _FORWARD_INPUT = const(5)
 _INWARD_INPUT = const(6)
 _VELOCITY_INPUT = const(12)
@@ -73,7 +74,7 @@ def _dot(first: ptr32, at: int, second: ptr32, to: int) -> int:
 
 @promoted
 def _move_to_centre(learned: ptr32, state: ptr32, yaw: int, change: int) -> None:
-    """Takes off what the sensor feels only because it sits away from the middle of the axle."""
+    """Removes the acceleration due to the sensor's offset (lever arm) from the axle's middle."""
     eighth = max(-512, min((change + 4) >> 3, 512))
     halve = 1 if learned[_CHANGE_SUM] > _MOST_CHANGE else 0
     learned[_CHANGE_SUM] = (learned[_CHANGE_SUM] >> halve) + eighth * eighth
@@ -143,7 +144,7 @@ def _learn_front(learned: ptr32, state: ptr32, motion: ptr32, at: int, yaw: int)
 
 @promoted
 def _watch_mounting(learned: ptr32, state: ptr32) -> None:
-    """Forgets all once the sensor has been moved."""
+    """Tracks the level orientation, and clears the calibration if the sensor has been moved."""
     askew = 0
     is_new = learned[_LEVEL] | learned[_LEVEL + 1] | learned[_LEVEL + 2] == 0
     for axis in range(3):
@@ -171,7 +172,7 @@ def _describe(learned: ptr32, state: ptr32, lately: ptr32, yaw: int, inputs: ptr
     inputs[to + _FORWARD_INPUT] = squash(forward, 6, SIGNED)
     inputs[to + _INWARD_INPUT] = squash(inward * min(abs(yaw), 256) // 256, 6, SIGNED)
     inputs[to + _VELOCITY_INPUT] = squash(state[_FORWARD_SUM], 10, SIGNED)
-    # A turn's pull over its rate is the speed, here in mm/s. It fades out in gentle turns.
+    # Speed, in mm/s, is centripetal acceleration over yaw rate. It is faded out in gentle turns.
     speed_mmps = (
         (inward * MMPS_A_PULL_OVER_YAW) // (abs(yaw) + _DAMPING_YAW) * min(abs(yaw), 512) // 512
     )
@@ -200,7 +201,7 @@ def track_frame(
         gravity = length(motion[at + GRAVITY], motion[at + GRAVITY + 1], motion[at + GRAVITY + 2])
         if gravity < _WEAKEST_GRAVITY:
             steps[row + UNTOLD] |= NO_TURNS | NO_MANOEUVRES | NO_ROUGHNESS
-            gravity = 1 << 28  # Leaves no up, and so all of the acceleration level.
+            gravity = 1 << 28  # Makes `up` zero, so all acceleration counts as horizontal.
         for axis in range(3):
             state[_UP + axis] = ((motion[at + GRAVITY + axis] << 12) + (gravity >> 1)) // gravity
             pull = motion[at + ACCEL + axis] - motion[at + GRAVITY + axis]
@@ -213,7 +214,7 @@ def track_frame(
             motion[at + GYRO + 1] - ((yaw * state[_UP + 1]) >> 12),
             motion[at + GYRO + 2] - ((yaw * state[_UP + 2]) >> 12),
         )
-        # From here on, all is for the moment between this step and the last.
+        # From here on, values are for the midpoint between this step and the last.
         for axis in range(3):
             pull = state[_PULL + axis] - ((vertical * state[_UP + axis]) >> 12)
             state[_PULL + axis] = (pull + state[_LAST_PULL + axis]) >> 1

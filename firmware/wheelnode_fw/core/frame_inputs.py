@@ -19,12 +19,12 @@ _SUSTAINED = const(6)
 _SIGNALS = const(7)
 FRAME_INPUTS = const(FEATURES + 2 * _SIGNALS)
 
-_SWINGING = const(4)  # Of so many signals only the part from about 0.3 to 3 Hz counts.
-_MEAN_SHIFT = const(3)
+_SWINGING = const(4)  # The first four signals are band-passed to about 0.3 to 3 Hz.
+_MEAN_SHIFT = const(3)  # 8 steps.
 _SUSTAINED_SHIFT = const(5)  # 2.6 s, over which strokes cancel out.
 _SHORT_STEPS = const(16)  # 1.3 s, about a stroke.
 _LONG_STEPS = const(192)  # 15 s.
-_LARGEST_SIZE = const(1 << 15)
+_LARGEST_SIZE = const(1 << 15)  # In each signal's unit: 8 g, or 1,024 deg/s.
 
 STEPS_SEEN = const(_SIGNALS)  # Set to 0 to forget all that went before.
 _LAST = const(STEPS_SEEN + 1)

@@ -1,8 +1,9 @@
-"""What a wheel's physics settles about moving, whatever the model says.
+"""Overrules the model's moving-or-still decision where the wheel's motion settles it.
 
-A chair that moves gets somewhere. One that is rocked comes back, one that is parked in a vehicle
-turns without rolling, and a carried wheel is on no chair at all. Each step is judged with the 1.6 s
-to either side of it. Thresholds with no other source were set on the real training trials.
+A moving chair has a net displacement or rotation. A rocked chair returns to where it was, a chair
+parked in a vehicle yaws without rolling, and a carried wheel is off its chair. Each step is judged
+with the 1.6 s to either side of it. Thresholds with no other source were set on the real training
+trials.
 """
 
 from wheelnode_fw.core.resample import ONE_DPS
@@ -29,26 +30,27 @@ from wheelnode_fw.core.steps import (
 from wheelnode_fw.formats.totals import NO_DISTANCE
 from wheelnode_fw.viper import const, promoted, ptr32
 
-_REACH = const((MODEL_LAG + BACKDATING) * WIDTH)  # By then, the model's word on a step is final.
+_REACH = const((MODEL_LAG + BACKDATING) * WIDTH)  # By this lag, the model's decision is final.
 
-# Speeds and yaw rates, summed over steps. Beyond the first of each pair it is no rocking. The
-# second is enough if it is all one way, and is just under the least that counts as moving.
+# Distances and angles, as speeds and yaw rates summed over steps. Motion beyond _FAR or _FAR_ROUND
+# is not rocking. The smaller limits suffice if the motion is nearly all one way, and are just under
+# the least that counts as moving.
 _FAR = const(250 * 1000 // STEP_MS)  # 0.25 m.
-_SOME_WAY = const(80 * 1000 // STEP_MS)
+_SOME_WAY = const(80 * 1000 // STEP_MS)  # 0.08 m.
 _FAR_ROUND = const(30 * ONE_DPS * 1000 // STEP_MS)  # 30 degrees.
-_SOME_WAY_ROUND = const(12 * ONE_DPS * 1000 // STEP_MS)
+_SOME_WAY_ROUND = const(12 * ONE_DPS * 1000 // STEP_MS)  # 12 degrees.
 _BEYOND_VEHICLES = const(40 * ONE_DPS)  # A car's yaw rate in its tightest turn.
-_SETTLING_STEPS = const(50)  # For 4 s after it got somewhere, a chair may be shuffled into place.
+_SETTLING_STEPS = const(50)  # For 4 s after real travel, small shuffles still count as moving.
 
 _SLOWEST_CREEP_MMPS = const(12)  # The noise of a wheel that stands.
 _FASTEST_CREEP_MMPS = const(300)
 # A wheel that is spun off the ground gains speed only in the flick, for under a second.
 _KEPT_UP_STEPS = const(13)
-_KEPT_UP_SPAN = const(4 * WIDTH)
+_KEPT_UP_SPAN = const(4 * WIDTH)  # 4 steps.
 _KEPT_UP_LOSS_MMPS = const(4)
 
 _SETTLING = const(0)
-_ON_GROUND = const(1)  # This movement has kept up its speed, so its slowing is no spin in the air.
+_ON_GROUND = const(1)  # This movement has held its speed, so the wheel is not spinning in the air.
 STATE_WORDS = const(2)
 
 
@@ -74,7 +76,7 @@ def _gets_somewhere(steps: ptr32, at: int, field: int, far: int, some_way: int) 
 
 @promoted
 def _pivots(steps: ptr32, at: int) -> int:
-    """The chair turns about this very wheel. In a vehicle's turn it would be swept along too."""
+    """Whether the chair pivots about the sensor's wheel, and is not in a turning vehicle."""
     if _gets_somewhere(steps, at, YAW, _FAR_ROUND, _SOME_WAY_ROUND) == 0:
         return 0
     is_swept = 0

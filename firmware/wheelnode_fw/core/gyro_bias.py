@@ -8,7 +8,7 @@ _ACCEL_SPAN = const(200)  # 49 mg from lowest to highest: a wheel that creeps at
 _GYRO_SPAN = const(96)  # 3 deg/s.
 _LARGEST_BIAS = const(400)  # 12.5 deg/s; a steadier, faster reading is a turn.
 _LARGEST_CHANGE = const(64)  # 2 deg/s; warming moves a known bias by less.
-_OVERRULING_WINDOWS = const(8)
+_OVERRULING_WINDOWS = const(8)  # Still windows in a row (10 s) that replace a known bias.
 
 # Learned, and kept through gaps. The bias is in 64ths, raised by _LARGEST_BIAS.
 KNOWN = const(0)
@@ -37,7 +37,7 @@ def _learn(learned: ptr32, state: ptr32) -> None:
             return
         change = max(change, abs(mean - learned[_BIAS + axis]))
 
-    # A slow, smooth turn passes for stillness, but not for ten seconds on end.
+    # A slow, smooth turn can look like bias, so accept a jump only once it has lasted 10 s.
     jumped = change > _LARGEST_CHANGE << _WINDOW_SHIFT
     state[_DISAGREED] = state[_DISAGREED] + 1 if jumped else 0
     afresh = not learned[KNOWN] or state[_DISAGREED] >= _OVERRULING_WINDOWS

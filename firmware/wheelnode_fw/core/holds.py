@@ -21,14 +21,14 @@ from wheelnode_fw.core.tally import fields_of
 from wheelnode_fw.formats.totals import HELD_MS, HOLDS, RELIEF_SESSIONS
 from wheelnode_fw.viper import const, micropython, ptr32
 
-_REACH = const(10)  # The majority of the 1.7 s around a step decides, so a twitch splits no hold.
-_SHORTEST_STEPS = const(38)  # 3 s. The exercise is named from these, as the model soon rests.
+_REACH = const(10)  # In steps. A majority vote over 1.7 s keeps a twitch from splitting a hold.
+_SHORTEST_STEPS = const(38)  # 3 s. Only these steps classify the exercise, as the model soon stops.
 _LONGEST_STEPS = const(3000)  # After 4 minutes it is an arm at rest, and no hold.
-_CLEAR_LEAD = const(16 * _SHORTEST_STEPS)  # One logit a step.
+_CLEAR_LEAD = const(16 * _SHORTEST_STEPS)  # In 16ths of a logit, summed: one logit a step.
 # What ends a session.
 _FIRST_WAIT_STEPS = const(375)  # 30 s without its first hold.
 _WAIT_STEPS = const(188)  # 15 s without another.
-_SESSION_STEPS = const(7500)  # 10 minutes, and the hold under way.
+_SESSION_STEPS = const(7500)  # 10 minutes. A hold under way may finish.
 _WHEELING_MS = const(8000)
 
 _STEPS_LEFT = const(0)  # To the start of the next hold. 0 outside a session.

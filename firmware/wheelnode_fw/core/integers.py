@@ -37,7 +37,7 @@ def length(x: int, y: int, z: int) -> int:
     largest = x if x > y else y
     if z > largest:
         largest = z
-    # This is at most a quarter too much, and three of Newton's steps leave at most one too much.
+    # The first guess is at most 25% high. Three Newton steps leave the root at most 1 too high.
     root = (largest + x + y + z + 1) >> 1
     root = (rest // root + root) >> 1
     root = (rest // root + root) >> 1

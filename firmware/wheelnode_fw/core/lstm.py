@@ -16,7 +16,7 @@ MAX_SIZE = const(64)  # Of inputs, units and outputs. It keeps every product wit
 MIN_UNITS = const(4)  # The padding of a hidden vector must end inside the state.
 MULTIPLIER_BITS = const(8)
 MAX_SHIFT = const(30)
-SUM_ZERO = const(1 << 22)  # What a finished sum is raised by.
+SUM_ZERO = const(1 << 22)  # The offset added to a finished sum.
 WORD_EXCESS = const(2 * 32768)  # What a word of four weights adds, beyond its products.
 CELL_LIMIT = const(10 << 11)  # TFLite's cell clip of 10, in Q4.11.
 
@@ -130,9 +130,10 @@ def _layer(
     while done < columns:
         # A pass takes four words of each row, or one where fewer are left.
         is_wide = columns - done > 12
-        # One multiply makes two products: bits 16 to 31 of (a + (b << 16)) * (y + (x << 16)) are
-        # ax + by. Bits past 31 are masked off, so it is no matter whether the machine has them.
-        # The trim takes out the weights' bias and makes both halves of the product positive.
+        # One multiply makes two products: bits 16 to 31 of (a + (b << 16)) * (y + (x << 16)) are ax
+        # + by. Bits past 31 are masked off, so the machine's word size does not matter. The trim is
+        # a correction term that removes the weights' offset of 128 and makes both halves of the
+        # product positive.
         pair = 8 if is_wide else 2
         while pair:
             pair -= 1
@@ -203,8 +204,8 @@ def _layer(
 def _squash(model: ptr32, gates: ptr32, addends: ptr32, first: int, sigmoids: int) -> int:
     """Adds `addends` to `gates` in Q3.12, from `first` on, and puts the results there in Q0.15.
 
-    These are so many sigmoids, stored with no bias, and then a tanh for each unit. Both come from
-    one table, as tanh(x) = 2 sigmoid(2x) - 1.
+    The first `sigmoids` results are sigmoids, stored with no bias. A tanh for each unit follows.
+    Both come from one table, as tanh(x) = 2 sigmoid(2x) - 1.
     """
     end = first
     for tanh in range(0 if sigmoids else 1, 2):
@@ -223,7 +224,7 @@ def _squash(model: ptr32, gates: ptr32, addends: ptr32, first: int, sigmoids: in
             value = sign * value
             if limit < value:
                 value = limit
-            line = model[(value >> 9) + _SIGMOID]  # Its height at zero, and above that its slope.
+            line = model[(value >> 9) + _SIGMOID]  # Intercept in the low 17 bits, slope above.
             value = (line >> 17) * value
             value = ((((line & 0x1FFFF) << 9) + value + nudge) >> shift) * sign + middle
             gates[end + row] = value

@@ -40,7 +40,7 @@ SPOT_TURN = const(6)
 
 SPOT_RADIUS_MM = const(200)  # Well inside the wheels: the inner one runs backwards.
 _SPEED_CHANGE_MMPS = const(150)  # From the second before to the second after.
-_NEAR = const(4)
+_NEAR = const(4)  # In steps, as are the next three.
 _FAR = const(12)
 _SMOOTHING_BEHIND = const(2)  # A speed from gravity is already two steps late.
 _SMOOTHING_AHEAD = const(6)
@@ -105,7 +105,7 @@ def measure_travel(steps: ptr32, count: int, from_gravity: int) -> None:
             wheel_mmps = mean_over(steps, at, WHEEL_MMPS, -_SMOOTHING_BEHIND, _SMOOTHING_AHEAD)
             speed_mmps = wheel_mmps
         elif steps[newest + RECORDED] and (steps[at + NOTES] ^ steps[newest + NOTES]) & AXLE_INWARD:
-            # This very turn has shown that the chair is on the wheel's other side.
+            # The estimate of the chair's side has flipped since this step, so mirror the speed.
             speed_mmps = 2 * wheel_mmps - speed_mmps
         steps[at + TRAVEL_MM] = (speed_mmps * STEP_MS + 500) // 1000
         steps[at + ROLLED_MM] = (wheel_mmps * STEP_MS + 500) // 1000

@@ -1,4 +1,4 @@
-"""What every mount's stages have in common, and what each cannot tell."""
+"""The base class for each mount's stages, and the measures that a mount cannot give."""
 
 from array import array
 
@@ -14,10 +14,10 @@ from wheelnode_fw.viper import ptr32
 class Measures:
     """`track` runs on new steps, then `find` and `count` on those that are finished."""
 
-    inputs = features.FEATURES  # How many it has for a model. `track` writes those of its own.
-    signed_inputs = features.SIGNED_INPUTS  # A bit, below 30, for each that tells of a change.
-    vote = 0  # In 16ths of a logit: what measured motion adds to the model's word on moving.
-    earlier_quarters = 0  # How many a stage may count in at once, beyond those of its steps.
+    inputs = features.FEATURES  # The number of model inputs. `track` writes the mount's own.
+    signed_inputs = features.SIGNED_INPUTS  # Bit mask of the signed inputs, within 30 bits.
+    vote = 0  # The weight of measured motion in the moving decision, in 16ths of a logit.
+    earlier_quarters = 0  # How many past quarter-hours a stage may add to at once.
 
     def __init__(self, model: Model, settings: CoreSettings, sensing: Sensing) -> None:
         self._sensing = sensing

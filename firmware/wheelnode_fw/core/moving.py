@@ -23,7 +23,7 @@ from wheelnode_fw.core.steps import (
 )
 from wheelnode_fw.viper import const, promoted, ptr8, ptr32
 
-_CERTAINLY_NOT = const(-128)
+_CERTAINLY_NOT = const(-128)  # A logit of -8, in 16ths.
 _STEPS_TO_SEE_A_PUSH = const(4)
 # Logits in 16ths, summed over steps. Set on the training and validation splits.
 _MOST_A_STEP = const(32)
@@ -45,7 +45,7 @@ def note_outputs(
 ) -> None:
     """Enters each row of outputs in `fields` of the step that it judges.
 
-    `gain` is from a count to 4096ths.
+    `gain` converts an output count to 4096ths of a logit.
     """
     source = 0
     for step in range(HISTORY, HISTORY + count):
@@ -59,7 +59,7 @@ def note_outputs(
             steps[judged + fields[output]] = logit
         source += width
         if not steps[judged + _STEPS_TO_SEE_A_PUSH * WIDTH + RECORDED]:
-            steps[judged + PUSH_LOGIT] = _CERTAINLY_NOT  # The samples ended; none is made up.
+            steps[judged + PUSH_LOGIT] = _CERTAINLY_NOT  # Count no push from the padding.
 
 
 @promoted
@@ -84,7 +84,7 @@ def note_rolling(steps: ptr32, count: int) -> None:
 
 @promoted
 def decide_moving(state: ptr32, steps: ptr32, count: int, vote: int) -> None:
-    """Changes its mind once enough evidence has built up, and dates that to where it began.
+    """Switches between moving and still on enough evidence, backdated to where that began.
 
     Where the model is in doubt, the measured speed and yaw rate tip it, by `vote` either way.
     A run of samples may open in mid-movement, and a pause with which it ends is a stop.

@@ -26,7 +26,7 @@ from wheelnode_fw.formats.model import Model
 from wheelnode_fw.viper import const, ptr32
 
 _USUAL_DIAMETER_MM = const(600)  # Only to keep the arithmetic going; no distance is shown from it.
-# In percent. A frame's model that has not shown this gives no distance.
+# In percent. A frame model gives no distance unless its measured error is within this.
 LARGEST_ESTIMATE_ERROR = const(15)
 _FRAMES_A_SECOND = const(50)
 _ENOUGH_STARTS = const(8)  # To tell the front of a frame from its back.
@@ -40,10 +40,11 @@ class _OnChair(Measures):
         self.states += (self._turn,)
         self._is_powered = int(settings.propulsion == "powered")
         self.unknown |= totals.NO_STYLE
-        # Set on the validation split. The frame measures only turning, so its word counts less.
+        # Set on the validation split. A frame measures only yaw, so its vote has less weight.
         self.vote = 48 if model.mount == "wheel" else 14
         if not self._has_gyro:
-            # A frame then measures nothing, and is left with a doubt, as a body sways after a stop.
+            # A frame then measures no motion, so its vote is a constant bias towards still. That
+            # offsets the body's sway after a stop.
             self.vote = 24 if model.mount == "wheel" else 8
             self.unknown |= totals.NO_TURNS | totals.NO_MANOEUVRES
             self.unknown |= totals.NO_PUSHES | totals.NO_PROPULSION
@@ -83,7 +84,7 @@ class OnWheel(_OnChair):
         if not settings.wheel_diameter_mm:
             self.unknown |= totals.NO_DISTANCE | totals.NO_MANOEUVRES | totals.NO_SLOPE
         if not self._has_gyro:
-            self.unknown |= totals.NO_ROUGHNESS  # Without it, gravity cannot be taken off.
+            self.unknown |= totals.NO_ROUGHNESS  # Removing gravity needs a gyro.
 
     def note_rate(self, rate_hz: int) -> None:
         fastest = min(rate_hz, _FRAMES_A_SECOND) * _MOST_DEGREES_A_SAMPLE * ONE_DPS
@@ -138,7 +139,7 @@ class OnFrame(_OnChair):
         self.unknown |= totals.NO_PUSHES | totals.NO_SLOPE | totals.ESTIMATED_DISTANCE
         if not self._has_gyro or not 0 < model.distance_error_percent <= LARGEST_ESTIMATE_ERROR:
             self.unknown |= totals.NO_DISTANCE
-        # Without real attendants to learn from, it takes a walker on grass for the user's strokes.
+        # A model trained without real attendants mistakes one on grass for the user's strokes.
         if "attendant" in model.experimental:
             self.unknown |= totals.NO_PROPULSION
 

@@ -16,7 +16,7 @@ _LONGEST_GAP_MS = const(10_000)
 class OnWrist(Measures):
     inputs = wrist_inputs.WRIST_INPUTS
     signed_inputs = wrist_inputs.SIGNED_WRIST_INPUTS
-    vote = 6  # Only the arm's turning speaks for moving, so this is mostly a standing doubt.
+    vote = 6  # Only the arm's yaw votes for moving, so this is mostly a bias towards still.
     earlier_quarters = wear.EARLIER_QUARTERS
 
     def __init__(self, model: Model, settings: CoreSettings, sensing: Sensing) -> None:

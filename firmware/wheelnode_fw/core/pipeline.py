@@ -26,7 +26,7 @@ __all__ = ["CORE_VERSION", "MAX_INTERVAL_US", "Core"]
 CORE_VERSION = const(3)
 
 _LEDGER_ROWS = const(8)
-_ROWS_A_BLOCK = const(4)  # Two quarters for its steps, and those in which a bout or the like began.
+_ROWS_A_BLOCK = const(4)  # Two quarters for a block's steps, plus those where a bout or such began.
 _LARGEST_BLOCK_STEPS = const(2048)
 
 
@@ -61,7 +61,7 @@ class Core:
         self._spilled = Totals()
         self._apply_settings()
 
-        # What it has found out about the sensor and the chair, which outlasts a gap.
+        # Calibration of the sensor and the chair, which is kept across gaps.
         self.learned = (sensing.learned_bias,) + measures.learned
         self._kept = (self._running, self._tally) + self.learned + measures.kept
         self._states: tuple[array[int], ...] = (self._moving,) + measures.states
@@ -84,7 +84,7 @@ class Core:
         self._tally[tally.MIN_BOUT_MS] = self.settings.min_bout_ms
 
     def withhold(self, measures: int) -> None:
-        """Marks more measures, as bits of `formats.totals`, as ones that cannot be told."""
+        """Marks more measures as unknown. `measures` holds NO_* bits of `formats.totals`."""
         self.measures.unknown |= measures
         self._apply_settings()
 
@@ -123,7 +123,7 @@ class Core:
             sensing.advance()
 
     def judge_block(self) -> None:
-        """Nothing that the core learns about its sensor depends on this."""
+        """Runs the models and decisions on a block. Calibration does not depend on this."""
         self._run_networks(self.sensing.described)
         self._decide(self.sensing.count)
 
@@ -139,7 +139,7 @@ class Core:
         self._running[0] = 0
         steps = self.sensing.steps
         if not steps[(HISTORY - 1) * WIDTH + RECORDED]:
-            return  # As at each heartbeat, the run had no step.
+            return  # The run had no steps, as happens at each heartbeat.
         self.sensing.carry_on(self.measures.signed_inputs)
         for step in range(FINAL_LAG):
             if step < MODEL_LAG:
@@ -159,7 +159,7 @@ class Core:
             duration_ms -= part_ms
 
     def signal(self, bits: int) -> None:
-        """For a wrist, as `arm` names them: whether it now charges, and that a session starts."""
+        """Passes a wrist's charging and session-start flags, as the bits that `arm` defines."""
         self.measures.signal(bits)
 
     def close(self) -> None:
@@ -220,7 +220,7 @@ class Core:
         return parts + self._carried if running else parts
 
     def save(self) -> bytearray:
-        """All state but the totals, which are to be taken first. It is short between runs."""
+        """Serialises all state but the totals; take those first. It is smaller between runs."""
         saved = bytearray()
         for table, count in self._saved_parts(self._running[0]):
             saved.extend(memoryview(table)[:count])

@@ -17,12 +17,12 @@ from wheelnode_fw.core.steps import (
 )
 from wheelnode_fw.viper import const, micropython, ptr32
 
-_PEAK_REACH = const(2)  # Pushes are at least three steps apart: 250 a minute.
-_FAINT_REACH = const(7)
+_PEAK_REACH = const(2)  # In steps. Pushes are at least three steps apart: 250 a minute.
+_FAINT_REACH = const(7)  # In steps, as are the next two.
 _LONGEST_STROKE = const(8)
 _LONGEST_CONTACT = const(16)  # As far as the table reaches to either side.
-_SURELY_DRIVEN = const(24)  # Odds of over 4 to 1, for two seconds.
-_FAINT = const(-6)  # A lower peak is a stroke only if it stands alone, and else part of the next.
+_SURELY_DRIVEN = const(24)  # Mean logit over 2 s, in 16ths: odds of over 4 to 1.
+_FAINT = const(-6)  # In 16ths of a logit. A lower peak is a stroke only with no higher one nearby.
 _DIP = const(12)  # In 16ths of a logit. Without such a dip between them, two peaks are one stroke.
 
 

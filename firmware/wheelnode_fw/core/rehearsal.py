@@ -9,7 +9,7 @@ from wheelnode_fw.formats.totals import Totals
 
 RATE_HZ = 52
 SAMPLES_A_PIECE = 19  # As many as a request holds.
-# An ISM330DHCX's scales, and a chair of which all is known, so that no stage is left out.
+# An ISM330DHCX's scales and a fully specified chair, so that every stage runs.
 SETTINGS = CoreSettings(244, 70_000, "right", 610, 560)
 
 _START_US = 1_800_000_000_000_000

@@ -9,7 +9,7 @@ from wheelnode_fw.viper import const, micropython, ptr16, ptr32
 ONE_G = const(4096)
 ONE_DPS = const(32)
 ONE_RADPS = const(1833)
-# A turn's sideways pull over its yaw rate is the speed: 9,807 mm/s2 x ONE_RADPS / ONE_G.
+# Speed is centripetal acceleration over yaw rate, times this: 9,807 mm/s2 x ONE_RADPS / ONE_G.
 MMPS_A_PULL_OVER_YAW = const(4390)
 FRAME_US = const(20_000)
 MAX_INTERVAL_US = const(500_000)  # Anything longer is a gap.

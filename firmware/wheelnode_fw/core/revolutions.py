@@ -1,8 +1,8 @@
 """A wheel's angle, by following gravity round the axle from frame to frame.
 
-Away from the hub the sensor also feels a centripetal pull, which can be many times gravity. The
-pull stands still in the wheel's plane while gravity goes round, so it is tracked as the centre of
-the circle that the acceleration draws. Nothing need be known of where the sensor sits.
+Away from the hub the sensor also feels a centripetal acceleration, the "pull", which can be many
+times gravity. In the sensor's axes the pull stands still while gravity goes round, so it is tracked
+as the centre of the circle that the acceleration draws. The sensor's position need not be known.
 
 Accelerations are in the wheel's plane. An angle is a spin, in the gyro's unit, summed over frames.
 The gains were fitted to the real training trials and to rigid wheels of 0.25 to 0.7 m.
@@ -15,38 +15,39 @@ from wheelnode_fw.viper import const, promoted, ptr32
 REVOLUTION = const(360 * 50 * ONE_DPS)
 _PHASE_AN_ANGLE_Q14 = const(233)  # 8192 over REVOLUTION.
 _PARABOLA_TO_SINE_Q12 = const(922)  # 0.225, which makes the largest error least.
-_LEAST_KEPT_SPIN_Q6 = const(49)  # Of its mean, a fast wheel keeps 77% while gravity is drowned.
+_LEAST_KEPT_SPIN_Q6 = const(49)  # While the pull swamps gravity, spin stays above 77% of its mean.
 _QUARTER_TURN = const(REVOLUTION // 4)
 _FASTEST = const(3200 * ONE_DPS)  # A wheel of 0.25 m at 7 m/s.
 
 # The pull is told from gravity only as the wheel turns, so it is tracked faster at speed.
 _SLOWEST_WITH_PULL = const(65 * ONE_DPS)
-# The spin for each 1024th of the error that goes to the pull in a frame, and the most of those.
-# The pull changes its size and not its direction, so the gain along it is the higher.
+# Gains of the pull's estimate, in 1024ths of the error a frame. A gain rises by one for each
+# _SPIN_A_GAIN of spin, up to _MOST_GAIN. The pull changes in size and not in direction, so the gain
+# along it is higher.
 _SPIN_A_GAIN = const(373)
 _MOST_GAIN = const(307)
 _SPIN_A_GAIN_ALONG = const(70)
 _MOST_GAIN_ALONG = const(920)
 _PULL_WITH_DIRECTION = const(ONE_G * 28 // 100)
-_SPIN_A_ROOT_OF_PULL = const(131)  # At 0.47 m from the hub, which bounds the pull of any sensor.
+_SPIN_A_ROOT_OF_PULL = const(131)  # (spin / this)**2 is the pull at 0.47 m, the largest radius.
 _LARGEST_PULL = const(24 * ONE_G)
 
 # With no gyro: what an error of one count across gravity adds to the angle, and to the spin.
 _ANGLE_GAIN = const(30)
 _SPIN_GAIN = const(5)
 _FRICTION_SHIFT = const(9)  # With no gravity in its plane, the wheel runs down in 10 s.
-# A stroke can swing a pull above this by more than gravity. Such a wheel is too fast to turn back.
+# Above this pull, a stroke can change it by more than 1 g. A wheel that fast cannot reverse.
 _OVERWHELMING_PULL = const(ONE_G * 105 // 100)
 _SLOWEST_WITH_MOMENTUM = const(4 * ONE_RADPS)
 _MEAN_FRAMES = const(7)
 
 # With a gyro, gravity corrects the angle within 1.2 s at rest, and within 4 radians at speed.
-_SPIN_OF_REST = const(6000)
+_SPIN_OF_REST = const(6000)  # In 32nds of a deg/s.
 
 COSINE = const(0)  # With the sine, which way is up, in 4096ths.
 SINE = const(1)
-PULL = const(2)  # Its size.
-STRENGTH = const(3)  # Of the gravity that was found where it was expected.
+PULL = const(2)  # The size of the centripetal acceleration, in 4096ths of a g.
+STRENGTH = const(3)  # The measured gravity along the expected up, in 4096ths of a g.
 MEAN_SPIN = const(4)
 _ANGLE = const(5)
 _SPIN = const(6)
@@ -67,7 +68,7 @@ def _sine(angle: int) -> int:
 
 @promoted
 def _error_at(state: ptr32, angle: int, x: int, y: int, pace: int) -> int:
-    """Moves the pull, and gives how far gravity is ahead of `angle`, in 4096ths of a radian."""
+    """Updates the pull, and gives how far gravity is ahead of `angle`, in 4096ths of a radian."""
     state[COSINE] = cosine = _sine(angle + _QUARTER_TURN)
     state[SINE] = sine = _sine(angle)
     pull_x, pull_y = state[_PULL_X], state[_PULL_Y]
@@ -127,8 +128,8 @@ def follow_gravity(state: ptr32, x: int, y: int, least_pace: int) -> int:
 def follow_gyro(state: ptr32, x: int, y: int, spin: int, surge: int, haste: int) -> int:
     """Gives the angle turned in a frame: `spin`, with what gravity adds to it.
 
-    `surge` is the forward acceleration, which tips the gravity that is felt. Each unit of `haste`
-    doubles gravity's say.
+    `surge` is the forward acceleration, which tilts the apparent gravity. Each unit of `haste`
+    doubles the gain of the correction from gravity.
     """
     pace = spin if spin > 0 else 0 - spin
     error = _error_at(state, state[_ANGLE] + spin, x, y, pace) + clamp(surge, -2 * ONE_G, 2 * ONE_G)

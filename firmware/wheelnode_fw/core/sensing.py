@@ -10,7 +10,7 @@ from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.core.steps import HISTORY, RECORDED, WIDTH
 from wheelnode_fw.viper import const, ptr16, ptr32
 
-_FEWEST_STEPS = const(7)  # What one sample can add.
+_FEWEST_STEPS = const(7)  # The most steps that one sample can add, so a block must hold them.
 # A wheel or an arm turns far and fast, which carries the gyro's scale error into its tilt.
 _TILT_MEMORY_SHIFT = {"wheel": 6, "frame": 8, "wrist": 6}
 
@@ -44,7 +44,7 @@ class Sensing:
         self.inputs = bytearray(most_steps * features.INPUT_ROW)
         self.count = 0
         self.described = 0
-        # What passes from one block to the next: the first so many words of each.
+        # State carried between blocks, as pairs of an array and how many leading words to keep.
         self.carried = (
             (self._resample, resample.STATE_WORDS),
             (self._bias, gyro_bias.STATE_WORDS),

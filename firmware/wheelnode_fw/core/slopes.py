@@ -22,21 +22,22 @@ from wheelnode_fw.core.tally import fields_of
 from wheelnode_fw.formats.totals import CLIMB_MM, DESCENT_MM, NO_SLOPE, SLOPE_MM, SLOPE_MS, UNKNOWN
 from wheelnode_fw.viper import const, micropython, promoted, ptr32
 
-_MOST_PENDING_UM = const(300_000)  # Of climb that waits to prove part of a slope.
+_MOST_PENDING_UM = const(300_000)  # Climb held back until the grade is steep enough to be a slope.
 _GRADE_A_WEIGHT_Q10 = const(77)  # 2.116 mm over 28: see where it is used.
 _SEA_LEVEL_HPA = const(1013)
 # Grades are in thousandths.
 _SLOPE = const(50)  # 1:20, above which a path is a ramp.
 _STEEP = const(84)  # Above 1:12, the steepest accessible ramp.
-_EDGE_OF_SLOPE = const(15)  # The averaging spreads a ramp's ends, so these count in its climb.
-_IMPOSSIBLE = const(350)  # A door or a gust, not a path.
+# Averaging spreads a ramp's ends, so grades above 1.5% count in its climb.
+_EDGE_OF_SLOPE = const(15)
+_IMPOSSIBLE = const(350)  # 35%: a door or a gust, not a path.
 
 _METRES = const(7)
 _METRE_MM = const(1000)
-_LONG_STOP_STEPS = const(125)  # The weather can tell within a longer stop.
+_LONG_STOP_STEPS = const(125)  # 10 s. Over a longer stop, the weather can shift the pressure.
 _LIFT_DPA = const(60)  # Half a metre.
 _FARTHEST_DPA = const(1 << 16)
-_SHORTEST_RAMP_MM = const(3000)  # That seven metres of averaging can show.
+_SHORTEST_RAMP_MM = const(3000)  # The shortest that the seven-metre fit can detect.
 
 # Kept through gaps.
 _HAD_PRESSURE = const(0)
@@ -45,7 +46,7 @@ KEPT_WORDS = const(2)
 
 _PENDING_CLIMB_UM = const(0)
 _ON_SLOPE = const(1)
-_DATUM_DPA = const(2)  # Pressure is taken from here, and this moves with the weather.
+_DATUM_DPA = const(2)  # The reference pressure, which follows the weather.
 _SMOOTH = const(3)  # Pressure from the datum, in 16ths, over about a second.
 _AT_STOP = const(4)
 _STILL_STEPS = const(5)
@@ -119,7 +120,7 @@ def note_pressure(motion: ptr32, steps: ptr32, count: int) -> None:
 
 @micropython.bytecode
 def _pass_blind(kept: ptr32, steps: ptr32, at: int, ledger: ptr32) -> None:
-    """A few steps without pressure, as when a node wakes, can hide no ramp."""
+    """Marks slopes unknown with no barometer, or after enough travel without pressure."""
     kept[_BLIND_MM] = min(kept[_BLIND_MM] + abs(steps[at + TRAVEL_MM]), _SHORTEST_RAMP_MM)
     has_barometer = kept[_HAD_PRESSURE] or steps[at + FINAL_LAG * WIDTH + ELEVATION]
     if steps[at + MOVING] and (kept[_BLIND_MM] == _SHORTEST_RAMP_MM or not has_barometer):

@@ -10,8 +10,8 @@ from wheelnode_fw.viper import const, micropython, ptr32
 STEP_MS = const(80)
 
 MODEL_LAG = const(8)  # The model judges a step once it has seen the 0.64 s after it.
-BACKDATING = const(12)  # A start or stop can be dated this far back once it is certain.
-LOOK_AHEAD = const(4)
+BACKDATING = const(12)  # In steps. A start or stop can be dated this far back once it is certain.
+LOOK_AHEAD = const(4)  # In steps.
 FINAL_LAG = const(MODEL_LAG + BACKDATING + LOOK_AHEAD + 1)
 HISTORY = const(FINAL_LAG + 16)
 
@@ -26,33 +26,34 @@ LEAN = const(5)  # Until the centre's speed is known: gravity along the axle, fr
 YAW = const(6)  # In 32nds of a degree a second, left positive.
 ELEVATION = const(7)  # Wheel: air pressure in 0.1 Pa.
 ARM = const(7)  # Wrist: the bits of `arm`.
-UNTOLD = const(8)  # Measures that this step cannot tell, as the bits of `formats.totals`.
+UNTOLD = const(8)  # Measures that are unknown for this step, as the bits of `formats.totals`.
 NOTES = const(9)
 FROM_GRAVITY = const(1)  # A note: the gyro was clipped.
 REMOUNTED = const(2)  # A note: the sensor no longer sits on the wheel as it did.
 ROLLS = const(4)  # A note: by speed or yaw rate, the chair moves, or pauses for under a second.
 HANDLED = const(8)  # A note: the wheel is off its chair, carried or lying down.
 SWEPT = const(16)  # A note: the sensor has lately gained or lost speed, as in a vehicle's turn.
-SLACK = const(32)  # A note: with no gyro, a vehicle could have tipped gravity this far.
-AXLE_INWARD = const(64)  # A note: the side of the wheel on which the chair was taken to be.
-CREEPS = const(128)  # A later note: the wheel gets somewhere, too slowly or briefly to be moving.
+SLACK = const(32)  # A note: with no gyro, the rotation is small enough to be a vehicle's braking.
+AXLE_INWARD = const(64)  # A note: the axle's vector was taken to point towards the chair.
+# A later note: the wheel travels, but too slowly or briefly to count as moving.
+CREEPS = const(128)
 MOVING_MMPS = const(100)
 MOVING_YAW = const(480)  # 15 deg/s.
 
 # The model's outputs, in 16ths, at MODEL_LAG. The later ones depend on the mount.
 MOVING_LOGIT = const(10)
 PUSH_LOGIT = const(11)
-ATTENDANT_LOGIT = const(12)  # Wheel and frame. With the next, against self-propelled at 0.
+ATTENDANT_LOGIT = const(12)  # Wheel and frame. This and the next are relative to self-propelled.
 MOTOR_LOGIT = const(13)
 CONTACT_LOGIT = const(14)  # Wheel.
 SPEED_OUTPUT = const(14)  # Frame, in units of SPEED_OUTPUT_MMPS.
-ACCELERATING_LOGIT = const(15)  # Frame. With the next, against a constant speed at 0.
+ACCELERATING_LOGIT = const(15)  # Frame. This and the next are relative to constant speed.
 SLOWING_LOGIT = const(16)
 SPOT_LOGIT = const(17)
-SEMICIRCULAR_LOGIT = const(12)  # Wrist. With the next two, against an arc at 0.
+SEMICIRCULAR_LOGIT = const(12)  # Wrist. This and the next two are relative to an arc stroke.
 SINGLE_LOOP_LOGIT = const(15)
 DOUBLE_LOOP_LOGIT = const(16)
-SIDE_LOGIT = const(13)  # Wrist, in a hold. With the next, against a forward lean at 0.
+SIDE_LOGIT = const(13)  # Wrist, in a hold. This and the next are relative to a forward lean.
 LIFT_LOGIT = const(14)
 SPEED_OUTPUT_MMPS = const(20)
 OUTPUT_FIELDS = {
@@ -74,7 +75,7 @@ OUTPUT_FIELDS = {
 MOVING = const(18)
 
 # At FINAL_LAG.
-PUSH_MS = const(19)  # Where a push peaks in this step, when after its start, plus one.
+PUSH_MS = const(19)  # 1 + the time from the step's start to a push's peak, or 0 for no push.
 HAND_ON_MS = const(20)  # With a push: how long before it the hand took the rim, plus one.
 HAND_OFF_MS = const(21)  # And how long after it the hand let go, plus one.
 MANOEUVRE = const(22)
@@ -92,7 +93,7 @@ HOLD_EXERCISE = const(30)
 STRETCH_MS = const(31)  # These three on the last step of a stretch.
 STRETCH_KIND = const(32)
 STRETCH_PUSHES = const(33)  # 0 where its peaks were no pushes, as in a driven chair.
-NEAR_MOVING = const(34)  # One step sooner. The creep into and out of movement counts too.
+NEAR_MOVING = const(34)  # Moving, or creeping into or out of it. Final one step before the rest.
 ROLLED_MM = const(35)  # By the sensor's own wheel. Like TRAVEL_MM, forward is positive.
 CLASSES = const(36)  # As `classes` describes it.
 WIDTH = const(37)

@@ -39,13 +39,13 @@ from wheelnode_fw.formats.totals import (
 from wheelnode_fw.viper import const, micropython, promoted, ptr32
 
 _LONGEST_STEPS = const(125)
-_CLEAR_LEAD = const(16)  # One logit a step: odds of about 3 to 1.
+_CLEAR_LEAD = const(16)  # In 16ths. One logit a step: odds of about 3 to 1.
 _FEWEST_MOVING_STEPS = const(25)
 _FEWEST_PUSHES = const(2)
 _UNSURE_STYLE = const(4)
-# Clapping or dribbling can pass for strokes, but leaves the model in doubt, of the strokes or that
-# the chair moves. This is the least mean at the peaks of the moving logit plus one and a half times
-# the push logit, in 16ths. It was set by cross-validation.
+# Clapping or dribbling can look like strokes, but gives lower logits. A stretch's pushes count only
+# if `moving logit + 1.5 * push logit`, averaged over its peaks, reaches this. In 16ths, set by
+# cross-validation.
 _SURE_OF_WHEELING = const(85)
 _ATTENDANT = const(1)
 _MOTOR = const(2)
@@ -63,7 +63,10 @@ STATE_WORDS = const(8)
 
 @micropython.bytecode
 def favoured(first: int, second: int, lead: int) -> int:
-    """Of two summed logits: 0 for neither, 1 or 2 for one, and 3 if none has such a lead."""
+    """Picks among three classes, given the summed logits of two relative to the baseline.
+
+    Gives 0 for the baseline, 1 or 2 for those classes, and 3 if none is ahead by `lead`.
+    """
     if max(first, second) <= -lead:
         return 0
     if first - max(second, 0) >= lead:
@@ -83,7 +86,7 @@ def _propulsion(attendant: int, motor: int, moving_steps: int) -> int:
 def _count_style(state: ptr32, styles: int, ledger: ptr32, fields: int) -> int:
     """Counts the stretch's pushes under their style, and gives that as an index of STYLES."""
     kind = 0
-    best = 0  # An arc stands at 0.
+    best = 0  # The logits are relative to the arc style.
     second = -1 << 28
     for other in range(1, styles):
         total = state[_FIRST_SUM + other - 1]
@@ -127,7 +130,7 @@ def judge_stretches(
 
         fields = fields_of(ledger, steps[at + QUARTER])
         if styles:
-            if styles > 2 and state[_SURENESS] < 0:  # A model of two styles is seldom so sure.
+            if styles > 2 and state[_SURENESS] < 0:  # Two-style models seldom score so high.
                 state[_PUSHES] = 0
             kind = _count_style(state, styles, ledger, fields)
         else:

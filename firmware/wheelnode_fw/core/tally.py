@@ -28,7 +28,8 @@ from wheelnode_fw.viper import const, micropython, promoted, ptr32
 # Each is its quarter's number, then the fields of `formats.totals`.
 LEDGER_ROW = FIELDS + 1
 _LONGEST_MS = const(1 << 29)
-_PARKED_MS = const(60_000)  # Beyond a pause, which is all the stillness that a gap stands for.
+# Added to PAUSE_MS, as a gap alone counts as up to a pause of stillness.
+_PARKED_MS = const(60_000)
 
 CLOCK_QUARTER = const(0)
 CLOCK_MS = const(1)  # The start of the next step to be counted, within that quarter.
@@ -118,7 +119,7 @@ def count_steps(state: ptr32, steps: ptr32, count: int, ledger: ptr32) -> None:
 
 @micropython.bytecode
 def count_rest(state: ptr32, duration_ms: int, ledger: ptr32) -> int:
-    """Counts still time up to the end of a quarter, and gives what is left of it."""
+    """Counts still time up to the end of the quarter, and gives the duration left to count."""
     if state[CLOCK_MS] >= QUARTER_MS:
         state[CLOCK_MS] -= QUARTER_MS
         state[CLOCK_QUARTER] += 1

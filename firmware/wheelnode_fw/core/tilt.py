@@ -1,8 +1,8 @@
 """Which way is up, and how the sensor has lately been moving, in the sensor's own axes.
 
-The accelerometer is smoothed twice in axes that the gyro holds still. There the accelerations
-of a chair or an arm average out and gravity remains. What the smoothing leaves behind is summed,
-with a leak, into a velocity.
+The acceleration is low-pass filtered twice in a world-fixed frame that the gyro maintains. There
+the accelerations of a chair or an arm average out and gravity remains. The acceleration less
+gravity goes through a leaky integrator to give a velocity.
 """
 
 from wheelnode_fw.core.resample import FRAME_GYRO, FRAME_WIDTH, OFFSET
@@ -21,12 +21,12 @@ _OFFSET = const(1 << 21)
 _LIMIT_BITS = const(17)
 _LIMIT = const(1 << _LIMIT_BITS)  # 2 g. It keeps the cross products within 32 bits.
 _STILL = const(80)  # 20 mg.
-_HALF_FRAME_RADIANS = const(5856)  # From two frames' gyro to radians in Q15, itself in Q15.
+_HALF_FRAME_RADIANS = const(5856)  # A Q15 factor, from two frames' summed gyro to Q15 radians.
 
 
 @promoted
 def _turn(state: ptr32, frames: ptr32, gyro_at: int) -> None:
-    """Turns the vectors against the sensor's turn, by the series of the rotation's exponential."""
+    """Rotates the vectors opposite to the sensor, by a Taylor series of the rotation."""
     turn_x = turn_y = turn_z = 0
     for axis in range(3):
         # From the middle of the last frame to the middle of this one.
@@ -74,7 +74,7 @@ def _smooth(state: ptr32, frames: ptr32, at: int, memory_shift: int) -> None:
     if not settled:
         while (seen + 1) >> shift == 0:
             shift -= 1
-        # A frame in which nothing moves is worth many.
+        # A still frame counts as several, so the filter settles sooner at rest.
         worth = 1 << (memory_shift - 5)
         for axis in range(3):
             off = frames[at + axis] - OFFSET - ((state[_SMOOTHED_ONCE + axis] - _OFFSET) >> 4)

@@ -12,18 +12,19 @@ from wheelnode_fw.viper import const, micropython, ptr32
 
 EARLIER_QUARTERS = const(4)
 _HOUR_MS = const(3_600_000)
-_PUT_DOWN_MS = const(240_000)  # Far longer than a real arm showed, and less than a node stays up.
+# Far longer than a real arm kept still; less than a node stays awake.
+_PUT_DOWN_MS = const(240_000)
 
-_STILL_MS = const(0)  # It stops at an hour.
-_WAS_ALIVE = const(1)  # The stillness began with a sign of life, and not with a gap.
+_STILL_MS = const(0)  # Capped at an hour.
+_WAS_ALIVE = const(1)  # The stillness followed movement of the arm, and not a gap.
 _QUARTER = const(2)
-_UNDECIDED_MS = const(3)  # In that quarter, and in each one before it.
+_UNDECIDED_MS = const(3)  # Still time not yet judged, for that quarter and each one before it.
 STATE_WORDS = const(_UNDECIDED_MS + 1 + EARLIER_QUARTERS)
 
 
 @micropython.bytecode
 def is_put_down(state: ptr32) -> bool:
-    """Whether the watch has shown no life for minutes, though it is too soon to be sure."""
+    """Whether the watch has lain still for minutes, and so is probably not worn."""
     return state[_STILL_MS] >= _PUT_DOWN_MS
 
 
@@ -65,7 +66,7 @@ def count_wear(state: ptr32, steps: ptr32, count: int, ledger: ptr32) -> None:
 
 @micropython.bytecode
 def count_rest(state: ptr32, duration_ms: int, quarter: int, signals: int, ledger: ptr32) -> None:
-    """A sleeping node misses the small signs of life, so its rest is as its last samples were."""
+    """Counts sleep as worn or not by the last samples, as small movements wake no node."""
     if signals & CHARGING or is_put_down(state) or not state[_WAS_ALIVE]:
         _pass_lifeless(state, duration_ms, quarter, signals & CHARGING, ledger)
     else:

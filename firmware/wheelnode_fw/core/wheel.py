@@ -45,13 +45,13 @@ from wheelnode_fw.formats.totals import (
 from wheelnode_fw.viper import const, micropython, promoted, ptr32
 
 _LOWEST_CLIP = const(119 * ONE_DPS)  # Just under the smallest range that gyros offer.
-_FLAT_FRAMES = const(2)  # A flat top is a rate that repeats this often, to the last digit.
+_FLAT_FRAMES = const(2)  # A rate that repeats exactly for this many frames may be clipped.
 _MISSED_BY_CLIP = const(STEP_REVOLUTION // 12)  # 30 degrees, lost within a second or so.
 _CLIP_HOLD_STEPS = const(32)  # Changing source at each stroke would lose a little each time.
 _HIDDEN_STROKE_STEPS = const(12)  # Clipped for a second on end, the gyro hides a whole stroke.
 
 _LARGEST_SCALE_ERROR = const(1 << 17)  # An eighth, in 2**20ths.
-_SCALE_MEMORY = const(32 * STEP_REVOLUTION)
+_SCALE_MEMORY = const(32 * STEP_REVOLUTION)  # 32 revolutions.
 _LOCKING_STEPS = const(25)  # Gravity and the gyro come to agree on the angle within 2 s.
 _FAINT_GRAVITY = const(ONE_G // 4)
 _STEEPEST_CAMBER = const(ONE_G // 2)  # 30 degrees. Sports chairs have up to 24.
@@ -60,23 +60,23 @@ _SPIN_MM_A_SURGE = const(176)  # A frame's gain in spin, times the diameter, for
 _SPIN_MM_A_MMPS = const(3667)  # 32 x 360 / pi.
 
 # The size of the acceleration strays from 1 g only at speed: by 0.1 g from about 3 rad/s.
-_SPIN_A_STRAY = const(14)
+_SPIN_A_STRAY = const(14)  # In 32nds of a deg/s, for each 4096th of a g.
 _MOST_SUGGESTED_SPIN = const(16 * ONE_RADPS)
-_SLACK = const(STEP_REVOLUTION * 35 // 360)  # Each way. Braking at 0.7 g tips gravity this far.
-_LOST_STEPS = const(12)  # Of a pull that the spin does not explain.
+_SLACK = const(STEP_REVOLUTION * 35 // 360)  # 35 degrees each way: the tilt of braking at 0.7 g.
+_LOST_STEPS = const(12)  # Steps with more centripetal acceleration than the spin explains.
 _TOO_FAST_STEPS = const(3)
 
 _HANDLED_ROLL = const(10 * ONE_DPS)  # On a chair, a wheel hardly rolls about its way of travel.
-_STEADY_SPIN = const(40 * ONE_DPS)  # For 2.5 s about one axis, which a carried wheel does not keep.
+_STEADY_SPIN = const(40 * ONE_DPS)  # Mean over 2.5 s. A carried wheel does not keep this up.
 _HANDLED_STEPS = const(12)
 _LYING_LEAN = const(ONE_G * 8 // 10)  # 53 degrees.
-_SLIPPED_ROLL = const(5 * ONE_DPS)  # Beyond an eighth of the spin, which is a slip of 11 degrees.
+_SLIPPED_ROLL = const(5 * ONE_DPS)  # Added to an eighth of the spin, which is a slip of 11 degrees.
 _SWEPT_VELOCITY = const(520)  # 0.4 m/s, gained within a second or two.
 
 # The sensor.
 DIAMETER_MM = const(0)
 HAS_GYRO = const(1)
-FASTEST_SPIN = const(2)  # That its rate of samples lets gravity follow.
+FASTEST_SPIN = const(2)  # The fastest that can be tracked from gravity at this sample rate.
 
 # Learned, and kept through gaps.
 _CAMBER = const(0)  # Gravity along the axle, in 64ths of a count.
@@ -87,7 +87,7 @@ LEARNED_WORDS = const(4)
 
 # Summed over a step's frames.
 _GYRO_SPIN = const(0)
-_ADDED_SPIN = const(1)  # By gravity.
+_ADDED_SPIN = const(1)  # The correction from gravity.
 _YAW = const(2)
 _ROLL = const(3)
 _MISFIT = const(4)  # The roll, along each of the plane's axes.
@@ -116,7 +116,7 @@ STATE_WORDS = const(26)
 
 @promoted
 def _is_at_limit(learned: ptr32, state: ptr32, frames: ptr32, at: int) -> int:
-    """A flat top may be the gyro's range. `_watch_clipping` learns whether it is."""
+    """Whether the gyro may be clipped in this frame. `_watch_clipping` confirms the level."""
     highest = flat = 0
     for word in range(at + FRAME_GYRO, at + FRAME_GYRO + 3):
         size = frames[word] - OFFSET if frames[word] > OFFSET else OFFSET - frames[word]
@@ -137,7 +137,7 @@ def _is_at_limit(learned: ptr32, state: ptr32, frames: ptr32, at: int) -> int:
 def _follow_step(
     sensor: ptr32, learned: ptr32, state: ptr32, axes: ptr32, angle: ptr32, frames: ptr32, step: int
 ) -> None:
-    """Fills the sums."""
+    """Tracks the wheel through a step's frames, and sums its spin, yaw and roll in `state`."""
     clear(state, 0, _SUMS)
     least_pace = clamp(state[_STRAY] * _SPIN_A_STRAY, 0, _MOST_SUGGESTED_SPIN)
     scale_error, camber = learned[_SCALE_ERROR] >> 6, learned[_CAMBER] >> 6
@@ -178,7 +178,11 @@ def _follow_step(
 
 @micropython.bytecode
 def _watch_clipping(learned: ptr32, state: ptr32) -> None:
-    """A steady speed is flat too. It is clipping only where gravity goes round faster."""
+    """Learns the gyro's clipping level.
+
+    A steady speed also gives a constant reading, so that counts as clipping only if gravity shows
+    the wheel turning faster than the gyro does.
+    """
     missed = state[_ADDED_SPIN] if state[_GYRO_SPIN] > 0 else -state[_ADDED_SPIN]
     state[_MISSED] -= state[_MISSED] >> 4
     state[_CLIP_HOLD] = max(state[_CLIP_HOLD] - 1, 0)
@@ -194,7 +198,10 @@ def _watch_clipping(learned: ptr32, state: ptr32) -> None:
 
 @micropython.bytecode
 def _is_handled(learned: ptr32, state: ptr32, motion: ptr32, at: int) -> bool:
-    """Whether the wheel is off the chair. A slipped sensor misfits too, but spins steadily."""
+    """Whether the wheel is off the chair, judged by its roll about the direction of travel.
+
+    A sensor that has slipped shows such roll too, but spins steadily. Its axle is then relearned.
+    """
     size = (abs(state[_GYRO_SPIN]) + 2 * abs(state[_YAW])) // FRAMES_A_STEP
     state[_MEAN_SIZE] += (size - state[_MEAN_SIZE]) >> 3
     state[_MEAN_ROLL] += (abs(state[_ROLL]) // FRAMES_A_STEP - state[_MEAN_ROLL]) >> 3
@@ -216,7 +223,7 @@ def _is_handled(learned: ptr32, state: ptr32, motion: ptr32, at: int) -> bool:
 
 @micropython.bytecode
 def _learn_scale(learned: ptr32, state: ptr32, spin: int) -> None:
-    """The error is what gravity has had to add, over all that has been rolled."""
+    """Estimates the gyro's scale error, as gravity's corrections over the total rotation."""
     rolled = learned[_SCALE_ROLLED] = min(learned[_SCALE_ROLLED] + abs(spin), _SCALE_MEMORY)
     added = state[_ADDED_SPIN] if spin > 0 else -state[_ADDED_SPIN]
     memory = (rolled + STEP_REVOLUTION) * FRAMES_A_STEP >> 10
@@ -233,7 +240,7 @@ def _learn_camber(learned: ptr32, lean: int, yaw: int, wheel_mmps: int, is_new: 
 
 @micropython.bytecode
 def _is_lost(sensor: ptr32, state: ptr32, angle: ptr32) -> bool:
-    """Whether the wheel outruns the samples, or the pull has driven them out of their range."""
+    """Whether the spin is too fast for the sample rate, or saturates the accelerometer."""
     pace = abs(angle[MEAN_SPIN])
     if pace > sensor[FASTEST_SPIN]:
         state[_LOST] += _LOST_STEPS // _TOO_FAST_STEPS
@@ -247,7 +254,7 @@ def _is_lost(sensor: ptr32, state: ptr32, angle: ptr32) -> bool:
 def _trust_gyro(
     mounting: ptr32, learned: ptr32, state: ptr32, axes: ptr32, steps: ptr32, row: int
 ) -> None:
-    """Learns from a step in which the gyro was whole, and the wheel on its chair."""
+    """Calibrates from a step in which the gyro was not clipped and the wheel was on its chair."""
     spin = (state[_GYRO_SPIN] + 2) >> 2
     first, second = (state[_MISFIT] + 2) >> 2, (state[_MISFIT + 1] + 2) >> 2
     steps[row + NOTES] |= axle.steer_by_gyro(mounting, axes, spin, first, second)
@@ -270,9 +277,11 @@ def track_wheel(
     steps: ptr32,
     count: int,
 ) -> None:
-    """`mounting` and `axes` are what `axle` has learned, and its state. `angle` is `revolutions`'.
+    """Writes each new step's wheel speed, yaw rate, lean and notes.
 
-    The wheel's speed is left positive about the axle, for `course` to turn the right way round.
+    `mounting` and `axes` are the calibration and state of `axle`; `angle` is the state of
+    `revolutions`. The speed has the sign of the spin about the axle, until `course` makes forward
+    positive.
     """
     for step in range(count):
         at = (step + 1) * MOTION_WIDTH
@@ -296,7 +305,8 @@ def track_wheel(
         state[_WEAKNESS] += (ONE_G - angle[STRENGTH] - state[_WEAKNESS]) >> 4
         _watch_clipping(learned, state)
 
-        # Speeding up tips the gravity that is felt, which this undoes: over about sqrt(radius / g).
+        # Acceleration tilts the apparent gravity. Smoothing gravity's correction over about
+        # sqrt(radius / g) cancels that.
         by_gravity = state[_CLIP_HOLD] or state[_CLIPPED_FRAMES] or not sensor[HAS_GYRO]
         added = state[_ADDED_SPIN] if by_gravity else 0
         state[_MADE_UP] += (3 * (added - state[_MADE_UP]) + 4) >> 3
@@ -314,7 +324,7 @@ def track_wheel(
             steps[row + NOTES] |= HANDLED
             state[_LOCKED_STEPS] = 0
             if not state[_HANDLED] and not by_gravity and state[_MEAN_ROLL] > _HANDLED_ROLL:
-                mounting[ROLLED] = 0  # It spins steadily, so it is the axle that is wrong.
+                mounting[ROLLED] = 0  # The spin is steady, so the axle's estimate is wrong.
                 clear(angle, 0, revolutions.STATE_WORDS)
                 state[_MEAN_LEAN] = 0
             continue

@@ -18,11 +18,11 @@ from wheelnode_fw.core.steps import (
 )
 from wheelnode_fw.viper import const, micropython, ptr8, ptr32
 
-# In place of two of every mount's inputs, which say little on a wheel.
+# These overwrite two of the common inputs, which say little on a wheel.
 _GAIN_INPUT = const(13)
 _PACE_INPUT = const(14)
-# For the centre, the turning, and the two together: the last step's gain, then the lead over the
-# recent mean, in which a gentle stroke shows best.
+# For the centre's speed, the turning speed and their sum: the change since the last step, then the
+# excess over the recent mean, in which a gentle stroke shows best.
 _STEP_GAIN_INPUTS = const(FEATURES)
 _LEAD_INPUTS = const(FEATURES + 3)
 _CENTRE_INPUT = const(FEATURES + 6)
@@ -46,7 +46,7 @@ def describe_wheel(state: ptr32, steps: ptr32, count: int, inputs: ptr8) -> None
         if steps[at + RESTING]:
             continue
         speed_mmps, yaw = abs(steps[at + SPEED_MMPS]), abs(steps[at + YAW])
-        # Fine near the line between still and moving, where the other inputs are coarse.
+        # This input has fine resolution near the moving threshold, where the others are coarse.
         pace = max(speed_mmps * 64 // MOVING_MMPS, yaw * 64 // MOVING_YAW)
         inputs[to + _PACE_INPUT] = SIGNED - 64 + min(pace, 128)
         before = at - 3 * WIDTH

@@ -23,12 +23,12 @@ from wheelnode_fw.viper import const, promoted, ptr8, ptr32
 # The inputs, counted from the first after those of every mount. "Up" is the direction of the mean
 # acceleration over about two strokes, and the swing is what the acceleration adds to that mean.
 _STRENGTH = const(0)  # Two: the acceleration's length less 1 g, in each half of the step.
-_PARTS = const(2)  # Four: the swing's upward part and the size of the rest; likewise of its speed.
-_TURNING = const(6)  # Two: the swing across, along its speed and along the last step's.
+_PARTS = const(2)  # Four: the vertical part and horizontal size of the swing, then of its speed.
+_TURNING = const(6)  # Two: the horizontal swing, projected on its speed and on the previous swing.
 _MEAN_STRENGTH = const(8)  # Above 1 g in an arm that swings, and below in one that turns over.
 _POSTURE_CHANGE = const(9)
 _LIVELINESS = const(10)
-_RHYTHM = const(11)  # How like the swing is to that of one period before.
+_RHYTHM = const(11)  # The swing's autocorrelation at a lag of one period.
 _PERIOD = const(12)
 _RATTLE = const(13)  # Above about 8 Hz: the hand's knock on the rim, and a rolling chair.
 _HEADING_RATES = const(14)  # Two: the size of the mean yaw rate, over about 0.3 and 1.3 s.
@@ -36,18 +36,19 @@ WRIST_INPUTS = const(FEATURES + 16)
 READ_INPUTS = (1, 2) + tuple(range(FEATURES, WRIST_INPUTS))  # Of every mount's, only the jerks.
 SIGNED_WRIST_INPUTS = const(SIGNED_INPUTS | 0b1101_0111 << FEATURES)
 
-_MODEST = const(96)  # The byte for nothing, in a size that spans few doublings.
-_MEAN_STEPS = const(12)  # Of each of two smoothings.
+_MODEST = const(96)  # The byte that encodes zero in a magnitude with a small range.
+_MEAN_STEPS = const(12)  # The time constant of each of two low-pass stages.
 _WEAKEST_GRAVITY = const(2048)  # Below half a g, the source has had its gravity removed.
 _LARGEST_SWING = const(16_383)  # 4 g.
-_LAGS = const(40)  # 3.2 s, the period of 19 strokes a minute.
-_LAG_SCALE = const(160)  # A lag loses one part in this for each step, so that no multiple wins.
+_LAGS = const(40)  # In steps: 3.2 s, the period of 19 strokes a minute.
+# Each step of lag costs 1/160 of the score, so no multiple of a period wins.
+_LAG_SCALE = const(160)
 _FAINTEST_RHYTHM = const(320)  # A swing of 30 mg.
 
 _SMOOTHED_ONCE = const(0)  # This and the next in 16ths.
 _MEAN = const(3)
 _SPEED = const(6)  # A leaky sum of the swing.
-_ACROSS = const(9)  # The parts across of the swing, of the speed, and of the last step's swing.
+_ACROSS = const(9)  # The horizontal parts of the swing, its speed, and the last step's swing.
 _SPEED_ACROSS = const(12)
 _LAST_ACROSS = const(15)
 _STEPS = const(18)
@@ -64,7 +65,10 @@ def _length_at(state: ptr32, at: int) -> int:
 
 @promoted
 def _follow(state: ptr32, motion: ptr32, at: int) -> int:
-    """Leaves the whole swing and speed in the words for their parts across, and packs the swing."""
+    """Updates the mean, swing and speed, and gives the swing packed into ten bits an axis.
+
+    _ACROSS and _SPEED_ACROSS hold whole vectors until `_take_off_up` removes the vertical part.
+    """
     steps = min(state[_STEPS] + 1, _MEAN_STEPS + 1)
     state[_STEPS] = steps
     packed = 0
@@ -87,7 +91,7 @@ def _follow(state: ptr32, motion: ptr32, at: int) -> int:
 
 @promoted
 def _take_off_up(state: ptr32, at: int, gravity: int) -> int:
-    """Gives a vector's upward part, and leaves the rest of it."""
+    """Removes the upward part from a vector in place, and gives that part."""
     if gravity < _WEAKEST_GRAVITY:
         return 0
     up = 0
@@ -101,7 +105,7 @@ def _take_off_up(state: ptr32, at: int, gravity: int) -> int:
 
 @promoted
 def _find_rhythm(state: ptr32, packed: int, inputs: ptr8, to: int) -> None:
-    """The period is the lag of the greatest likeness, beyond the first lag that has none."""
+    """The period is the lag of the highest autocorrelation after it first goes negative."""
     x = (packed >> 20 ^ 512) - 512
     y = (packed >> 10 & 1023 ^ 512) - 512
     z = (packed & 1023 ^ 512) - 512

@@ -35,7 +35,10 @@ class Imu:
         raise NotImplementedError
 
     def arm_wake(self) -> None:
-        """A chip that has run for seven seconds saves power, and raises its pin on motion."""
+        """Arms the wake pin for motion, and lets the chip enter its low-power mode.
+
+        The chip should have been running for seven seconds first.
+        """
         raise NotImplementedError
 
     def resume(self, rate_hz: int) -> None:

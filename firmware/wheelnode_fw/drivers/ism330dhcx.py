@@ -55,8 +55,8 @@ _ARMED_SAMPLES_MS = const(160)
 _POLL_MS = const(10)
 # Set-ups are pairs of register and value. This one gives a latched event on INT1 when an axis,
 # high-passed at 1/400 of the rate, passes 1/256 of the range. That is 31 mg, which a wheel reaches
-# in 10 mm, at 10 mm/s or more. A doze costs the next bout its first 0.3 s, so it waits for 12 times
-# 512 samples with no event: two in five bouts come sooner.
+# in 10 mm, at 10 mm/s or more. Dozing loses the first 0.3 s of the next bout, so the chip dozes
+# only after 12 x 512 samples with no event. Two in five bouts start within that time.
 _WAKE = bytes(
     (_CTRL8_XL, 0xC0, _TAP_CFG0, 0x51, _WAKE_UP_DUR, 0x1C, _WAKE_UP_THS, 1, _MD1_CFG, 0x20)
 )
@@ -86,7 +86,8 @@ def _pair_words(
 ) -> int:
     """Joins the two words of each time slot, which come in either order, even across reads.
 
-    With `settling`, the samples start afresh that many after the last one without a gyroscope.
+    If `settling` is not 0, a sample without a gyroscope word discards all samples so far, and the
+    next `settling` whole samples too.
     """
     at = 0
     while at < length:
@@ -174,7 +175,7 @@ class Driver(Imu):
             count = _pair_words(self._burst, length, self._held, samples, count, settling)
             words -= length // _WORD_BYTES
         if settling:
-            # One lone word may be half of a sample that was pushed out.
+            # A single unpaired word may be left by an overflow, so it does not prove a doze.
             was_at_rest = self._held[_DOZED] > 1 or _starts_quietly(samples, count)
             self.rest_mg = oldest_mg if was_at_rest else None
         if count:

@@ -57,8 +57,8 @@ _SETTLE_MS = const(220)
 
 _LOW_POWER_2_G_21_HZ = const(0x0D)
 _ARMED = bytes((_CTRL2, _LOW_POWER_2_G_21_HZ, _CTRL7, 1))
-# A step between samples. The data sheet gives no noise for the low-power mode, so this is the
-# step that the ST sensors wake at.
+# The change between samples that wakes the node. The data sheet gives no noise for the low-power
+# mode, so this is the threshold used for the ST sensors.
 _WAKE_MG = const(31)
 _IGNORED_SAMPLES = const(4)
 _ACCEL_2_G_250_HZ = const(0x05)

@@ -44,7 +44,7 @@ SECTORS_A_SEARCH = 256
 CLOCK_CHANGE = "<q"
 LONGEST_MAINTENANCE_S = 3600
 
-# `wheelnode flash` leaves one a mount, for CONFIGURE.
+# `wheelnode flash` stores a model for each mount here, so that CONFIGURE can change the mount.
 SPARE_MODEL = "/models/{}.wnm"
 
 _SYNC = b"\xa5\x57"

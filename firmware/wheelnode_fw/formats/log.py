@@ -20,7 +20,8 @@ IDENTITY_BYTES = 16
 CONTEXT = "<qHI"
 BODY_START = 30
 BODY_END = 508
-# So long a stretch of damage is always seen past, and a longer one if enough follows it.
+# The search for a log's end always gets past this many damaged sectors, and past more if enough
+# good ones follow.
 _DAMAGE_SECTORS = 32
 
 # Kind, length of what follows.

@@ -30,7 +30,7 @@ def is_duration(field: int) -> bool:
 
 
 class History:
-    """What the rows so far let both ends expect of the next field."""
+    """Predicts each field from earlier rows, in the same way for the encoder and the decoder."""
 
     def __init__(self, count: int) -> None:
         self.is_used = bytearray(count)
@@ -43,7 +43,7 @@ class History:
         return [at for at in range(count) if is_whole or at <= fields.MOVING_MS or self.is_used[at]]
 
     def guess(self, field: int, row: "list[int]") -> int | None:
-        """From the fields ahead of it in the row."""
+        """Predicts a field from those before it or from the last row. None if there is no rule."""
         if field == fields.UNKNOWN or fields.CLASS_NAMES <= field < fields.CLASSES_END:
             return self._last[field]
         if field == fields.RECORDED_MS:

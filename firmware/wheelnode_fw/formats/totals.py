@@ -14,7 +14,7 @@ TOTALS_VERSION = const(1)
 QUARTER_MS = const(900_000)
 
 # The fields of a row. All add up, except those marked.
-UNKNOWN = const(0)  # Joined by "or": the measures that could not be told, as the bits below.
+UNKNOWN = const(0)  # Joined by "or": the measures that are unknown, as the bits below.
 RECORDED_MS = const(1)
 MOVING_MS = const(2)
 BOUTS = const(3)  # A bout, and its whole length, belong to the quarter in which it starts.
@@ -109,7 +109,7 @@ def class_name_fields(names: "list[str]") -> "list[int]":
 
 
 def class_names(row: "list[int]") -> "list[str]":
-    """Those of the classes that were counted for all of the row's time."""
+    """The names of the classes, or none unless they were counted for all of the row's time."""
     if not row[CLASS_NAMES] or row[UNKNOWN] & MIXED_CLASSES:
         return []
     names = [""] * MOST_CLASSES
@@ -225,7 +225,7 @@ class Totals:
 
     @staticmethod
     def from_bytes(data: bytes) -> "Totals":
-        """Takes those of any release. Raises ValueError."""
+        """Reads totals stored by any release. Raises ValueError."""
         if len(data) < 2 or data[0] != TOTALS_VERSION:
             raise ValueError("the totals are damaged, or come from a later release")
         numbers = _read_numbers(data[1:])

@@ -12,12 +12,12 @@ _LOW_MV = const(3650)
 _FLAT_MV = const(3400)
 # More than a flat cell recovers by resting.
 _RECHARGED_MV = const(3650)
-# A processor that runs cannot be fed by less, so there is no cell and the supply is USB.
+# The processor cannot run on less, so a lower reading means USB power with no cell.
 _NO_CELL_MV = const(2500)
 
 
 class Battery:
-    """Its readings are None while the gauge does not tell."""
+    """The gauge's latest readings. Each is None if the gauge does not give it."""
 
     def __init__(self, gauge: "Any", was_flat: bool) -> None:  # noqa: ANN401
         self._gauge = gauge

@@ -18,8 +18,8 @@ def _address(key: bytes) -> str:
 class Bonds:
     """The stack works on a draft, which is kept only after a pairing by passkey.
 
-    NimBLE deletes a bond as soon as anyone with its address asks to pair, and spins if it is
-    refused. So it may do as it likes to the draft.
+    NimBLE deletes a bond as soon as anyone with its address asks to pair, and loops for ever if the
+    deletion is refused. The draft lets it delete without touching the saved keys.
     """
 
     def __init__(self) -> None:

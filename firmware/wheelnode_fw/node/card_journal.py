@@ -1,4 +1,4 @@
-"""FAT has no journal, so its few changes go to the flash first and are finished after a cut."""
+"""Journals FAT metadata changes in flash, so that they can be finished after a power cut."""
 
 import os
 from binascii import crc32
@@ -78,7 +78,8 @@ class JournalledCard:
             while done < len(writes) and crcs[done] == crc32(writes[done][1]):
                 done += 1
             untouched = [crcs[index] == changes[index][1] for index in range(done, len(writes))]
-            # The first of those left may be torn. But so would seem one that a computer changed.
+            # The first unfinished sector may be half written. A computer's change would also fail
+            # both CRCs, so `_is_torn` tells the two apart.
             if all(untouched[1:]) and (all(untouched) or self._is_torn(writes[done][0])):
                 for block, content in writes[done:]:
                     self._write(block, content)
@@ -103,7 +104,7 @@ class JournalledCard:
             os.remove(_PATH)
 
     def _is_torn(self, block: int) -> bool:
-        """Erased flash is all ones, which no whole sector of a FAT or a folder ends in."""
+        """Whether a sector ends in erased 0xFF bytes, as no whole FAT or folder sector does."""
         return self._read(block).endswith(b"\xff" * 16)
 
     def _read(self, block: int) -> bytes:

@@ -20,10 +20,11 @@ if TYPE_CHECKING:
     from wheelnode_fw.node.ledger import Ledger
     from wheelnode_fw.node.log_store import LogStore
 
-# These two bound the work that a start has to repeat.
+# These two limit how much of the log must be replayed at start-up.
 _EVERY_MS = const(600_000)
 EVERY_SECTORS = const(512)
-# With no log to repeat, a cut loses all since the last checkpoint. More would wear the flash.
+# Without a log to replay, a power cut loses everything since the last checkpoint. A shorter
+# interval would wear out the flash.
 _WITHOUT_CARD_MS = const(60_000)
 _UNLOGGED_QUARTERS_A_BATCH = const(24)
 
@@ -69,7 +70,7 @@ class Checkpoints:
             mark.models_in_log = 0
         # A file holds the model twice, so that one bad sector cannot make it useless.
         with_model = mark.models_in_log < (1 if is_start else 2)
-        # A wake that finds nothing to repeat costs the flash nothing.
+        # Skip the flash write at a start-up that had nothing to replay.
         commits = is_new or counter.has_news or not is_start
         if commits:
             mark.log_name, mark.log_bytes, mark.core_kind = name, length, counter.kind

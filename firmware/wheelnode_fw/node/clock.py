@@ -29,7 +29,7 @@ class Clock:
         self._uptime_ms = 0
         self._start_us = time.time_ns() // 1000 + _epoch_s() * 1_000_000
         self.is_set = self._start_us >= EARLIEST_TRUE_US
-        # What is yet to be added to the time, little by little.
+        # The correction still to be applied, by slewing the clock.
         self.owed_us = 0
         # The latest stretches between losses of the time, for the log. Each is its id, how far
         # its time has been moved since it began, and how often it was given a true date.

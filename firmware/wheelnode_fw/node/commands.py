@@ -37,7 +37,7 @@ def _span(request: bytes, longest: int) -> tuple[int, int]:
 
 
 class Commands:
-    """Other services add to `handlers`, and to `erasers` what forgets their part of a person."""
+    """Other services add to `handlers`, and to `erasers` if they hold a participant's data."""
 
     def __init__(
         self,
@@ -136,14 +136,14 @@ class Commands:
         return b""
 
     def _free_log(self, request: bytes) -> bytes:
-        """Does a part of the work, and says whether more is left."""
+        """Wipes part of a log, and replies whether more is left."""
         name = request.decode()
         if name == self._store.position()[0]:
             raise ValueError("that log is being written")
         return b"\1" if self._store.wipe(name) else b"\0"
 
     def _erase(self, request: bytes) -> bytes:
-        # No slip of another request can pass for this one.
+        # Require the node's id, so that no stray request can erase the data.
         if request != self._identity["node"].encode():
             raise ValueError("an erasure must name the node")
         for erase in self.erasers:

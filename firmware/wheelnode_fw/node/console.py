@@ -17,7 +17,7 @@ _DRAIN_MS = const(15)
 
 class Console:
     def __init__(self) -> None:
-        # Otherwise a byte 3, in a frame or typed by mistake, would stop the firmware.
+        # Otherwise a Ctrl-C (0x03), in a frame or typed by mistake, would stop the firmware.
         micropython.kbd_intr(-1)
         self._poller = select.poll()
         self._poller.register(sys.stdin, select.POLLIN)
@@ -66,7 +66,7 @@ class Console:
             try:
                 machine.UART(0, baudrate=baud)
             except OSError:
-                # Having set the rate, MicroPython calls on a driver that the console does not have.
+                # MicroPython sets the rate, then fails because the console has no UART driver.
                 pass
             self.baud = baud
 

@@ -134,7 +134,7 @@ class Controls:
             self._stop_logging()
             _leave(self._clock)
             try:
-                self._store.close()  # Or a soft reset would, with no journal.
+                self._store.close()  # Otherwise a soft reset would close the file, unjournalled.
             except OSError:
                 pass
             self._console.set_baud(link.START_BAUD)

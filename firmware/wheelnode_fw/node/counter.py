@@ -1,4 +1,4 @@
-"""The core, driven by the log's own records, so that live and repeated work cannot differ."""
+"""Drives the core with log records, so that live counting and replay cannot differ."""
 
 import json
 import struct
@@ -26,7 +26,7 @@ def _fill(words: ptr32, count: int, value: int) -> int:
 
 
 def kind_of(model_name: str, settings: "CoreSettings") -> int:
-    """Only a core of the same kind can take over another's state."""
+    """A hash of core version, model and settings. Saved state fits only a core with the same."""
     made_of = [CORE_VERSION, model_name, sorted(settings.as_dict().items())]
     return int(crc32(json.dumps(made_of).encode()))
 
@@ -39,13 +39,13 @@ class Counter:
         self.kind = kind_of(self.core.model.name, settings)
         self.is_running = False
         self.is_fresh = True  # No checkpoint holds its state yet.
-        self.has_news = False  # It was given something since the last checkpoint.
-        self.samples = 0  # Since then.
+        self.has_news = False  # The core has had input since the last checkpoint.
+        self.samples = 0  # Samples since the last checkpoint.
         self._intervals_us = array("i", bytes(4 * capacity))
         self._air_dpa = array("i", bytes(4 * capacity))
 
     def fresh(self) -> "Counter":
-        """One of the same kind that has counted and learned nothing."""
+        """A new counter with the same model and settings, and no totals or calibration."""
         return Counter(self.model, self.core.settings, self.capacity)
 
     def restore(self, state: bytearray) -> None:

@@ -24,7 +24,7 @@ def restart_after(error: Exception) -> None:
         epoch_s = 946_684_800 if time.gmtime(0)[0] == 2000 else 0
         faults = Faults()
         faults.restarted("crash", (time.time() + epoch_s) * 1_000_000, text.getvalue())
-        # A fault that every start meets must not wear out the flash.
+        # Back off, so that a crash at every start does not wear out the flash.
         wait_ms = min(50 << 2 * min(faults.failed_starts, 8), wait_ms)
     finally:
         # Meanwhile Ctrl-C gives the prompt, so that `wheelnode flash` can mend the node.

@@ -1,4 +1,4 @@
-"""What the motion sensor does, and so how the node sleeps: it records, watches or is off.
+"""The duty cycle: the node records, sleeps while it watches for motion, or is off.
 
 Time spent watching counts as still only up to a check that found the sensor working, untouched and
 at the same angle. All other time without samples stays missing.
@@ -35,13 +35,16 @@ _STATES = ("recording", "watching", "outside_hours", "battery_flat")
 
 _WHEELING_ENDS_MS = const(10_000)
 _STILL_MS = const(300_000)
-# A chair that was only nudged is watched again this soon. On a wrist every movement matters.
+# After a nudge, a chair's node goes back to sleep this soon. A wrist node waits _STILL_MS, as every
+# movement matters there.
 _NUDGE_MS = const(10_000)
 # A start from deep sleep costs as much charge as this long in light sleep.
 _DEEP_AFTER_MS = const(40_000)
-# Where the sensor cannot hold the samples of a start, deep sleep is kept for nights and the like.
+# The seconds of samples that the FIFO must hold to cover a boot. If it holds fewer, deep sleep
+# waits for _LOSSY_DEEP_AFTER_MS of stillness, as at night.
 _START_S = const(4)
-# In a row, whose FIFO does not reach back to the rest. A chair that was being jostled gives one.
+# After this many late starts in a row, deep sleep is treated as losing samples. A start is late if
+# the FIFO no longer reaches back to before the motion. Jostling a chair can cause one.
 _MOST_LATE_STARTS = const(3)
 _LOSSY_DEEP_AFTER_MS = const(1_800_000)
 # From the first movement to the first good sample: the alarm's delay and the gyroscope's settling.
@@ -96,11 +99,13 @@ class Duty:
         self._state = _RECORDING
         self._is_starting = True
         self._is_wheeling = False
-        # Without a wire that works the node looks for motion each second, and never sleeps deeply.
+        # Without a working wake line, the node polls for motion each second and never sleeps
+        # deeply.
         self._wire_works = bool(sleeper.motion.pin)
         self._can_bridge_start = imu.samples_after_motion >= _START_S * settings["rate_hz"]
         self._late_starts: int = sleeper.memory.get("late_starts", 0)
-        # How long it records on after wheeling. Until the first rest somebody may be testing it.
+        # How long to keep recording after wheeling. It is long until the first rest, as somebody
+        # may be testing the node.
         self._linger_ms = _STILL_MS
         self._angle: Accel = (0, 0, 0)
         self._counted_us = self._checked_us = 0
@@ -124,8 +129,9 @@ class Duty:
             self._switch_off(off)
         elif self._state == _WATCHING:
             is_due = now_ms - self._heartbeat_ms >= _LIGHT_HEARTBEAT_MS
-            # A wheel can creep too gently for its sensor's alarm. The watch's sensor is deaf while
-            # its angle is read, and an arm does not creep.
+            # A wheel can creep too gently to trigger the wake interrupt, so check its angle every
+            # time. A wrist is checked only at heartbeats: an arm does not creep, and the watch's
+            # sensor misses motion while its angle is read.
             self._look(self._sleeper.motion.is_active(), is_due or not self._is_on_wrist)
             if is_due and self._state == _WATCHING:
                 self._heartbeat()
@@ -160,7 +166,7 @@ class Duty:
         return self._state == _RECORDING
 
     def catch_up(self) -> None:
-        """Gives the core and the log all that the sensor holds or has proved."""
+        """Passes buffered samples, or confirmed still time, to the core and the log."""
         if self._state == _WATCHING:
             self._heartbeat()
         elif self._state == _RECORDING:
@@ -184,7 +190,7 @@ class Duty:
             self._wheeled_ms = self._stirred_ms = self._armed_ms = -_LOSSY_DEEP_AFTER_MS
             self._look(sleeper.cause == MOVED or sleeper.motion.is_active(), True)
         if sleeper.cause == HEARTBEAT:
-            # The sleep clock may have run fast, and a second start would be wasted.
+            # Take the heartbeat now: if the sleep timer ran fast, waiting would cost another boot.
             self._wakefulness.turns_ms.pop("heartbeat", None)
         elif sleeper.cause != MOVED:
             self._wakefulness.tell(sleeper.cause)
@@ -201,7 +207,7 @@ class Duty:
         self._measure_at_ms = now_ms + _MEASURE_MS
         battery = self._battery
         battery.measure()
-        if battery.has_usb_power:  # A host that has suspended the port starts no frames.
+        if battery.has_usb_power:  # `notice_host` misses a host that has suspended the port.
             self._wakefulness.keep_awake(2 * _MEASURE_MS)
         if battery.millivolts and now_ms >= self._battery_note_at_ms:
             self._battery_note_at_ms = now_ms + _BATTERY_NOTE_MS
@@ -248,7 +254,7 @@ class Duty:
 
     def _enter_watch(self) -> None:
         self._state = _WATCHING
-        # A wheel cannot roll without its sensor's noticing, so it need not wait for the next bout.
+        # A wheel's sensor detects and buffers any rolling, so the node can sleep soon after a bout.
         if self._settings["mount"] == "wheel" and self._imu.samples_after_motion:
             self._linger_ms = _WHEELING_ENDS_MS
 
@@ -269,7 +275,7 @@ class Duty:
             self._checked_us = self._clock.utc_us()
 
     def _wake(self, is_prompt: bool) -> None:
-        """Records again. `is_prompt` if the wire has told of the motion as soon as it began."""
+        """Resumes recording. `is_prompt` means that the wake line signalled the motion at once."""
         try:
             self._imu.check()
             still_until_us = self._sampler.wake() - _ONSET_US
@@ -290,7 +296,7 @@ class Duty:
         self._wakefulness.tell(MOVED)
 
     def _heartbeat(self) -> bool:
-        """Counts the time up to the last look as still, if the sensor is yet as it was set up."""
+        """Counts the time up to the last check as still, if the sensor's set-up is intact."""
         self._heartbeat_ms = self._clock.uptime_ms()
         try:
             self._imu.check()

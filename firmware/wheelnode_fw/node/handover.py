@@ -1,4 +1,4 @@
-"""What a host changes between one use of a node and the next: settings, model and past."""
+"""Prepares a node for its next use: changes its settings and model, or erases its data."""
 
 from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.formats import node_settings, slot
@@ -38,7 +38,7 @@ def configure(
     recorder.settle()
     Slots(slot.SETUP).replace(settings, model)
     if any(settings[name] != current[name] for name in ("participant", "mount")):
-        recorder.store.open_file(anew=True)  # A study files each log under one of each.
+        recorder.store.open_file(anew=True)  # A log has one participant and one mount.
     current.clear()
     current.update(settings)
     recorder.counter = counter
@@ -46,7 +46,7 @@ def configure(
 
 
 def erase(recorder: "Recorder") -> bool:
-    """Forgets all logs, totals, faults and calibration, and tells whether the card let it.
+    """Erases all logs, totals, faults and calibration. False if the card could not be wiped.
 
     The settings stay; `configure` replaces them.
     """

@@ -28,12 +28,12 @@ def _output(pin: int, level: int) -> machine.Pin:
 
 
 def _hold(pin: int, level: int) -> None:
-    """An ESP32-S3 lets go of every other pin even in light sleep."""
+    """Drives a pin and latches it, as an ESP32-S3 floats unlatched pins even in light sleep."""
     machine.Pin(pin, machine.Pin.OUT, value=level, hold=True)  # type: ignore[call-arg]
 
 
 def _pull_up(pin: int) -> None:
-    """A pin that ends a sleep has other resistors during it, which MicroPython does not set."""
+    """Also sets the RTC pad's pull-up, which a wake pin uses in sleep and MicroPython omits."""
     machine.Pin(pin, machine.Pin.IN, machine.Pin.PULL_UP)
     pad = _SLEEP_PADS + 4 * pin
     machine.mem32[pad] = machine.mem32[pad] & ~_PULL_DOWN | _PULL_UP
@@ -108,7 +108,7 @@ class Hardware:
         return self._drivers[role]
 
     def set_rail(self, on: bool) -> None:
-        """Off, it resets the card and the switched chips, on a board that has such a rail."""
+        """Switches the rail of the card and the switched chips, if any. Off resets them."""
         power = self._board.get("power")
         if power and on != self._rail_is_on:
             self._rail_is_on = on

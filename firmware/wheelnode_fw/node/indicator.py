@@ -19,7 +19,7 @@ _REMIND_EVERY_MS = const(3_600_000)
 
 
 class Indicator:
-    """An LED repeats its pulses. A motor would be a nuisance, and so speaks only when it must."""
+    """An LED repeats its pulses. A motor buzzes only at a start, a press or a problem."""
 
     def __init__(
         self,
@@ -37,7 +37,7 @@ class Indicator:
         self._wakefulness = wakefulness
         self._pulses_wanted = pulses_wanted
         self._pulses_left = self._next_pulse_ms = self._repeat_at_ms = 0
-        # Bad news is not new at each wake from deep sleep, which may be in the night.
+        # Treat the current state as already signalled, so a wake at night causes no buzz.
         self._told = pulses_wanted()
         wakefulness.listeners.append(self._hear)
 

@@ -14,6 +14,6 @@ def label(clock: "Clock", recorder: "Recorder", request: bytes) -> bytes:
     """Replies with the node's time, which is all that an empty request asks for."""
     now_us = clock.utc_us()
     if request:
-        # A reader that corrects the clock moves the note's time, and the copy shows how far.
+        # The time is stored twice. A reader corrects the first, and the second shows by how much.
         recorder.log.record(log.LABEL, struct.pack("<qq", now_us, now_us) + request)
     return struct.pack("<q", now_us)

@@ -1,7 +1,8 @@
 """The node's own totals, in internal flash, where they outlive the card.
 
-The latest quarters share one record with the core's state and the place in the log that both
-belong to, so a power cut cannot part them. Older quarters are appended to books of eight days.
+The latest quarters are saved in one record with the core's state and the matching log position, so
+the three stay consistent through a power cut. Older quarters are appended to "books", files of
+eight days each. A "filing" is one numbered batch of such appends.
 """
 
 import os
@@ -34,7 +35,7 @@ _ENTRY_BYTES = const(18)
 
 
 def _stamp(totals: Totals) -> int:
-    """Rises with every field, and adds up over parts, so that filing a day hardly changes it."""
+    """A weighted sum of all fields. It is additive, so archiving a day hardly changes it."""
     stamp = 0
     for quarter, row in totals.quarters.items():
         for field, value in enumerate(row):
@@ -55,7 +56,7 @@ def _append(filing: int, totals: Totals) -> None:
 class Ledger:
     """Days are UTC days, and quarters UTC quarter-hours, both counted from 1970.
 
-    It is as of the last checkpoint: call `Recorder.settle` first to include the present.
+    The totals are as of the last checkpoint: call `Recorder.settle` first to include the present.
     """
 
     def __init__(self) -> None:
@@ -63,7 +64,8 @@ class Ledger:
         self.mark = Mark({})
         self._open = Totals()
         self._filing = 0
-        # From this filing, before that one, the quarters from this on no longer count.
+        # Each is [first, end, quarter]: in filings `first` to `end - 1`, totals from `quarter` on
+        # are void.
         self._void: list[list[int]] = []
         # Days given up for want of room, and entries found damaged, since this was last zeroed.
         self.dropped_days = self.damaged_entries = 0
@@ -175,8 +177,8 @@ class Ledger:
     def _entries(self, book: int) -> "Iterator[tuple[int, int, int, int, int, BinaryIO]]":
         """Each entry's day, stamp, CRC, length and first void quarter, and the file at its totals.
 
-        A filing that was cut short is done again under the same number, and only its last try
-        counts. Until the record says that it is over, none does.
+        An interrupted filing is repeated under the same number, and only its last attempt counts.
+        Entries of the current filing are ignored until the saved record shows that it is complete.
         """
         try:
             file = open(f"{_FOLDER}/{book}", "rb")  # noqa: SIM115

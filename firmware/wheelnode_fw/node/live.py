@@ -21,7 +21,7 @@ _LONGEST_CYCLE_STEPS = const(38)
 
 
 class Live:
-    """It only reads, so watching changes neither the log nor the totals."""
+    """The live view only reads from the core, so it changes neither the log nor the totals."""
 
     def __init__(self, core: "Core") -> None:
         self.core = core
@@ -33,7 +33,7 @@ class Live:
         self._skipped = False
 
     def take(self, every: int) -> bytes:
-        """All since the last call. From now on it keeps one sample in `every`, or none."""
+        """Gives the data since the last call, then keeps one sample in `every` (0: none)."""
         core, recent = self.core, self._push_steps
         cadence = 0
         if len(recent) > 1:

@@ -168,7 +168,7 @@ class LogStore:
         self._retry_at_ms = 0
 
     def wipe(self, name: str) -> bool:
-        """Zeroes the end of a log, so that none can salvage it. False once the log is removed."""
+        """Zeroes the last part of a log against recovery. Call until False, when it is removed."""
         if self.names_after(name[:-1], 1) != [name]:
             return False
         with open(self._path(name), "r+b") as file:
@@ -184,7 +184,7 @@ class LogStore:
         return end > _WIPE_BYTES
 
     def erase(self) -> bool:
-        """Wipes every log, and tells whether the card let it."""
+        """Wipes every log. False if the card is missing or fails."""
         self._name, self._retry_at_ms, self.lost_sectors = None, 0, 0
         if not self._mounted:
             return False  # No host has seen the logs of a card that was only just put in.
@@ -246,7 +246,7 @@ class LogStore:
         for entry in os.ilistdir(_FOLDER):
             self._number = max(self._number, (log.parse_file_name(entry[0]) or (0,))[0])
         self._number += 1
-        # The new file exposes sectors of deleted logs, which only this id tells from its own.
+        # A new file may contain sectors of deleted logs. The random id tells its own from those.
         self._file_id = int.from_bytes(os.urandom(4), "little")
         self._sequence = 0
         name = log.file_name(self._number, self._file_id)

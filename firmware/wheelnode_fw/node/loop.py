@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from wheelnode_fw.node.clock import Clock
     from wheelnode_fw.node.wakefulness import Wakefulness
 
-# Batches that kept step with the clock chip's seconds would always see the same part of one.
+# Shortens the batch period, so that reads of the clock chip fall at varying phases of its second.
 _OUT_OF_STEP_MS = const(30)
 
 

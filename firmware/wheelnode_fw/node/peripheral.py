@@ -38,7 +38,7 @@ _KEY_BYTES = const(16)
 _MTU = const(247)
 _ADVERTISING_US = const(100_000)
 _NOTIFICATIONS_A_POLL = const(16)
-# What sets a node up, erases it or pairs it is left to the cable.
+# Configuring, erasing and pairing are allowed only over the cable.
 _OVER_THE_AIR = (link.HELLO, link.STATUS, link.SET_CLOCK, ble.LIVE, ble.DAYS, ble.DAY)
 
 
@@ -51,7 +51,7 @@ def _advertisement(name: str) -> bytes:
 class Peripheral:
     """Serves one central at a time. A passkey is only made while `attempts_left` is above zero.
 
-    `_on_event` runs on the stack's own thread, so it keeps to memory, and `poll` does the work.
+    `_on_event` runs on the BLE stack's thread, so it does no file I/O, and `poll` does the work.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""When the radio is on, and the cable's say over who may pair."""
+"""Schedules the radio, and handles the cable's requests to pair and to revoke."""
 
 import json
 
@@ -24,17 +24,17 @@ if TYPE_CHECKING:
 _WINDOW_MS = const(1500)
 _AFTER_WHEELING_MS = const(5000)
 _AFTER_WHEELING_INTERVAL_MS = const(3_600_000)
-# Time to come back in after a dropped connection, and to be heard from while connected.
+# How long to advertise after a dropped connection, and how long a connection may stay idle.
 _AFTER_CENTRAL_MS = const(10_000)
 _PATIENCE_MS = const(30_000)
 _STRANGER_MS = const(10_000)
 _PAIRING_MS = const(180_000)
 _ATTEMPTS = const(3)
 _MOST_BONDS = const(3)
-# The stack cannot wake the loop, which therefore looks in this often.
+# The BLE stack cannot wake the loop, so the loop polls it this often.
 _ADVERTISING_POLL_MS = const(200)
 _CONNECTED_POLL_MS = const(20)
-# In the memory that outlasts a restart, for as long as the stack is starting.
+# Kept in RTC memory while the stack starts, so that the next boot can detect a crash there.
 _STARTING = b"radio"
 
 
@@ -60,7 +60,7 @@ class Radio:
         self._peripheral: Peripheral | None = None
         self._is_on = False
         self._until_ms = self._pairing_until_ms = self._patience_until_ms = 0
-        # A panic or a brown-out would otherwise come again at every start, and end all recording.
+        # If starting the radio reset the node, leave it off: a reset loop would end all recording.
         self._has_failed = machine.RTC().memory() == _STARTING
         if self._has_failed:
             machine.RTC().memory(b"")

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from wheelnode_fw.node.ledger import Ledger
     from wheelnode_fw.node.log_store import LogStore
 
-# With the next batch's second and a slow write, nothing waits five seconds for the card.
+# Even with a second until the next batch and a slow write, data reaches the card within 5 s.
 _FLUSH_US = const(3_500_000)
 _RAN_WELL_MS = const(60_000)
 
@@ -100,7 +100,7 @@ class Recorder:
         store = self.store
         if store.wants_file():
             if not store.fault:
-                # So that nothing has to be repeated from a card that a cut may leave half changed.
+                # Checkpoint first, so that a power cut while the file is made needs no replay.
                 self.settle()
             self.log.flush()
             if store.open_file():

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from wheelnode_fw.node.clock import Clock
     from wheelnode_fw.node.recorder import Recorder
 
-# How slowly sample times are pulled to the clock. Slower has less jitter, and lags more at first.
+# The time constant with which sample times follow the clock. Longer gives less jitter, and more lag
+# at first.
 _PULL_MS = const(8000)
 # Over twice the lag that a sensor 2% off its stated rate builds up before its rate is learned.
 _GAP_US = const(300_000)

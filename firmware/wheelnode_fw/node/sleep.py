@@ -33,7 +33,7 @@ class _Line:
         self.open()
 
     def open(self) -> None:
-        """Needed again after a sleep, which leaves a pin with the low-power domain."""
+        """Sets the pin up. Call it again after a sleep, which leaves the pin in the RTC domain."""
         if self._wiring:
             self.pin = machine.Pin(self._wiring["pin"], machine.Pin.IN)
 
@@ -42,7 +42,7 @@ class _Line:
 
 
 class Sleeper:
-    """`cause` is why the program started, and `memory` what it was left by a deep sleep."""
+    """`cause` is why the program started, and `memory` the state saved before a deep sleep."""
 
     def __init__(
         self, board: "dict[str, Any]", wakefulness: "Wakefulness", listen: "Callable[[int], bool]"
@@ -60,7 +60,7 @@ class Sleeper:
             causes = {machine.EXT0_WAKE: BUTTON, machine.EXT1_WAKE: MOVED}
             self.cause = causes.get(machine.wake_reason(), HEARTBEAT)
             self.memory, wakefulness.turns_ms = json.loads(machine.RTC().memory() or b"[{}, {}]")
-        # Until the loop runs, nothing else says that such a start keeps the node awake.
+        # After a reset or a button press, avoid light sleep until the loop takes over.
         self._is_attended = self.cause in (STARTED, BUTTON)
 
     def notice_host(self) -> None:
@@ -90,7 +90,7 @@ class Sleeper:
         return for_motion and self.motion.is_active()
 
     def pause(self, duration_ms: int) -> None:
-        """Lets this time pass, in light sleep unless somebody may be on the cable or the air."""
+        """Waits, in light sleep unless a host may be connected by cable or BLE."""
         self.notice_host()
         if self._is_attended or self._wakefulness.awake_for_ms():
             time.sleep_ms(duration_ms)

@@ -24,7 +24,8 @@ _QUARTER_US = const(900_000_000)
 _LATEST_US = 4_102_444_800_000_000
 # A smaller error is made up gradually, so that no run of samples is broken.
 _STEP_US = const(2_000_000)
-# Drift explains no larger error, so then the time was wrong all along: 7.5 minutes, or 12 hours.
+# An error beyond these is no drift, so the time was wrong all along: 7.5 minutes with a clock chip,
+# and 12 hours without.
 _WRONG_US = const(450_000_000)
 _WRONG_WITHOUT_CHIP_US = 43_200_000_000
 _COMPARE_MS = const(8000)
@@ -32,7 +33,7 @@ _MOST_ERAS = const(8)
 
 
 class Timekeeper:
-    """In sleep the processor counts time on an RC oscillator, so the chip's crystal leads.
+    """Follows the clock chip's crystal, as the processor sleeps on a drifting RC oscillator.
 
     With the time lost, the node goes on from the last quarter-hour that it saw, in a new era.
     """
@@ -97,7 +98,8 @@ class Timekeeper:
             clock.owed_us += behind_us
         else:
             self._write_chip()
-        # Looking ahead, since nothing may be counted in a quarter that flash does not know of.
+        # Save the quarter before it begins, so that after losing the time the node never reuses one
+        # that has totals.
         if (clock.utc_us() + 2000 * _COMPARE_MS) // _QUARTER_US > self._quarter:
             self._save()
 
@@ -167,7 +169,7 @@ class Timekeeper:
 
 
 def _behind_us(own_us: int, second_us: int) -> int:
-    """The least change that puts a time within a second."""
+    """The smallest change that puts `own_us` within the second starting at `second_us`."""
     return min(max(own_us, second_us), second_us + _SECOND_US) - own_us
 
 
