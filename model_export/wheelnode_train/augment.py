@@ -1,7 +1,7 @@
 """Makes a recording look as if another sensor had taken it, on another person.
 
-Our pushes and our daily life come from sensors of different rates and ranges. These changes take
-such cues away, so that a model has to learn the movement itself.
+The recordings of pushing and of daily life come from sensors of different rates and ranges. These
+changes remove such cues, so that a model has to learn the movement itself.
 """
 
 from dataclasses import replace
@@ -37,7 +37,7 @@ def _smoothed(values: Floats, width: float) -> Floats:
 
 
 def cropped(samples: Samples, start_s: float, end_s: float = np.inf) -> Samples:
-    """Times stay as they were."""
+    """The samples between two times, with their timestamps unchanged."""
     part = slice(*np.searchsorted(samples.time_s, [start_s, end_s]))
     gyro_dps = None if samples.gyro_dps is None else samples.gyro_dps[part]
     return Samples(samples.time_s[part], samples.accel_g[part], gyro_dps)
@@ -50,14 +50,14 @@ def turned(samples: Samples, rng: Generator) -> Samples:
 
 
 def backwards(samples: Samples) -> Samples:
-    """The same path, taken the other way."""
+    """The same motion, reversed in time."""
     time_s = samples.time_s[0] + samples.time_s[-1] - samples.time_s[::-1]
     gyro_dps = None if samples.gyro_dps is None else -samples.gyro_dps[::-1]
     return Samples(time_s, samples.accel_g[::-1], gyro_dps)
 
 
 def at_rate(samples: Samples, rate_hz: float, filtered: bool = False) -> Samples:
-    """Plain picking folds vibration down, as phones do. `filtered` first takes it off."""
+    """Resamples with aliasing, as phones do, or with `filtered` after a low-pass filter."""
     time_s = np.arange(samples.time_s[0], samples.time_s[-1], 1 / rate_hz)
     width = 0.4 * _rate_hz(samples) / rate_hz
 
@@ -110,7 +110,7 @@ def shaken(samples: Samples, gain: float, rng: Generator, invent: bool = False) 
 
 
 def at_pace(samples: Samples, mount: str, pace: float, rng: Generator) -> tuple[Samples, float]:
-    """Divides the times by `pace`. Also gives the factor on the chair's speed."""
+    """Speeds the recording up by `pace`. Also returns the factor on the chair's speed."""
     # Quick strokes are short ones.
     reach = min(1.0, (1.2 / pace) ** 0.7) if mount == "wrist" else 1.0
     gyro_dps = None if samples.gyro_dps is None else samples.gyro_dps * pace * reach
@@ -124,7 +124,7 @@ def at_pace(samples: Samples, mount: str, pace: float, rng: Generator) -> tuple[
 
 
 def on_other_ground(samples: Samples, rng: Generator) -> Samples:
-    """Scales each way in which a frame moves by itself, and adds the rattle of a loose part."""
+    """Scales a frame's motion by a random gain for each axis, and adds a loose part's rattle."""
     rate_hz = _rate_hz(samples)
     steady_g = ndimage.uniform_filter1d(samples.accel_g, round(8 * rate_hz), axis=0)
     gains = rng.lognormal(0.1, 0.3) * rng.lognormal(0, 0.25, (2, 3))
@@ -134,13 +134,14 @@ def on_other_ground(samples: Samples, rng: Generator) -> Samples:
 
 
 def by_another_arm(samples: Samples, rng: Generator) -> Samples:
-    """Adds what further joints would: echoes of the movement, in other directions and out of step,
-    and a forearm that turns with them. The gyro keeps only its turning about the vertical right.
+    """Imitates another arm by adding delayed, rotated copies of the movement, and forearm twist.
+
+    Afterwards the gyro is right only for rotation about the vertical.
     """
     rate_hz, accel_g = _rate_hz(samples), samples.accel_g
     mean_g = _smoothed(accel_g, 0.5 * rate_hz)
     swing_g = _smoothed(accel_g, 0.04 * rate_hz) - mean_g
-    # A joint that bends both ways in a stroke beats twice.
+    # A joint that bends both ways in a stroke moves at twice the cadence.
     twice_g = np.abs(swing_g) - _smoothed(np.abs(swing_g), 0.3 * rate_hz)
     broad_g = _smoothed(accel_g, 0.1 * rate_hz) - mean_g
 
@@ -156,7 +157,7 @@ def by_another_arm(samples: Samples, rng: Generator) -> Samples:
 
 
 def as_other_work(samples: Samples, pace: float, rng: Generator) -> Samples:
-    """An arm that does not push does not start to at another size or angle, or played backwards."""
+    """Scales, rotates and may reverse arm work that is not pushing, which keeps its labels true."""
     mean_g = _smoothed(samples.accel_g, 0.6 * _rate_hz(samples))
     swing_g = Rotation.from_rotvec(rng.normal(0, 0.4, 3)).apply(samples.accel_g - mean_g)
     gyro_dps = None if samples.gyro_dps is None else samples.gyro_dps * pace
@@ -169,7 +170,7 @@ def by_another_sensor(samples: Samples, mount: str, rng: Generator) -> Samples:
     is_slow = rng.random() < {"wheel": 0.2, "frame": 0.35, "wrist": 0.5}[mount]
     if was_slow and not is_slow:
         samples = at_rate(samples, 50)
-    # On a smooth floor a wheel feels no knock of the hand, and only its speed tells of a push.
+    # On a smooth floor a wheel senses no knock from the hand, so only its speed shows a push.
     gain = rng.random() if mount == "wheel" and rng.random() < 0.4 else rng.lognormal(0, 0.25)
     samples = shaken(samples, gain, rng, invent=was_slow and not is_slow and rng.random() < 0.7)
     if is_slow:

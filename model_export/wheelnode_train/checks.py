@@ -1,4 +1,4 @@
-"""Refuses a lab's corpus that would give a misleading model, and says what real data has taught."""
+"""Refuses a lab's corpus that would give a misleading model, and finds the outputs it can train."""
 
 import hashlib
 from collections import Counter
@@ -12,7 +12,7 @@ from wheelnode.readers.labels import CLASS
 from wheelnode_train.corpus import GRID_S, Trial
 from wheelnode_train.split import KNOWN_SETS
 
-FEWEST_PEOPLE = 3  # One each to train, to stop the training, and to test.
+FEWEST_PEOPLE = 3  # One each for training, validation and testing.
 FEWEST_SECONDS_A_CLASS = 30
 _FINGERPRINT_SAMPLES = 50
 
@@ -35,7 +35,7 @@ def _has_both_answers(labels: Iterable["pd.Series[float]"]) -> bool:
 
 
 def outputs_taught(real: Sequence[Trial], mount: str) -> set[str]:
-    """The outputs for which these trials hold enough of both answers."""
+    """The outputs for which these trials have enough positive and negative examples."""
 
     def having(*columns: str) -> list[pd.DataFrame]:
         return [trial.reference for trial in real if set(columns) <= set(trial.reference)]
@@ -49,7 +49,7 @@ def outputs_taught(real: Sequence[Trial], mount: str) -> set[str]:
         taught.add("speed")
     if having("speed_mps", "yaw_dps"):
         taught |= {"accelerating", "slowing", "spot"}
-    # One person's strokes are no evidence of anyone else's, and a rollator is no chair.
+    # Leave out `styles`, which has only one person, and `rollator`, which is not a wheelchair.
     telling = [trial for trial in real if trial.dataset not in ("styles", "rollator")]
     for column in _CLASS_COLUMNS[mount]:
         enough = {
@@ -60,7 +60,7 @@ def outputs_taught(real: Sequence[Trial], mount: str) -> set[str]:
 
 
 def _fingerprints(trial: Trial) -> set[bytes]:
-    """Of runs of samples that start at a sharp peak, so that an overlapping copy has them too."""
+    """Hashes of the runs of samples at the largest peaks, to detect overlapping copies."""
     values = np.round(trial.samples.accel_g, 3)
     size = np.linalg.norm(values, axis=1)[: max(len(values) - _FINGERPRINT_SAMPLES, 0)]
     runs = (values[at : at + _FINGERPRINT_SAMPLES] for at in np.argsort(size)[-20:])
@@ -124,6 +124,6 @@ def require_usable(trials: Sequence[Trial], mount: str) -> None:
 
 def teach_the_main_network(trials: Sequence[Trial], mount: str) -> bool:
     training = [trial for trial in trials if trial.split == "train"]
-    # One answer alone is of use here, as in recordings of arms that never push.
+    # Labels of one value still help here, as in recordings of arms that never push.
     has_labels = any(column in trial.reference for trial in training for column in _PLAIN_COLUMNS)
     return has_labels or bool(outputs_taught(training, mount))

@@ -24,12 +24,14 @@ GRID_S = 0.02
 # Which model reads a sensor in each place. Others, such as the trunk, have none.
 MODEL_FOR = {"wheel": "wheel", "frame": "frame", "wrist": "wrist", "upper-arm": "wrist"}
 _SETS_PUSHED_BY_HAND = {"court", "pushrim", "surfaces", "power-assist", "derived-wheel"}
-RIDES = {"slow-car", "road-car", "rides"}  # A frame in these is that of a chair parked aboard.
-# `styles` marks the hand's stop at the end of a stroke, and the other sets its peak force. This is
-# the time between the two in the optical hand paths.
+# In these sets, a frame recording stands for a chair parked in the vehicle.
+RIDES = {"slow-car", "road-car", "rides"}
+# `styles` labels a push where the hand stops, and the other sets at its peak force. This is the
+# time between the two in the optical hand paths.
 _STOP_AFTER_PEAK_S = 0.12
 _CAR_WHEEL_MOVES_DPS = 19  # 0.1 m/s, on its wheel of 0.6 m.
-# Change from sample to sample. A frame at rest shows 0.006 g, and the rollator on tiles 0.1 g.
+# The RMS change between samples above which a frame is rolling. At rest it is 0.006 g, and for the
+# rollator on tiles 0.1 g.
 _ROLLING_G = 0.07
 _FLAGS = ("moving", "push", "push_scored", "contact", "hold")
 _CLASSES = ("manoeuvre", "propulsion", "style", "exercise")
@@ -146,7 +148,7 @@ def _numbers(table: pd.DataFrame, columns: list[str], path: Path) -> NDArray[np.
 
 
 def _read_reference(path: Path) -> pd.DataFrame:
-    """A label that is spelled otherwise would be learned as the wrong class."""
+    """Reads a reference and checks its labels, as a misspelled one would train the wrong class."""
     reference = _read_table(path, ["time_s"])
     if abs(reference["time_s"].diff().median() / GRID_S - 1) > 0.1:
         raise InputError(f"{path} is not on a 50 Hz grid; give it a row every {GRID_S} s.")
@@ -200,7 +202,7 @@ def _read_trial(folder: Path, row: Row, split: Split) -> Trial:
         reference["time_s"] -= start_s
     else:
         reference = pd.DataFrame({"time_s": np.arange(0, samples.time_s[-1], GRID_S)})
-    # What follows from the set and the task.
+    # Add the labels that follow from the set and the task.
     if dataset == "rollator":
         reference = reference.assign(push=0, push_scored=1, propulsion="attendant")
     elif (dataset, row.text("mount")) == ("slow-car", "wheel"):

@@ -21,7 +21,7 @@ from wheelnode_train.targets import push_times_s, targets_at
 _LONGEST_EPISODE_S = 45
 _SHORTEST_EPISODE_S = 2
 _CROP_STEPS = (40, 400)
-_CARRIED_STARTS = 0.6  # Of the episodes, which take over the state that another left.
+_CARRIED_STARTS = 0.6  # The share of episodes that start from the previous crop's state.
 
 # Each set's share of the training steps. A set that is not listed has _OTHER_SHARE.
 _SHARES = {
@@ -60,10 +60,12 @@ _OTHER_SHARE = 30
 # How often pushing is sped up to the cadences of sprinters, of whom we have few.
 _SPRINTING = {"real": 0.25, "derived": 0.2, "simulated": 0.1}
 _QUICKEST_STROKE_S = 0.32
-# Another pace is another slope, and its size is much of what tells braking from climbing.
+# Changing the pace changes the apparent slope, which is a main cue for telling braking from
+# climbing. So a ramp's pace is varied less.
 _RAMP_PACE_POWER = 0.4
-_BACKWARDS = 0.3  # Of the real frame recordings, which are too few for how much chairs differ.
-_ARM_WORK_WEIGHT = 4  # An hour of it may hold only eight false pushes.
+# The share of real frame recordings played backwards, as they are too few to cover all chairs.
+_BACKWARDS = 0.3
+_ARM_WORK_WEIGHT = 4  # Weighted up, as the target is at most eight false pushes an hour.
 _ARM_WORK_EPISODE_S = 20
 _VARIED_ARM_WORK = 0.65
 _LIVELY_G = 0.5
@@ -74,7 +76,7 @@ _OTHER_ARMS = {"real": 0.4, "derived": 0.6, "simulated": 0.6}
 class Episode:
     """From a fresh start of the core. Each row's targets are those of the step MODEL_LAG before.
 
-    A target is a probability, or under a negative weight the very value that is wanted.
+    A target is a probability or, where its weight is negative, the output value to regress to.
     """
 
     inputs: NDArray[np.int8]
@@ -135,25 +137,25 @@ def episode_of(trial: Trial, mount: str, rng: Generator | None) -> Episode | Non
     targets, weights = targets_at(trial.columns, mount, judged_s * pace, pace, speed_factor)
     if is_backwards:
         targets, weights = targets[::-1], weights[::-1]
-        weights[:, 1:] = 0  # Only moving or still means the same both ways.
+        weights[:, 1:] = 0  # Only the `moving` label stays valid in reverse.
     weights[:MODEL_LAG] = 0
     if trial.is_arm_work:
         weights[:, :2] *= _ARM_WORK_WEIGHT
     elif trial.dataset == "rides" and mount == "wheel":
-        weights[:, 0] *= 0.3  # The phones were handled at times, and turned as a wheel does.
+        weights[:, 0] *= 0.3  # The phones were sometimes handled, which looks like a wheel turning.
     elif trial.origin != "simulated" and not (mount == "frame" and trial.dataset in RIDES):
-        # A real chair is seldom still in these recordings, and simulation is too kind to it.
+        # Weight real stillness up: it is rare in these recordings, and too clean in simulation.
         weights[:, 0] *= 1.5 + (1 - targets[:, 0])
     if samples.gyro_dps is None and mount != "wrist":
-        # Simulation rolls more smoothly than any real chair, too smoothly to tell from still.
+        # Weight simulated frames down: they roll too smoothly to tell from still without a gyro.
         weights[:, 0] *= 0.4 if trial.origin == "simulated" and mount == "frame" else 1.3
-        weights[:, 1:] = 0  # With no gyro, a chair tells only whether it moves.
+        weights[:, 1:] = 0  # With no gyro, a sensor on the chair shows only whether it moves.
     run = ~sensed.resting
     return Episode(sensed.inputs, targets[run].astype(np.float16), weights[run].astype(np.float16))
 
 
 def _liveliness(trial: Trial) -> float:
-    """Only lively arms pass for pushing, so typing and eating have little to teach."""
+    """A trial's sampling weight. Only vigorous arm work resembles pushing, so it is drawn more."""
     spread_g = np.linalg.norm(trial.samples.accel_g.std(axis=0))
     return float(np.clip(spread_g, 0.03, _LIVELY_G) ** 1.5)
 

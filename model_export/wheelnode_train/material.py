@@ -43,7 +43,7 @@ def _steady(chair: ChairKind) -> _Maker:
 
 
 def _even_strokes(seed: int) -> simulation.Plan:
-    """As on a treadmill or a long corridor, where the hand's way back is at its widest."""
+    """Steady strokes, as on a treadmill or in a long corridor, where recovery loops are widest."""
     rng = np.random.default_rng(seed)
     cadence_per_min = float(np.clip(52 * rng.lognormal(0, 0.35), 20, 110))
     return simulation.steady(seed, rng.uniform(0.6, 2), cadence_per_min, 25)
@@ -75,7 +75,7 @@ _ON_CHAIR: list[tuple[_Maker, int]] = [
     (simulation.wheel_spun, 2),
     (lambda seed: simulation.parked(seed, 20), 2),
 ]
-# Only the wheel can take this for wheeling, and it takes many examples to unlearn that.
+# Only the wheel model can mistake a spun wheel for wheeling, so it needs many examples of one.
 _ON_WHEEL: list[tuple[_Maker, int]] = [
     *_ON_CHAIR,
     (simulation.wheel_spun, 6),
@@ -127,7 +127,7 @@ def simulated_trials(mount: str, split: Split, count: int) -> Iterator[Trial]:
 
 
 def uncovered_trials(mount: str, split: Split) -> list[Trial]:
-    """What a lab that records pushing leaves out. Any push in these is false."""
+    """Simulated trials with no wheeling, which a lab's corpus tends to lack. Any push is false."""
     makers = _WITHOUT_WHEELING[mount]
     seeds = range(_FIRST_SEED[split] + 500_000, _FIRST_SEED[split] + 500_000 + _UNCOVERED_PEOPLE)
     plans = (makers[seed % len(makers)](seed) for seed in seeds)
@@ -135,7 +135,7 @@ def uncovered_trials(mount: str, split: Split) -> list[Trial]:
 
 
 def derived_trials(data: Path, source: str, straps: int = 1) -> Iterator[Trial]:
-    """Of all splits. Each strap is another watch, worn another way, on the same movements."""
+    """A source's trials, of all splits, repeated with `straps` different simulated watches."""
     for seed in range(straps):
         for wrist in derived.derived_wrists(data, source, seed):
             yield Trial(
@@ -151,7 +151,7 @@ def derived_trials(data: Path, source: str, straps: int = 1) -> Iterator[Trial]:
 
 
 def wheels_aboard(folder: Path) -> list[Trial]:
-    """A parked chair's wheel feels a ride as its frame does."""
+    """Frame recordings of vehicle rides, as wheel trials: a parked wheel moves with its frame."""
     frames = read_trials(folder, "frame", sets=RIDES)
     return [replace(trial, dataset="rides", place="wheel") for trial in frames]
 
@@ -189,7 +189,7 @@ def folded(trials: Sequence[Trial], fold: int) -> list[Trial]:
 
 
 def require_sets(data: Sequence[Path], names: Sequence[str]) -> None:
-    """A misspelled set would stay in training, while its scores were taken for unseen."""
+    """Refuses unknown set names, as a misspelled set would silently stay in training."""
     sets = {row.text("set") for folder in data for row in read_index(folder)}
     if any(map(_has_sources_of_wrists, data)):
         sets |= {f"derived-{source}" for source in _DERIVED_STRAPS}
@@ -200,7 +200,7 @@ def require_sets(data: Sequence[Path], names: Sequence[str]) -> None:
 
 
 def mounts_in(data: Sequence[Path]) -> list[str]:
-    """Those for which any corpus has recordings, or all if there is no corpus."""
+    """The mounts for which any corpus has recordings, or all if there is no corpus."""
     found = {MODEL_FOR.get(row.text("mount")) for folder in data for row in read_index(folder)}
     if data and not found & set(MOUNTS):
         raise InputError("No corpus lists a wheel, frame or wrist recording; check its index.")

@@ -64,7 +64,7 @@ def kernel_weights(tflite: bytes) -> KernelWeights:
 
 
 def float_weights(tflite: bytes) -> list[NDArray[np.float32]]:
-    """[kernel, recurrent_kernel, bias, dense_kernel, dense_bias], for Keras to train on from."""
+    """[kernel, recurrent_kernel, bias, dense_kernel, dense_bias] as floats, for fine-tuning."""
     with _refusing_foreign_models():
         network = _read(tflite)
         dense = [network.dense_kernel], [network.dense_bias]

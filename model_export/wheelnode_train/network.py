@@ -17,16 +17,16 @@ Weights = list[Floats]
 _STREAMS = 64
 _WINDOW_STEPS = 64
 _WINDOWS_AN_EPOCH = 500
-_LAST_RATE = 0.01  # Of the first.
+_LAST_RATE = 0.01  # The final learning rate, as a share of the first.
 _LONGEST_GRADIENT = 0.5
-_AVERAGED_SHARE = 0.1  # Of the whole run: the memory of the running mean of the weights.
+_AVERAGED_SHARE = 0.1  # The time constant of the weights' running mean, as a share of the run.
 _LARGEST_WEIGHT = 2.5  # Weights share an int8 scale, so one large one would coarsen the rest.
-_DOUBT = 0.001  # Keeps logits small, for the same reason.
+_DOUBT = 0.001  # Label smoothing, which keeps logits small for the same reason.
 _ROUNDING = 0.1  # Rounds off the corner of an absolute error.
 
 
 def first_weights(inputs: int, units: int, outputs: int, rng: Generator) -> Weights:
-    """Glorot's for the kernels, orthogonal for the recurrent one, and forget gates held open."""
+    """Glorot kernels, an orthogonal recurrent kernel, and a forget-gate bias of 1."""
 
     def glorot(rows: int, columns: int) -> Floats:
         return np.asarray(rng.uniform(-1, 1, (rows, columns)) * math.sqrt(6 / (rows + columns)))
@@ -73,7 +73,7 @@ class Network:
         return float(np.mean(losses))
 
     def gradients(self, streams: Streams) -> Iterator[list[Floats]]:
-        """Of each window's loss by `matrices`, which may be changed in place between windows."""
+        """Yields each window's gradient for `matrices`, which may be updated between windows."""
         lstm, dense = self.matrices
         for hidden, logits, targets, weights in self._windows(streams):
             by_logits = 0.5 + 0.5 * np.tanh(0.5 * logits) - _doubtful(targets)
@@ -103,9 +103,9 @@ def fit(
     on_epoch: Callable[[int], None],
     decays_to_start: bool = False,
 ) -> tuple[Weights, list[float]]:
-    """The running mean of the weights, and its loss on `validation` at first and by epoch.
+    """Returns the averaged weights, and their validation loss at the start and after each epoch.
 
-    The last epoch is kept, as the few people of a validation split favour one by chance.
+    The last epoch is kept, as with few people to validate on, the best epoch is down to chance.
     """
     model, averaged = Network(start_from), Network(start_from)
     anchors = [matrix * decays_to_start for matrix in model.matrices]

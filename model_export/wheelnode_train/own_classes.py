@@ -29,8 +29,9 @@ _STEPS = 600_000
 _EPISODE_S = 45
 _SIMULATED_PEOPLE = 80
 _SIMULATED_SHARE = 0.15
-_CLASS_SHARE = 0.25  # Of the lab's steps, are drawn around a class. The rest go by their time.
-# A change is believed after this share of a typical episode at full evidence, which is two logits.
+# The share of the lab's steps drawn around a class. The rest are drawn around time with no class.
+_CLASS_SHARE = 0.25
+# A class switches on or off after this share of a typical episode at full evidence (two logits).
 _BELIEVED_AFTER = 0.1
 _FULL_EVIDENCE = 32
 _BELIEVED_STEPS = (3, 190)
@@ -46,7 +47,7 @@ def _lengths_s(trials: Sequence[Trial], name: str) -> list[float]:
 
 
 def checked_classes(trials: Sequence[Trial]) -> list[str]:
-    """The names of those that are labelled. Raises InputError unless each can be learned."""
+    """The names of the labelled classes. Raises InputError unless each can be learned."""
     trials = _labelled(trials)
     names = sorted({name for t in trials for name in t.reference[CLASS].dropna()} - {NO_CLASS})
     if len(names) > MOST_CLASSES:

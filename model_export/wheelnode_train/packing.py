@@ -24,7 +24,7 @@ from wheelnode_train.targets import MEANINGS
 
 LARGEST_LOSS_POINTS = 0.5
 _CHECKED_STEPS = 200_000
-_FEWEST_STEPS = 2000  # In fewer, half a point is a handful of steps, and chance.
+_FEWEST_STEPS = 2000  # With fewer steps, half a point is a handful of them, and within chance.
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class Packed:
         return files
 
     def _described(self, network: Quantized) -> bytes:
-        """With all that someone needs to feed it and to read it."""
+        """The network's .tflite file, with metadata that describes its inputs and outputs."""
         meanings = MEANINGS if network is self.main else {}
         inputs = INPUTS[self.mount][: shape(network.kernel.blob)[0]]
         facts = {

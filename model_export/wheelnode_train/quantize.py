@@ -141,7 +141,7 @@ def _rounded(matrix: Floats, scales: Floats, sources: Floats) -> Floats:
 def _quantize(
     kernels: list[tuple[Floats, float]], bias: Floats, sources: Floats, result_scale: float
 ) -> tuple[list[Tensor], Tensor]:
-    """Kernels that add to one sum, each with its source's scale. The bias takes the first's."""
+    """Quantizes kernels that add to one sum, each given with its input's scale, and their bias."""
     scales = [
         _scale(kernel, bias * (index == 0), source_scale, result_scale)
         for index, (kernel, source_scale) in enumerate(kernels)

@@ -22,7 +22,7 @@ _FLAT = np.float32(4.97)
 
 @_compiled
 def _tanh(value: np.float32) -> np.float32:
-    """Unlike the C library's, this can be worked out eight at a time."""
+    """A rational approximation that, unlike the C library's tanh, can be vectorized."""
     x = min(max(value, -_FLAT), _FLAT)
     square = x * x
     above = _ABOVE[0] + square * (_ABOVE[1] + square * (_ABOVE[2] + square * _ABOVE[3]))
@@ -76,7 +76,7 @@ def _forward(
 def _backward(
     recurrent: Floats, keep: Floats, sources: Floats, gates: Floats, cells: Floats, wanted: Floats
 ) -> Floats:
-    """`by_x` is the gradient by x. A loop that writes one array is one that numba vectorizes."""
+    """`by_x` is the gradient with respect to x. Loops write one array each, to vectorize."""
     units, streams = wanted.shape[1:]
     size = units * streams
     total = np.zeros((sources.shape[1], 4 * units), np.float32)
@@ -116,7 +116,7 @@ def _backward(
 
 
 class Recurrence:
-    """The state runs on from one window to the next, and the gradient does not.
+    """Truncated backpropagation: the state carries over between windows, but not the gradient.
 
     `matrix` is Keras's kernel, recurrent kernel and bias, one above the other.
     """
@@ -142,7 +142,7 @@ class Recurrence:
         return hidden
 
     def backward(self, by_hidden: Floats, matrix: Floats) -> Floats:
-        """From the gradient of the last window's hidden states, that of the matrix."""
+        """The gradient of `matrix`, given that of the last window's hidden states."""
         recurrent = matrix[self._inputs : -1]
         total = _backward(recurrent, self._keep, self._sources, self._gates, self._cells, by_hidden)
         return np.asarray(total)

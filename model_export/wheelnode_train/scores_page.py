@@ -15,7 +15,7 @@ _CHARTED = ("moving", "push error", "false pushes an hour", "false movement")
 
 
 def push_curves(scored: Sequence[Scored]) -> list[Plot]:
-    """For each set, the pushes so far through the recording that has most of them labelled."""
+    """For each set, a plot of cumulative pushes in the recording with the most labelled pushes."""
     plots = []
     for dataset, members in by_set(scored).items():
         best = max(members, key=lambda each: len(push_times_s(each.trial.reference)))

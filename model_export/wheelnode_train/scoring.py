@@ -53,7 +53,7 @@ def turned(trial: Trial, rng: np.random.Generator) -> Samples:
 
 
 def started_mid_movement(trial: Trial, rng: np.random.Generator) -> Samples:
-    """At a random moment in the first half of the movement."""
+    """Crops the trial to start at a random moment in the first half of its movement."""
     reference = trial.reference
     if "moving" not in reference:
         return trial.samples
@@ -146,7 +146,7 @@ def push_figures(scored: Sequence[Scored]) -> Figures:
 
 
 def unlabelled_push_figures(scored: Sequence[Scored]) -> Figures:
-    """How much of the count the labels cover, and a check that needs none: a push speeds up."""
+    """The share of found pushes that labels cover, and of spot-turn pushes found while slowing."""
     counts = push_counts(scored)
     if not sum(true for true, _, _ in counts):
         return {}
@@ -216,7 +216,10 @@ def distance_figures(scored: Sequence[Scored]) -> Figures:
 
 
 def _tells_direction(s: Scored) -> bool:
-    """The frame sensor of `surfaces` is mirrored, and clipped wheels spoil its reference."""
+    """Whether the trial's turns can be scored.
+
+    The frame sensor of `surfaces` is mirrored, and a clipped wheel gyro spoils a reference.
+    """
     is_mirrored = s.trial.dataset == "surfaces" and s.trial.place == "frame"
     return s.analysis.summary["turns"] is not None and not is_mirrored and not s.trial.clipped
 

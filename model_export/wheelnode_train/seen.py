@@ -1,4 +1,4 @@
-"""Whom a model learned from. It holds marks and no codes, as each node's logs hold the model."""
+"""Tracks whom a model was trained on, by hashes and not codes, as nodes' logs hold the model."""
 
 import hashlib
 from collections.abc import Collection, Sequence
@@ -8,11 +8,12 @@ from wheelnode.errors import InputError
 from wheelnode_train.corpus import Trial
 from wheelnode_train.split import KNOWN_SETS, SETS_SPLIT_BY_TRIAL, own_splits
 
-SEEDS_SEEN = range(1_000_000, 3_000_000)  # Of the simulated people that any model may have met.
+# The simulated people that any model may have been trained on.
+SEEDS_SEEN = range(1_000_000, 3_000_000)
 
 
 def mark_of(trial: Trial) -> str:
-    """Of its person, or of the trial alone where that is the most that a set can hold back."""
+    """A short hash of the trial's person, and of its task too if the set is split by trial."""
     whose = trial.person + (f"/{trial.task}" if trial.dataset in SETS_SPLIT_BY_TRIAL else "")
     return hashlib.sha256(whose.casefold().encode()).hexdigest()[:8]
 

@@ -1,6 +1,6 @@
 """SOAP (Vyas and others 2024): Adam, along the main axes of a matrix's gradients.
 
-The inputs rise and fall together, which Adam alone crawls through.
+The inputs are strongly correlated, which makes plain Adam converge slowly.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ _FIRST_AXES_STEP = 5
 
 
 class Soap:
-    """Of one matrix's gradients: their spread by rows and by columns, and Adam's two means."""
+    """The optimizer's state for one matrix: row and column covariances, and Adam's two moments."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._spreads = [np.zeros((size, size), np.float32) for size in shape]
@@ -23,7 +23,7 @@ class Soap:
         self._steps = 0
 
     def direction(self, gradient: Floats) -> Floats:
-        """What to take off the matrix, at a learning rate of one."""
+        """The update to subtract from the matrix, at a learning rate of one."""
         if self._steps % _STEPS_BETWEEN_AXES == _FIRST_AXES_STEP:
             self._find_axes()
         self._steps += 1

@@ -72,8 +72,9 @@ def split_of(dataset: str, person: str, trial: str) -> Split:
 
 
 def own_splits(people: Collection[str], not_for_testing: Collection[str] = ()) -> dict[str, Split]:
-    """A fifth of a lab's own people go to each of test and validation, and at least one: by hash
-    alone, a handful could leave a split empty.
+    """Splits a lab's own people: a fifth, and at least one, to each of test and validation.
+
+    Placing each person by their hash alone could leave a small group's split empty.
     """
     ordered = sorted(people, key=lambda person: (person in not_for_testing, _place(person), person))
     share = max(len(ordered) // 5, 1)
@@ -84,7 +85,7 @@ def own_splits(people: Collection[str], not_for_testing: Collection[str] = ()) -
 
 
 def splits_of(recordings: Sequence[tuple[str, str, str]]) -> list[Split]:
-    """For a corpus's sets, people and trials."""
+    """The split of each recording, given as (set, person, trial)."""
     own = own_splits(
         {name.casefold() for dataset, name, _ in recordings if dataset not in KNOWN_SETS}
     )

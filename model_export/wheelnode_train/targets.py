@@ -90,7 +90,7 @@ def _is_class(reference: Columns, column: str, name: str, time_s: Floats) -> Flo
 
 
 def _bells(time_s: Floats, pushes_s: Floats) -> Floats:
-    """One at each push, and narrower between quick ones, so that they stay apart."""
+    """A Gaussian target at each push, narrower between quick pushes so that they stay apart."""
     padded_s = np.concatenate([[-1e9], pushes_s, [1e9]])
     after = np.searchsorted(padded_s, time_s)
     width_s = np.clip((padded_s[after] - padded_s[after - 1]) / 6, _BELL_S / 2, _BELL_S)
@@ -109,7 +109,7 @@ def _moving_at(reference: Columns, time_s: Floats, pace: float, speed_factor: fl
 
 
 def _outer_wheel_mps(reference: Reference, time_s: Floats) -> tuple[Floats, Floats]:
-    """Its speed from just before each time to just after, and the part that is from turning."""
+    """The outer wheel's speed around each time, and the part of it that is due to turning."""
     speed_mps, yaw_dps = (
         np.abs([reference_at(reference, name, time_s + after_s) for after_s in _AROUND_A_PEAK_S])
         for name in ("speed_mps", "yaw_dps")
@@ -119,7 +119,7 @@ def _outer_wheel_mps(reference: Reference, time_s: Floats) -> tuple[Floats, Floa
 
 
 def in_spin(reference: Reference, time_s: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Whether the chair turns on the spot, and whether it also only slows. No stroke peaks then."""
+    """Whether the chair turns on the spot, and whether it also slows, which rules out a push."""
     outer_mps, turning_mps = _outer_wheel_mps(reference, time_s)
     spins = np.asarray((2 * turning_mps > outer_mps).all(axis=0))
     return spins, np.asarray(spins & (np.diff(outer_mps, axis=0) < 0).all(axis=0))
@@ -139,7 +139,7 @@ def targets_at(
     motor = _is_class(reference, "propulsion", "motor", time_s)
     if mount == "wheel":
         scored |= in_spin(reference, time_s)[1]
-        # The core drops the peaks of a driven chair, so a start need not be doubted for being one.
+        # The core discards a driven chair's push peaks, so a false one as it starts matters little.
         outer_mps, _ = _outer_wheel_mps(reference, time_s)
         is_driven_off = (attended + motor > 0) & (outer_mps[-1] - outer_mps[0] > _START_GAIN_MPS)
         push_weight *= np.where(is_driven_off, _DRIVEN_START_WEIGHT, 1)

@@ -90,7 +90,7 @@ def pack(model: schema.ModelT) -> bytes:
 
 
 def with_metadata(tflite: bytes, text: str) -> bytes:
-    """In the last buffer, under the name `wheelnode`, in place of any that it had."""
+    """Stores `text` in the last buffer as the metadata `wheelnode`, replacing any earlier."""
     model = unpack(tflite)
     if model.metadata:
         model.buffers.pop()

@@ -25,7 +25,8 @@ from wheelnode_train.scores_page import push_curves, scores_page
 from wheelnode_train.targets import OUTPUTS
 
 UNITS = {"wheel": 48, "frame": 48, "wrist": 64}
-# With less a chair learns its few real people by heart, and with more a wrist is never sure.
+# With less decay the wheel and frame overfit their few real people. With more the wrist is
+# underconfident.
 _WEIGHT_DECAYS = {"wheel": 0.2, "frame": 0.2, "wrist": 0.07}
 FULL_EPOCHS = 20
 _RATE = 0.008
@@ -36,7 +37,7 @@ _PUSH_THRESHOLDS = {"wheel": -18, "frame": 0, "wrist": -18}
 
 CARD, PAGE = "MODEL_CARD.md", "scores.html"
 
-Progress = tuple[str, float, str]  # The mount, the share that is done, and what goes on.
+Progress = tuple[str, float, str]  # The mount, the share that is done, and the current activity.
 
 
 @dataclass(frozen=True)
@@ -69,14 +70,15 @@ def _earlier_model(recipe: Recipe, mount: str) -> Packed | None:
         if not (folder / name).is_file():
             raise InputError(f"There is no {name} in {folder}; give a folder that train wrote.")
     earlier = Packed.of(wnm, *((folder / name).read_bytes() for name in names))
-    if Model(wnm).learned_from is None:  # Of 0.1.0, so it may have met any of the public people.
+    # A 0.1.0 model may have been trained on the same people as the shipped one.
+    if Model(wnm).learned_from is None:
         shipped = Model(models.shipped_model(mount)).learned_from or ""
         earlier = replace(earlier, learned_from=frozenset(shipped.split()))
     return earlier
 
 
 def _frame_distance_error(packed: Packed, validation: Sequence[Trial]) -> int:
-    """In percent, of the worst real trial, or 0 for not measured."""
+    """The distance error of the worst real trial, in percent, or 0 if not measured."""
     shows_it = replace(packed, distance_error_percent=1)
     real = scoring.run([trial for trial in validation if trial.origin == "real"], shows_it.wnm)
     pairs = scoring.distance_pairs(real, "estimated_distance_m")
@@ -225,7 +227,8 @@ def train(
                 continue
         jobs.sort(key=lambda job: not (job.done() and job.exception()))
         results = [job.result() for job in jobs]
-    with output.staged(keeps_earlier=True) as staging:  # Other mounts may be trained apart.
+    # Keep other mounts' models, which may be trained separately.
+    with output.staged(keeps_earlier=True) as staging:
         for result in results:
             for name, content in result.packed.files.items():
                 (staging / name).write_bytes(content)

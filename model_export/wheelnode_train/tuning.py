@@ -1,8 +1,8 @@
-"""Goes on from an earlier model with a lab's labels, without unlearning what those do not cover.
+"""Fine-tunes an earlier model on a lab's labels, without forgetting what those do not cover.
 
-A lab has none of the daily life that taught the model to stay quiet. So the model rehearses: on
-simulation, and wherever the labels are silent, it has to go on giving the very logits that it gave.
-Simulated labels would not do, as they pull it away from what real recordings taught it.
+A lab's data lacks the daily activities that taught the model to avoid false detections. So on
+simulation, and wherever there is no label, the model is trained to reproduce its earlier logits
+(rehearsal). Simulated labels would pull it away from what real recordings taught it.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -24,7 +24,9 @@ from wheelnode_train.targets import OUTPUTS
 EPOCHS = 6
 _RATE = 0.0005
 _PULL_TO_START = 10
-_RIGHT_ENOUGH = 0.3  # In probability. Being surer still gains nothing, and spreads to other arms.
+# An output within this probability of its label keeps its earlier logit. Making it more confident
+# gains nothing, and changes the results for other people.
+_RIGHT_ENOUGH = 0.3
 _STRANGE_SHARE = 0.7
 _STRANGE_COUNTS = 6
 _STEPS_AN_EPOCH = 20_000  # Drawn from the lab's recordings, and six times as many to rehearse.
@@ -32,7 +34,7 @@ _SIMULATED_AN_EPOCH = 40
 _REHEARSAL_WEIGHT = 1.5
 _SILENT_LABEL_WEIGHT = 0.1
 _SHARES_OF_THE_CHANGE = (1, 0.5, 0.25)
-# How much more is no worse: a share of the earlier figure, and what a few steps can make of it.
+# The rise in each figure that is put down to chance: a share of the earlier value, plus a constant.
 _CHANCE = {"false pushes an hour": (0.2, 1.0), "false movement": (0.2, 0.001)}
 _CHANCE_IN_A_SHARE = 0.002
 _ERRORS = ("push error", "driven, but called self")
@@ -40,7 +42,7 @@ _ACCURACIES = ("moving", "propulsion", "style")
 
 
 def _widened(earlier: Quantized, inputs: int, outputs: Sequence[str]) -> network.Weights:
-    """Its weights, with zeros for the inputs and outputs that it lacks."""
+    """The earlier network's weights, with zeros for the inputs and outputs that it lacks."""
     kernel, recurrent, bias, dense, dense_bias = float_weights(earlier.tflite)
     kernel = np.pad(kernel, ((0, inputs - len(kernel)), (0, 0)))
     moved = np.equal.outer(earlier.outputs[: len(dense_bias)], outputs).astype(np.float32)
@@ -48,7 +50,7 @@ def _widened(earlier: Quantized, inputs: int, outputs: Sequence[str]) -> network
 
 
 def _strange(episode: Episode, other: Episode, rng: Generator) -> Episode:
-    """Inputs that no simulation gives, as real life will: a blend of two, with each one shifted."""
+    """Blends two episodes and perturbs each input, to cover real inputs that simulation lacks."""
     if rng.random() > _STRANGE_SHARE:
         return episode
     share, shape = rng.uniform(0, 0.5) * rng.integers(2), episode.inputs.shape
@@ -152,7 +154,7 @@ def tune(
         decays_to_start=True,
     )
 
-    # Small sets show little, so the people who trained it must be no worse off either.
+    # A small validation set shows little, so the training people must not get worse either.
     judges = [*recorded, *validation]
     before = scoring.figures_by_set(scoring.run(judges, earlier.wnm))
     for share in _SHARES_OF_THE_CHANGE:

@@ -66,7 +66,7 @@ def core_up(samples: Samples) -> tuple[Floats, Floats]:
 
 
 def madgwick_up(samples: Samples) -> tuple[Floats, Floats]:
-    """It gets every sample, and the library's default gain."""
+    """Madgwick's estimate of up, from every sample and with the library's default gain."""
     from ahrs.filters import Madgwick
 
     assert samples.gyro_dps is not None
@@ -75,7 +75,7 @@ def madgwick_up(samples: Samples) -> tuple[Floats, Floats]:
 
 
 def tilt_error_deg(path: Path, find_up: Callable[[Samples], tuple[Floats, Floats]]) -> float:
-    """On a trial of the BROAD set."""
+    """The RMS tilt error of `find_up` on a trial of the BROAD data set."""
     import h5py
 
     with h5py.File(path) as trial:
@@ -111,7 +111,7 @@ def score_holds(seeds: Iterable[int] = _UNSEEN_SEEDS) -> Holds:
 
 
 def _dated(table: pd.DataFrame, ahead_s: float) -> ArrayRecording:
-    """As a node would record it whose clock was this far ahead."""
+    """The table as recorded by a node whose clock is `ahead_s` ahead."""
     first_s = table["time_s"].iloc[0]
     channels = (table[columns].to_numpy() for columns in (ACCEL_COLUMNS, GYRO_COLUMNS))
     recording = as_recording(Samples(table["time_s"].to_numpy() - first_s, *channels))
@@ -119,7 +119,7 @@ def _dated(table: pd.DataFrame, ahead_s: float) -> ArrayRecording:
 
 
 def score_alignment(data: Path, split: Split = "test") -> Alignment:
-    """Each arm's clock is shifted, and its ends are cut, so that they give nothing away.
+    """Scores `combine`'s alignment, with each arm's clock shifted and its ends cut at random.
 
     The truth is the clock that the files of a trial share as published.
     """

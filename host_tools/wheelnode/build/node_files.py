@@ -19,12 +19,13 @@ from wheelnode_fw.formats.model import MOUNTS, Model
 
 BOARD_ARCH = "xtensawin"  # mpy-cross's name for the ESP32-S3's processor.
 SETUP_FILES = (f"{slot.SETUP}.0", f"{slot.SETUP}.1")
-# Any scales will do for checking a chair's settings; the node takes the true ones from its sensor.
+# Placeholder sensor scales, used only to validate settings. A node gets the real ones from its
+# sensor.
 _SOME_SCALES = (244, 70_000)
 
 
 def check_settings(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings with their defaults, refused here if a node would not start with them."""
+    """Fills in the defaults. Raises SettingError if a node would not start with the result."""
     try:
         settings = node_settings.complete(dict(given))
         CoreSettings.of(settings, *_SOME_SCALES)
@@ -52,7 +53,10 @@ def write_flash_files(
 def write_firmware_files(
     folder: Path, board: Board, model: bytes, arch: str, *, with_text: bool = False
 ) -> None:
-    """All but the node's own state. Each mount gets a spare model, `model` or else the shipped."""
+    """Writes every file of a node except its own state, such as settings and totals.
+
+    Each mount gets a spare model: `model` if it is for that mount, or else the shipped one.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     compile_firmware(folder, arch, with_text=with_text)
     shutil.copyfile(bundled_root() / "firmware" / "main.py", folder / "main.py")
@@ -64,7 +68,7 @@ def write_firmware_files(
 
 
 def write_build(folder: Path, board: Board) -> None:
-    """Replaces an earlier build, but no other file."""
+    """Replaces an earlier build in `folder`, and overwrites no other file."""
     with Output(folder, ".build.json").staged() as staging:
         model = shipped_model(board.mounts[0])
         write_firmware_files(staging, board, model, BOARD_ARCH, with_text=True)

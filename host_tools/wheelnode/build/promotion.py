@@ -15,8 +15,8 @@ SourceOf = Callable[[str], str]
 
 _Edit = tuple[ast.stmt | ast.expr, str]
 _MARKS = ("@promoted", "@micropython.bytecode", "@micropython.viper")
-# What fits in an Xtensa load or store. For any other constant, `py/asmxtensa.c` works out the
-# address in a register that may still hold the pointer or the value.
+# The indices that fit in an Xtensa load or store. For any other constant, `py/asmxtensa.c` computes
+# the address in a register that may still hold the pointer or the value.
 _CONSTANT_INDICES = range(256)
 
 
@@ -54,7 +54,7 @@ def _constants(text: str, source_of: SourceOf) -> dict[str, int]:
 
 
 def _value(node: ast.expr, constants: dict[str, int]) -> int | None:
-    """Of arithmetic on integers and constants. None for any other expression."""
+    """Evaluates arithmetic on integers and constants. None for any other expression."""
     for part in ast.walk(node):
         match part:
             case ast.Name(id=name) if name in constants or name == "const":
@@ -95,7 +95,7 @@ def _check_indices(name: str, function: ast.FunctionDef, constants: dict[str, in
 
 @cache
 def _bytecode_with_pointers(text: str, source_of: SourceOf) -> frozenset[str]:
-    """Those functions of that kind that a module can call, as it would spell them."""
+    """The bytecode functions taking pointers that a module can call, by their names there."""
     found: set[str] = set()
     for node in ast.parse(text).body:
         match node:
@@ -138,7 +138,8 @@ def _casts(function: ast.FunctionDef, is_64_bit: bool) -> Iterator[_Edit]:
             case ast.AugAssign(ast.Subscript(ast.Name(id=pointer)) as target, op, value) if (
                 pointer in words and isinstance(op, ast.RShift | ast.FloorDiv | ast.Mod)
             ):
-                # Only these operations let the missing sign reach the 32 bits that are stored.
+                # Of the in-place operations, only these give other low 32 bits for an unsigned
+                # load.
                 whole = ast.unparse(target) + " = " + ast.unparse(ast.BinOp(target, op, value))
                 yield statement, ast.unparse(caster.visit(ast.parse(whole)))
                 continue
@@ -148,7 +149,7 @@ def _casts(function: ast.FunctionDef, is_64_bit: bool) -> Iterator[_Edit]:
                 # A result that is dropped needs no cast.
                 visit = caster.generic_visit if isinstance(statement, ast.Expr) else caster.visit
                 if (after := ast.unparse(visit(part))) != before:
-                    # In brackets, `a, b = c, d` would make a tuple.
+                    # Drop the parentheses, or `a, b = (c, d)` would allocate a tuple.
                     yield part, after[1:-1] if isinstance(part, ast.Tuple) else after
 
 
@@ -169,7 +170,7 @@ class _Caster(ast.NodeTransformer):
 
 
 def _edited(text: str, edits: list[_Edit]) -> str:
-    lines = text.encode().split(b"\n")  # A node's columns count bytes.
+    lines = text.encode().split(b"\n")  # `ast` column offsets count UTF-8 bytes.
     for node, new in sorted(edits, key=lambda edit: (-edit[0].lineno, -edit[0].col_offset)):
         first, last = node.lineno - 1, (node.end_lineno or 0) - 1
         line = lines[first][: node.col_offset] + new.encode() + lines[last][node.end_col_offset :]

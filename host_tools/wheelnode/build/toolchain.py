@@ -26,7 +26,7 @@ _HOST_ONLY = "numba_viper.py"
 _ARCH_OF_MACHINE = {"x86_64": "x64", "amd64": "x64"}
 _FETCH_TIMEOUT_S = 300
 
-# The .mpy format, 6.3, is the low byte and the next two bits of `_mpy`; its native kind follows.
+# The low 10 bits of `_mpy` are the .mpy version (6.3), and those above are the native architecture.
 _PROBE = """
 import sys, vfs
 vfs.VfsFat
@@ -159,7 +159,7 @@ def _compiled(name: str, text: str, arch: str) -> bytes:
     with contextlib.suppress(OSError):
         return file.read_bytes()
     content = _mpy_cross(name, text, arch)
-    # With nowhere to write, each run compiles afresh.
+    # If the cache cannot be written, each run compiles afresh.
     with contextlib.suppress(OSError):
         file.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(file, content)

@@ -9,7 +9,7 @@ from wheelnode.errors import SettingError
 from wheelnode.models import shipped_model
 
 _DAY_S = 86_400
-# What is left by the stop at 3.4 V, a cell's age and its self-discharge.
+# The share of the capacity left after the 3.4 V cut-off, ageing and self-discharge.
 USABLE_SHARE = 0.85
 # Xtensa instructions, from benchmarks/node.py.
 _INSTRUCTIONS = {
@@ -18,15 +18,15 @@ _INSTRUCTIONS = {
     "model_byte": 18,  # At each step at which the model runs.
     "wake": 100_000,  # From light sleep; assumed.
 }
-# The rest of such a step.
+# Instructions for each step at which the model runs, besides those for its weights.
 _STEP_INSTRUCTIONS = {"wheel": 215_000, "frame": 140_000, "wrist": 70_000}
 MODEL_STEPS_A_SECOND = 12.5
 # Assumed: two cycles at 240 MHz, as code and heap are reached through a cache.
 INSTRUCTION_NS = 2 * 1000 / 240
 # Assumed: the boot loader, ESP-IDF's test of the PSRAM, and the waits for the flash.
 _BEFORE_PYTHON_NS = 600_000_000
-# For a seated hour: the shares in which the model runs, the sensor samples and the processor is
-# out of deep sleep, and the starts from deep sleep that movement causes.
+# For a seated hour: the shares of time that the model runs, the sensor samples and the processor is
+# out of deep sleep, and then the number of wakes from deep sleep that movement causes.
 _SEATED = {
     "wheel": (0.13, 0.15, 0.27, 12),
     "frame": (0.16, 0.51, 0.57, 4.5),
@@ -114,7 +114,8 @@ def typical_usage(board: Board, settings: Mapping[str, Any]) -> Usage:
     imu = board.description["chips"]["imu"]
     sampling_s, up_s = sampled_share * seated_s, up_share * seated_s
     starts = starts_an_hour * seated_s / 3600
-    if imu["driver"] == "qmi8658" or rate_hz > 50:  # Its FIFO cannot hold the samples of a start.
+    # The IMU's FIFO would overflow during a boot, so there is no deep sleep while seated.
+    if imu["driver"] == "qmi8658" or rate_hz > 50:
         up_s, starts = min(on_s, seated_s + 1800), 0
     if "wake" not in board.description:
         up_s, starts = on_s, 0

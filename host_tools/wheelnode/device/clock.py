@@ -11,11 +11,12 @@ from wheelnode.errors import NodeError
 from wheelnode_fw.formats import link
 
 _TRIES = 5
-# An answer that took longer was held up, and tells the time too loosely.
+# A slower reply was delayed, and gives too imprecise a time.
 _PROMPT_US = 250_000
-# From this error on a node may move all its totals, and answers nothing meanwhile.
+# Correcting an error this large may make a node re-date all its totals, and it does not reply
+# meanwhile.
 _WRONG_S = 450
-# An allowance: each day is read four times and written anew.
+# The time allowed for re-dating one day of totals, which is read four times and rewritten.
 _REDATING_S_A_DAY = 5.0
 
 
@@ -36,7 +37,7 @@ class ClockReading:
         return self.ahead_s is None or abs(self.ahead_s) >= _WRONG_S
 
     def in_words(self) -> str:
-        """For a clock that has since been set."""
+        """A sentence on how wrong the clock was, to show after it has been set."""
         was = "had lost the time" if self.ahead_s is None else f"was out by {self.ahead_s:+,.1f} s"
         return f"The clock {was}, and is now set."
 
@@ -61,11 +62,11 @@ def read_clock(node: Transport) -> ClockReading:
 
 
 def correct_clock(node: Transport, notify: Notify = ignore) -> ClockReading:
-    """Gives how the clock stood before. The node notes the change in its log."""
+    """Sets the clock and returns its reading from before. The node logs the change."""
     before = read_clock(node)
     busy_s = _REDATING_S_A_DAY * len(day_marks(node, settle=False)) if before.is_wrong else 0
     for attempt in range(_TRIES):
-        # Never sent twice: a busy node would take the repeat later, when its time is stale.
+        # No automatic retry: a busy node would apply the repeat later, when its time is stale.
         with contextlib.suppress(SilenceError):
             node.request(link.SET_CLOCK, struct.pack(link.CLOCK_CHANGE, now_us()), 0)
             return before

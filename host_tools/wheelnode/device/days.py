@@ -7,13 +7,13 @@ from wheelnode_fw.formats import ble
 
 
 def day_page(node: Transport, first_day: int) -> dict[int, int]:
-    """As many days as one reply holds, each with a mark that changes when its totals do."""
+    """One reply's worth of days, each with a change mark that changes when its totals do."""
     reply = node.request(ble.DAYS, struct.pack("<H", first_day))
     return dict(struct.iter_unpack(ble.DAY_MARK, reply))
 
 
 def day_marks(node: Transport, *, settle: bool = True) -> dict[int, int]:
-    """All days. With `settle`, the node first brings its totals up to the present."""
+    """Every day's change mark. With `settle`, the node first brings its totals up to date."""
     marks = page = day_page(node, 0 if settle else 1)
     while len(page) == ble.DAYS_A_REPLY:
         page = day_page(node, max(page) + 1)

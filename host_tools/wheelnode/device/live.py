@@ -11,13 +11,13 @@ from wheelnode_fw.formats import ble, live, totals
 
 # A node reads its sensor about once a second.
 _POLL_S = 0.25
-# One sample in so many. Over BLE that fits the smallest packets.
+# The node sends every Nth sample. Over BLE, every second one fits the smallest packets.
 EVERY_BY_CABLE, EVERY_BY_RADIO = 1, 2
 
 
 @dataclass(frozen=True)
 class Glimpse:
-    """What came since the one before. A measure that the mount cannot tell is None.
+    """The live data since the last poll. A measure that the mount cannot give is None.
 
     `moving`, `speed_mps` and `pushed` have an item for each step of 80 ms, and are two seconds
     behind the samples. `pushes` counts from the start of the watch.

@@ -1,4 +1,4 @@
-"""How a node is, and what about that needs mending."""
+"""Reads a node's status, and lists the problems that need attention."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,7 @@ LOW_BATTERY_PERCENT = 20
 _CLOCK_ERROR_S = 60
 _RECENT_FAULT_S = 14 * 86_400
 
-# What staff are told, and what the wearer is. The phone page is sent this table.
+# Each problem has a message for staff and one for the wearer. The phone page is sent this table.
 _TELL_STAFF = "Please tell the study's staff."
 WORDS = {
     "missing": (
@@ -69,7 +69,7 @@ LIMITS = {
 
 
 def read_status(node: Transport) -> dict[str, Any]:
-    """The node's greeting and status in one, with `clock_ahead_s`, or None if it has no date."""
+    """The greeting and status merged, plus `clock_ahead_s`, which is None if the clock is unset."""
     status: dict[str, Any] = node.request_json(link.HELLO) | node.request_json(link.STATUS)
     return status | {"clock_ahead_s": read_clock(node).ahead_s}
 

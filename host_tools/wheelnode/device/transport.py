@@ -7,9 +7,9 @@ from typing import Any
 
 from wheelnode.errors import NodeError
 
-# Gets what the user should know or do, such as pressing the node's button.
+# A callback for messages to the user, such as a request to press the node's button.
 Notify = Callable[[str], None]
-# Gets how much is done, and how much there is to do.
+# A callback that takes the amount done and the total.
 Progress = Callable[[int, int], None]
 
 
@@ -30,17 +30,17 @@ class RefusedError(NodeError):
 
 
 class Transport(ABC):
-    """`name` is the node's at the start of a message."""
+    """A link to one node. `name` is how messages refer to the node at the start of a sentence."""
 
     name: str
 
     @abstractmethod
     def request(self, kind: int, payload: bytes = b"", patience_s: float | None = None) -> bytes:
-        """Repeats a request until a whole reply comes. With no patience it is sent only once."""
+        """Repeats a request until a whole reply comes. With `patience_s=0` it is sent only once."""
 
     @abstractmethod
     def await_answer(self, busy_s: float) -> None:
-        """Waits for a node that may be at work for so long."""
+        """Waits until the node replies, allowing for it to be busy for `busy_s`."""
 
     def request_json(self, kind: int, payload: bytes = b"", patience_s: float | None = None) -> Any:  # noqa: ANN401
         return json.loads(self.request(kind, payload, patience_s))

@@ -1,6 +1,6 @@
-"""A process that keeps the study's analyses up to date, so that taking data in never waits.
+"""A process that keeps the study's analyses up to date, so that uploads never wait for them.
 
-It has no queue to lose in a crash: what is out of date is told from the files themselves.
+It has no queue to lose in a crash, as it finds stale analyses from the files themselves.
 """
 
 import logging
@@ -19,7 +19,7 @@ _log = logging.getLogger("wheelnode.server")
 
 
 def _catch_up(study: Study, failed: set[tuple[int, str]]) -> Iterator[None]:
-    """Yields after each recording, the shortest first. One that fails holds up no other."""
+    """Runs the stale analyses, smallest first, yielding after each. Failed ones are skipped."""
     placements = study.placements()
     with study.index.reading() as db:
         jobs = analyses.stale_jobs(db, placements)
@@ -38,7 +38,7 @@ def _catch_up(study: Study, failed: set[tuple[int, str]]) -> Iterator[None]:
 
 
 def _work(folder: Path) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to act on.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The server handles Ctrl-C.
     if hasattr(os, "nice"):
         os.nice(5)
     server, failed = parent_process(), set[tuple[int, str]]()

@@ -54,7 +54,7 @@ async def _holder(request: Request) -> Holder:
 
 
 async def _scratch() -> AsyncIterator[Path]:
-    """Lasts until the reply has ended, in whatever way. Async, to keep its lock in one thread."""
+    """A temporary folder that lasts until the reply ends. Async, to keep its lock in one thread."""
     with scratch() as folder:
         yield folder
 
@@ -83,7 +83,7 @@ api = APIRouter(
 
 
 def _note_refusal(study: Study, holder: Holder, reason: str) -> None:
-    """For the staff, who would otherwise only see that nothing comes."""
+    """Records a refused upload for the staff, who would otherwise only see that no data arrives."""
     if holder.participant:
         with suppress(Error), study.index.writing() as db:
             node_reports.note_refusal(db, holder.participant, reason)
@@ -222,7 +222,7 @@ def _status_and_sentence(request: Request, error: Exception) -> tuple[int, str]:
         return 400, "The request was cut short; send it again."
     if isinstance(error, HeldUpError) and request.state.holder.participant:
         return 422, "Your results wait for the study's staff to correct its diary."
-    # The sender of sound data must keep it and try again, and not take it for refused.
+    # A disk fault is a 503, so that the sender keeps its valid data and retries.
     cause = error.__cause__ or error
     if isinstance(cause, sqlite3.Error) or (isinstance(cause, OSError) and cause.errno):
         _log.error("%s", error)
@@ -248,7 +248,8 @@ def make_app(study: Study) -> FastAPI:
         docs_url=None,  # These pages would load scripts from elsewhere.
         redoc_url=None,
         strict_content_type=False,
-        telemetry={"exclude": lambda _: True},  # A trace would hold the address, token and all.
+        # A trace would record the URL, which may hold a token.
+        telemetry={"exclude": lambda _: True},
     )
     app.state.study = study
     app.add_middleware(Guard, study=study)
@@ -258,6 +259,7 @@ def make_app(study: Study) -> FastAPI:
     app.post("/sign-out", status_code=204, include_in_schema=False)(_sign_out)
     app.get("/phone/measures.json", include_in_schema=False)(results.phone_measures)
     app.get("/phone/troubles.json", include_in_schema=False)(results.phone_troubles)
-    mimetypes.add_type("text/javascript", ".js")  # Windows may say text, which no browser runs.
+    # Windows may map .js to text/plain, which browsers refuse to run.
+    mimetypes.add_type("text/javascript", ".js")
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
     return app

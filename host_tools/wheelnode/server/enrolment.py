@@ -12,7 +12,7 @@ from wheelnode.zones import zone_named
 def phone_settings(
     mount: str | None, timezone: str | None, propulsion: str | None, wheel_diameter_m: float | None
 ) -> dict[str, Any] | None:
-    """None if nothing is given, which is for someone with a node."""
+    """A phone's validated settings. None if none is given, as for a participant with a node."""
     if all(given is None for given in (mount, timezone, propulsion, wheel_diameter_m)):
         return None
     from wheelnode.analysis.request import Request
@@ -35,7 +35,7 @@ def checked_address(address: str) -> str:
 
 
 def link_for(address: str, token: str, phone: object) -> str:
-    """No browser sends what follows the "#" to a server, so no log has that token."""
+    """The enrolment URL. The phone page's has the token in its fragment, which no server logs."""
     return f"{address}/api/v1/batches?token={token}" if phone else f"{address}/phone/#token={token}"
 
 

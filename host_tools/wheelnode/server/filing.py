@@ -1,4 +1,4 @@
-"""Gives an upload its place in the study, if it is the sender's to give."""
+"""Finds or creates an upload's placement, after checking that the sender may write to it."""
 
 import sqlite3
 from collections.abc import Mapping
@@ -15,7 +15,10 @@ def folder_of(study: Study, placement: int) -> Path:
 
 
 def find_own(db: sqlite3.Connection, holder: Holder, status: Mapping[str, Any]) -> int | None:
-    """The placement, if it exists. After a correction it is not whose the node says it is."""
+    """The placement's id, if it exists. Raises ForbiddenError if it is not the sender's.
+
+    The stored owner is checked, as after a correction it is not the one that the node names.
+    """
     found = register.find_placement(db, status)
     row = db.execute("SELECT participant FROM placements WHERE id = ?", [found]).fetchone()
     holder.check_reaches(row["participant"] if row else register.identify(status)[2])
@@ -25,7 +28,7 @@ def find_own(db: sqlite3.Connection, holder: Holder, status: Mapping[str, Any]) 
 def placed(
     study: Study, holder: Holder, status: Mapping[str, Any], *, is_latest: bool = True
 ) -> AbstractContextManager[tuple[sqlite3.Connection, int]]:
-    """A transaction, which keeps erasure away, and the placement. Its folder exists."""
+    """Yields a write transaction, which blocks erasure, and the placement, whose folder exists."""
 
     def check(db: sqlite3.Connection) -> None:
         check_still_good(db, holder)

@@ -42,11 +42,11 @@ _PAGE_POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-a
 def refusal(
     request: Request, status: int, sentence: str, headers: Mapping[str, str] | None = None
 ) -> Response:
-    """In the form in which the one who asked will see the sentence."""
+    """An error response in the form that this client displays: plain text, HTML or JSON."""
     agent = re.sub(r"\W", "", request.headers.get("User-Agent", "")).lower()
     is_app = "token" in request.query_params or "sensorlogger" in agent
     if request.scope["path"] == f"{API}/batches" and is_app and status not in (429, 503):
-        # Sensor Logger shows its user the reply with this status, and with no other.
+        # Sensor Logger shows a reply to its user only if the status is 499.
         return Response(sentence, 499, media_type="text/plain")
     if is_from_a_browser(request):
         title = "Not found" if status == 404 else "That cannot be shown"
@@ -65,12 +65,12 @@ def is_from_a_browser(request: Request) -> bool:
 
 
 def home_of(request: Request) -> str:
-    """Relative, as a proxy may put the server under a path of its own."""
+    """The home page's URL, relative because a proxy may serve the app under a path prefix."""
     return "../" * (int(request.scope["raw_path"].count(b"/")) - 1) or "./"
 
 
 class Allowance:
-    """What each token may still ask. It fills at REQUESTS_PER_S, and an upload may overdraw it."""
+    """A rate limit for each token. It refills at REQUESTS_PER_S, and an upload may overdraw it."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
@@ -86,7 +86,7 @@ class Allowance:
 
 
 class Guard:
-    """Whatever is under the API needs a token, so that a new route cannot be left open."""
+    """Requires a token for every path under the API, so that a new route cannot be left open."""
 
     def __init__(self, app: ASGIApp, study: Study) -> None:
         self._app = app
@@ -122,8 +122,8 @@ class Guard:
     async def _admit(self, request: Request) -> Holder:
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
         token = token.strip() if scheme.lower() == "bearer" else ""
-        # A cookie only reads, so that no other site can make a browser change anything. It also
-        # enrols, with a header that a browser lets no other site send.
+        # Against cross-site request forgery, the cookie is accepted only for GET, and for enrolment
+        # with a custom header, which a browser lets no other site send.
         is_enrolling = request.scope["path"] == f"{API}/tokens" and "X-Wheelnode" in request.headers
         if not token and (request.method == "GET" or is_enrolling):
             token = request.cookies.get(COOKIE, "")

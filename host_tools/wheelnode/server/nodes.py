@@ -19,7 +19,7 @@ from wheelnode_fw.formats.totals import Totals
 def _check_node(study: Study, holder: Holder, status: Status) -> bool:
     """Refuses a node that the study has with someone else, as an upload would reassign it.
 
-    False if the sender had it earlier, and so may still send what they recorded with it.
+    Returns False if the sender had the node earlier, and so may still send what they recorded.
     """
     node, own = status["node"], holder.participant
     if not own or all(each.participant == own for each in study.node_states() if each.node == node):
@@ -36,7 +36,8 @@ def _check_node(study: Study, holder: Holder, status: Status) -> bool:
 def take_visit(study: Study, holder: Holder, visit: Visit) -> Holdings:
     status = visit.greeting.model_dump(exclude_unset=True)
     if not _check_node(study, holder, status):
-        visit = visit.model_copy(update={"contact": None})  # It would hide the node's faults.
+        # An earlier user's report would overwrite the node's current faults.
+        visit = visit.model_copy(update={"contact": None})
     if visit.days or visit.contact or visit.clock_corrections:
         _keep_visit(study, holder, visit)
     with study.index.reading() as db:
@@ -58,7 +59,7 @@ def _damaged_sectors(path: Path) -> list[int]:
 
 
 def _as_of_mount(row: list[int], mount: str) -> list[int]:
-    """A frame's distance is never a measured one."""
+    """Flags a frame's distance as estimated, since a frame never measures it."""
     unknown = row[fields.UNKNOWN]
     if mount == "frame" and row[fields.RECORDED_MS] and not unknown & fields.NO_DISTANCE:
         unknown |= fields.ESTIMATED_DISTANCE
@@ -73,7 +74,8 @@ def _keep_visit(study: Study, holder: Holder, visit: Visit) -> None:
                 totals.add(quarter, _as_of_mount(row, visit.greeting.settings.mount))
     with placed(study, holder, status) as (db, placement):
         node_reports.add_totals(db, placement, status, visit.link, totals)
-        if visit.days:  # Days wait on the phone, so these include any that were refused.
+        # The phone keeps days until they are accepted, so these include any refused earlier.
+        if visit.days:
             db.execute("DELETE FROM refusals WHERE participant = ?", [holder.participant])
         marks = [(placement, day.day, day.mark) for day in visit.days if day.mark is not None]
         db.executemany("REPLACE INTO day_marks VALUES (?, ?, ?)", marks)

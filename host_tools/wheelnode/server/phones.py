@@ -68,7 +68,7 @@ def _readings(batch: Batch) -> list[Reading]:
 
 
 def _append(path: Path, readings: list[Reading]) -> None:
-    """Never makes the file, which could bring back a folder that is being erased."""
+    """Never creates the file, as that could bring back a folder that is being erased."""
     frame = pack_frame(readings)
     with path.open("r+b") as file:
         with _appending:
@@ -93,7 +93,10 @@ def take_batch(study: Study, holder: Holder, batch: Batch) -> int:
 
 
 def _push_file(study: Study, holder: Holder, status: dict[str, Any]) -> Path:
-    """Writes to the index only once a minute, as one writer at a time could not keep up."""
+    """The path of the file that this session's batches are appended to.
+
+    Updates the index only once a minute, as its single writer could not keep up with every batch.
+    """
     now = datetime.now(UTC)
     with study.index.reading() as db:
         found = find_own(db, holder, status)
@@ -118,7 +121,7 @@ def _recordings(study: Study, db: sqlite3.Connection, holder: Holder, kind: str)
 
 
 def _give_way(path: Path, node: str, file: dict[str, Any]) -> None:
-    """Takes a file's span out of a pushed recording, so that no time counts twice."""
+    """Marks an uploaded file's time as replaced in a pushed recording, so that it counts once."""
     start_s, end_s = file["span_s"][0] - _FILE_MARGIN_S, file["span_s"][1] + _FILE_MARGIN_S
     day = date.fromisoformat(node.removeprefix("phone-")[:10])
     if _date_at(start_s, file) <= day <= _date_at(end_s, file) and path.exists():

@@ -29,7 +29,7 @@ def participants(study: Study, holder: Holder) -> list[Participant]:
 
 
 def _attention(study: Study, own: str | None) -> dict[str, list[str]]:
-    """By participant. The diary's notes may name someone else, so they are for staff alone."""
+    """What needs attention, by participant. Only staff get diary notes, which may name others."""
     from wheelnode.results.attention import Attention
     from wheelnode.results.diary import StudyDiary
     from wheelnode.results.of_study import each_history

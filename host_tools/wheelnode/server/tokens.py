@@ -15,12 +15,15 @@ from wheelnode.study.index import from_us, to_us
 
 
 class ForbiddenError(Error):
-    """The token is good, but not for this."""
+    """The token is valid, but does not permit this request."""
 
 
 @dataclass(frozen=True)
 class Holder:
-    """A clinician has no `participant`. With `phone`, its settings, a token only sends samples."""
+    """A token's holder. A clinician has no `participant`.
+
+    `phone` holds the settings of a phone that records. Such a token can only send samples.
+    """
 
     number: int
     label: str
@@ -38,7 +41,7 @@ class Holder:
 
 
 def _digest(token: str) -> bytes:
-    # With 256 random bits behind it, a hash needs neither salt nor slowness.
+    # A token has 256 random bits, so its hash needs no salt or key stretching.
     return hashlib.sha256(token.encode(errors="replace")).digest()
 
 
@@ -53,7 +56,7 @@ def add_token(
     phone: dict[str, Any] | None = None,
     label: str = "",
 ) -> tuple[int, str]:
-    """Its number and the token, which cannot be shown again. With no participant, a clinician's."""
+    """Returns the new token's id and text, shown only once. No `participant` means a clinician."""
     token = f"wn1_{secrets.token_urlsafe(32)}"
     with study.index.writing() as db:
         if participant is not None:
@@ -83,6 +86,6 @@ def revoke_token(study: Study, number: int) -> None:
 
 
 def check_still_good(db: sqlite3.Connection, holder: Holder) -> None:
-    """Keeps a request that was under way from bringing back a person who has just been erased."""
+    """Rechecks the token, so that a request in flight cannot bring back a person just erased."""
     if not db.execute("SELECT 1 FROM access_tokens WHERE id = ?", [holder.number]).fetchone():
         raise ForbiddenError("This token has been revoked; ask the study's staff for a new one.")

@@ -1,4 +1,4 @@
-"""From the place of a wrist to what a watch on it feels."""
+"""Computes what a watch senses from the position of the wrist."""
 
 import numpy as np
 from numpy.random import Generator
@@ -26,7 +26,7 @@ _KNOCK_DPS = 35.0
 
 
 def forearm_direction(arm: Arm, wrist_m: Floats) -> Floats:
-    """From elbow to wrist. Like the wrist's place, it is forward, inward and up from the hub."""
+    """The unit vector from elbow to wrist, in the axes of `wrist_m`: forward, inward and up."""
     shoulder = [[arm.shoulder_forward_m], [arm.shoulder_inward_m], [arm.shoulder_up_m]]
     line = wrist_m - np.array(shoulder, np.float32)
     # The trunk leans in before the elbow locks, so the shoulder is never a full arm away.
@@ -54,7 +54,7 @@ def forearm(base: Body, wrist_m: Floats, angles_rad: Floats) -> Body:
 
 
 def strapped(wrist: Body, knocks: Floats, rng: Generator) -> Body:
-    """A watch on a forearm that lies along x, with the hand's knocks and a strap that gives."""
+    """A watch on a forearm that lies along x, with the hand's knocks and an elastic strap."""
     watch = wrist.turned(X, rng.normal(0, 0.5)).moved(
         np.array([-rng.uniform(0.01, 0.06), 0, 0.025])
     )

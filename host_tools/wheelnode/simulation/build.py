@@ -1,4 +1,4 @@
-"""One seeded person in one seeded chair."""
+"""The dimensions and habits of one simulated person and chair, drawn from a seed."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -42,7 +42,7 @@ class Arm:
     shoulder_forward_m: float
     shoulder_inward_m: float
     shoulder_up_m: float
-    elbow_flare: float  # How far the elbow points outward, against 1 for backward.
+    elbow_flare: float  # How far the elbow points outward, as a ratio to how far it points back.
 
     @staticmethod
     def draw(rng: Generator) -> "Arm":
@@ -78,11 +78,12 @@ class Build:
     trunk_swing: float  # The share of a push that first goes into the trunk, not the chair.
     surge: float  # Swinging arms and trunk rock the speed by this share of itself.
     knock: float  # How hard the hand meets the rim, where 1 is usual.
-    trunk_lag_s: float  # After the hand lets go, the trunk hands momentum back for this long.
+    trunk_lag_s: float  # After release, the trunk returns momentum to the chair for this long.
     rattle: float  # How much of a knock the chair passes on to a sensor.
     turn_surge: float  # In a turn the outer hand does more, so each stroke swings the yaw rate.
     lunge_m: float  # How far a stroke moves the centre of mass forward in the chair.
-    habit_mps: tuple[complex, ...]  # The person's own ripple, at twice to four times the cadence.
+    # The person's own speed ripple, as harmonics 2 to 4 of the cadence.
+    habit_mps: tuple[complex, ...]
     climbing_effort: float  # From 0 to 1: how far a ramp lengthens and evens out the stroke.
 
     @staticmethod

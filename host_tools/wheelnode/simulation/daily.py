@@ -1,4 +1,4 @@
-"""Pads a recording with rest to a whole day, so that a virtual node can live it again and again."""
+"""Pads a recording with rest to a whole day, so that a virtual node can replay it daily."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from wheelnode.recording import Recording, Samples
 DAY_S = 86_400
 _LEAD_S = 1200  # A study counts from the first whole quarter-hour after the issue.
 _OVERLAP_S = 60  # A repeated signal must run past its period.
-_REST_STEP_S = 0.4  # Under the half second over which the virtual sensor interpolates.
+_REST_STEP_S = 0.4  # The virtual sensor interpolates only over gaps up to 0.5 s.
 
 
 @dataclass(kw_only=True, eq=False)
@@ -30,7 +30,7 @@ class _Daily(Recording):
 
 
 def _rest(start_s: float, end_s: float, pose: Samples, row: int, first: Samples) -> Samples:
-    """As the sensor lay at that row, and with the gyro's bias as at the recording's start."""
+    """Still samples in the attitude of `pose[row]`, with the gyro bias of the recording's start."""
     time_s = np.arange(start_s, end_s - _REST_STEP_S / 2, _REST_STEP_S)
     rows = np.full(len(time_s), row)
     bias_dps = None if first.gyro_dps is None else np.median(first.gyro_dps[:50], axis=0)

@@ -21,8 +21,8 @@ from wheelnode.simulation.signals import (
     stream,
 )
 
-# From the optical hand paths: the wrist rides above the rim, and as the hand rolls under it, it
-# covers a little less than the hand's angle.
+# From the optical hand paths: the wrist is above the rim, and sweeps a slightly smaller angle than
+# the hand, which rolls under it.
 WRIST_RADIUS_M = 0.335
 _WRIST_SHARE = 0.85
 _WRIST_LAG_RAD = np.radians(6)
@@ -31,8 +31,8 @@ _LONGEST_RECOVERY = steps(3.4)
 _LONGEST_MOVE = steps(1.2)
 _CLEARANCE = steps(0.55)
 
-# At each sixth of a recovery: the share of the way back, and metres outside the wrist's circle.
-# Then the seconds that a recovery of that size takes. Set by eye on one real wrist.
+# For each style: the share of the way back at each sixth of a recovery, the metres outside the
+# wrist's circle there, and the recovery's usual seconds. Set by eye from one real wrist.
 _WAYS: dict[Style, tuple[list[float], list[float], float]] = {
     "arc": ([0.08, 0.3, 0.6, 0.88, 1.04], [0, -0.02, -0.03, -0.02, 0], 0.55),
     "semicircular": ([0.02, 0.2, 0.52, 0.86, 1.05], [-0.035, -0.1, -0.14, -0.11, -0.04], 0.75),
@@ -53,11 +53,12 @@ class _Habit:
     loop_size: float
     quirks: Floats  # Added to the waypoints: share of the way, outward, inward in metres, twist.
     haste: float  # Above 1, the first half of the way is the quicker.
-    slowest: float  # Against the usual time of a return. With more, the hand waits on the way.
-    waits_at: float  # As a share of the return.
-    stop_s: float  # The arm runs out of reach just after it lets go, and the hand stops this fast.
+    # The longest return, as a multiple of the usual. Given longer, the hand pauses on the way.
+    slowest: float
+    waits_at: float  # Where the hand pauses, as a share of the return.
+    stop_s: float  # How quickly the hand stops after release, as the arm runs out of reach.
     run_up_s: float
-    rim_speed_share: float  # The hand's as it lands. The rim snatches it up to the rest.
+    rim_speed_share: float  # The hand's speed as it lands, as a share of the rim's.
 
     @staticmethod
     def draw(rng: Generator) -> "_Habit":
@@ -83,7 +84,7 @@ def _on_rim(grip: Grip, wheel_rad: Floats) -> Floats:
 
 
 def _progress(count: int, usual_s: float, habit: _Habit) -> Floats:
-    """From 0 at the last step on the rim to 1 at the next, with `count` steps between them."""
+    """Progress over a recovery of `count` steps, from 0 at release to 1 at the next grip."""
     pace = np.ones(count + 1)
     if (spare := count - steps(habit.slowest * usual_s)) > 1:
         slow = min(spare + steps(0.4), count)

@@ -24,7 +24,8 @@ _MOUTH = (0.17, 0.2, 0.78, 85.0)
 _CHEST = (0.29, 0.13, 0.58, 60.0)
 _TYRE = (0.03, 0.0, 0.36, 50.0)
 _RESTS = (LAP, LAP, _ARMREST, _TABLE, _TYRE)
-_SPREAD = np.array([1, 0.7, 1, 350])  # How a pose varies, for each metre forward.
+# The spread of each of a pose's values, relative to the forward one.
+_SPREAD = np.array([1, 0.7, 1, 350])
 _RELIEF_POSES = {
     "forward": (0.45, 0.13, 0.16, 20.0),
     "side": (0.06, -0.12, 0.2, 70.0),
@@ -47,7 +48,7 @@ def _hands(script: Script) -> list[Side]:
 
 
 def _beats(script: Script, duration_s: float, low_s: float, high_s: float) -> Floats:
-    """Uneven times within an activity, leaving the hand time to arrive."""
+    """Irregular times within an activity, starting late enough for the hand to get there."""
     times_s = 0.8 + np.cumsum(script.rng.uniform(low_s, high_s, int(duration_s / low_s) + 1))
     return times_s[times_s < duration_s]
 
@@ -114,7 +115,7 @@ def _oscillate(script: Script, duration_s: float, about: Pose, hz: float, size_m
 
 
 def scrub(script: Script, duration_s: float) -> None:
-    """Wiping, stirring or brushing: as rhythmic as pushing, and the faster the smaller."""
+    """Wiping, stirring or brushing: as rhythmic as pushing, with smaller strokes when faster."""
     hz = log_uniform(script.rng, 0.7, 4.5)
     about = _MOUTH if hz > 3 else _TABLE
     _oscillate(script, duration_s, about, hz, script.rng.uniform(0.05, 0.14) / max(hz, 1) ** 1.4)
@@ -122,7 +123,7 @@ def scrub(script: Script, duration_s: float) -> None:
 
 
 def strike(script: Script, duration_s: float) -> None:
-    """Clapping, chopping or knocking. As after a push the hand stops short, again and again."""
+    """Clapping, chopping or knocking: the hand repeatedly stops short, as it does after a push."""
     rng = script.rng
     beat_s, busy = log_uniform(rng, 0.25, 1.4), rng.uniform(0.4, 1)
     beats_s = _beats(script, duration_s, 0.9 * beat_s, 1.1 * beat_s)

@@ -32,13 +32,14 @@ Track = Literal[
     "restless_deg",
     "tremor_deg",
     "unworn",
-    # Labels. The first two are places in the tuples above.
+    # Labels. `style` and `exercise` are indices into STYLES and EXERCISES.
     "style",
     "exercise",
     "hold",
     "push",
     "contact",
-    "unscored",  # At the wrist: the arm's path in a stroke backwards or on the spot is a guess.
+    # Not scored at the wrist, as the arm's path in reversing or a spot turn is a guess.
+    "unscored",
     "one_armed",
 ]
 
@@ -49,8 +50,8 @@ class Grip(NamedTuple):
     start: int
     end: int
     centre_deg: float
-    style: Style  # Of the hand's way to the next grip.
-    swing: float  # The size of that way's loops, where 1 is the person's usual.
+    style: Style  # The path of the hand's recovery to the next grip.
+    swing: float  # The size of the recovery's loops, where 1 is the person's usual.
     knock: float
     follow: float = 1.0  # Below 1, the rim slides through the hand.
 

@@ -56,7 +56,7 @@ def _daily_bout(script: Script, duration_s: float) -> None:
 
 
 def day(seed: int, chair: Chair = "manual", hours: float = 11) -> Plan:
-    """Short, slow bouts with many turns, and between them the life of a seated person's arms."""
+    """Short, slow bouts with many turns, and a seated person's arm activities between them."""
     require_range("number of hours", hours, 0.01, LONGEST_S / 3600)
     script = Script("day", seed, chair)
     rng, total_s = script.rng, hours * 3600
@@ -226,7 +226,7 @@ def ramp(
     wheeling.stop(script)
     living.rest(script, 10)
     plan = script.finish()
-    # The last stroke overshoots the top, so lay the ramp out again by distance.
+    # The last stroke overshoots the ramp's end, so recompute the slope from the distance.
     along_m = np.cumsum(plan["speed_mps"], dtype=float) / GRID_HZ
     along_m -= along_m[foot]
     wheelbase_m = 0.4
@@ -317,7 +317,7 @@ def pressure_relief(seed: int) -> Plan:
 
 
 def arm_life(seed: int, duration_s: float = 300) -> Plan:
-    """Busy arms in a parked chair. From two minutes up, the watch spends a tenth on a table."""
+    """Busy arms in a parked chair. In plans of 2 min or more, the watch is off for a tenth."""
     _require_duration(duration_s)
     script = Script("arm-life", seed)
     if duration_s >= 120:

@@ -18,7 +18,7 @@ from wheelnode.simulation.signals import (
     stream,
 )
 
-# Vertical vibration of the frame at 1 m/s, in g, and drag against that of a hard floor.
+# Each surface's vertical frame vibration at 1 m/s, in g, and its drag relative to a hard floor.
 SURFACES = {
     "court": (0.025, 1.0),
     "linoleum": (0.04, 1.0),

@@ -76,7 +76,8 @@ def measure(body: Body, time_s: Floats, rng: Generator) -> tuple[Floats, Floats]
     (accel_g, accel_noise), (gyro_dps, gyro_noise) = readings
     accel_g += accel_noise * rng.standard_normal(accel_g.shape, dtype=np.float32)
     gyro_dps += gyro_noise * rng.standard_normal(gyro_dps.shape, dtype=np.float32)
-    gyro_dps += np.outer(_drift(rng, time_s, 0.02, 600), rng.normal(0, 1, 3))  # With temperature.
+    # Bias drift with temperature.
+    gyro_dps += np.outer(_drift(rng, time_s, 0.02, 600), rng.normal(0, 1, 3))
     return accel_g, gyro_dps
 
 

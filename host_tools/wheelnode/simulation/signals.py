@@ -14,7 +14,7 @@ Floats = NDArray[np.floating]
 
 
 def stream(purpose: str, *seeds: int) -> Generator:
-    """Random numbers for one purpose, so that drawing more for one changes no other."""
+    """An independent random stream for one purpose, so that its draws affect no other's."""
     return np.random.default_rng([zlib.crc32(purpose.encode()), *(seed % 2**64 for seed in seeds)])
 
 
@@ -54,7 +54,7 @@ def rate_of(values: Floats) -> Floats:
 
 
 def integral(values: Floats) -> Floats:
-    """By trapezoids, in double precision, as a day's sum would swamp single."""
+    """The cumulative trapezoidal integral, in float64, as float32 is too coarse for a day's sum."""
     return (np.cumsum(values, dtype=np.float64) - values / 2) / GRID_HZ
 
 

@@ -55,7 +55,7 @@ def named_plan(name: str, seed: int, chair: str | None, duration_s: float | None
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    """Whole or not at all, and with no date inside, so that one seed gives the same bytes."""
+    """Writes atomically and with no timestamp, so that one seed always gives the same bytes."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as partial, partial.open("wb") as file:
         if path.suffix == ".gz":

@@ -16,7 +16,7 @@ class Vehicle:
     """The sizes are RMS at full speed. They run from a smooth train to a bus on a poor road."""
 
     top_mps: float
-    pull_mps2: float  # In speeding up and in braking.
+    pull_mps2: float  # The acceleration when speeding up or braking.
     bounce_mps2: float
     sway_mps2: float
     surge_mps2: float
@@ -34,7 +34,7 @@ class Vehicle:
         )
 
     def drive(self, script: Script) -> float:
-        """Lays the way to the next stop over the time to come, and gives its seconds."""
+        """Adds the ride to the next stop, without advancing time. Returns its seconds."""
         rng = script.rng
         change_s = self.top_mps / self.pull_mps2
         leg_s = 2 * change_s + rng.uniform(10, 45)

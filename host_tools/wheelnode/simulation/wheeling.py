@@ -26,7 +26,7 @@ _SHORTEST_RECOVERY_S = 0.14
 _SHORTEST_CYCLE_S = 0.38
 _LONGEST_CONTACT_SHARE = 0.58  # Of a cycle.
 _LONGEST_CONTACT_S = 1.5
-# Up the one real ramp, the hand stays on for two thirds of a cycle, and pushes evenly.
+# In the one real ramp recording, contact lasts two thirds of a cycle, and the force is even.
 _STEEP_SLOPE = 0.07
 _CLIMBING_CONTACT_SHARE = 0.7
 
@@ -125,7 +125,7 @@ def stroke(script: Script, effort: Effort) -> None:
     handed_back = np.zeros(count)
     swing = min(contact + steps(build.trunk_lag_s), count) - contact // 2
     handed_back[contact // 2 :][:swing] = bell(swing)
-    # The trunk can hold back only so much, which is little of a hard stroke.
+    # The trunk stores limited momentum, so it takes a smaller share of a hard stroke.
     in_trunk = build.trunk_swing * (1 - climbing) / (1 + 2 * max(impulse - 0.2, 0))
     thrust = impulse * ((1 - in_trunk) * force + in_trunk * handed_back)
     if count > contact:  # Uphill, the body is thrown forward for the next grip.
@@ -234,7 +234,7 @@ def travel(script: Script, effort: Effort, duration_s: float) -> None:
 
 
 def steer(script: Script, start: int, angle_deg: float, duration_s: float) -> None:
-    """Lays a turn, left positive, over travel that is already written."""
+    """Adds a turn, left positive, to travel that is already in the script."""
     shape = plateau(steps(duration_s), script.rng.uniform(0.7, 1.4))
     script.add("yaw_dps", angle_deg * shape * GRID_HZ / shape.sum(), start)
 
@@ -254,10 +254,10 @@ def wind(script: Script, start: int, speed_mps: float, straight_s: float) -> Non
 
 
 def _spin_by_hand(script: Script, angle_deg: float) -> Floats:
-    """The yaw rate, in no unit. Each stroke speeds it up; then it glides, and at last is braked."""
+    """The yaw rate of a spot turn by hand, unscaled: strokes, each with a glide, then braking."""
     rng, cycle_s = script.rng, script.rng.uniform(0.6, 1.5)
     rate_dps = log_uniform(rng, 40, 110 if script.build.camber_deg < 10 else 260)
-    kept = rng.uniform(0.4, 0.9)  # Of the rate, through a glide.
+    kept = rng.uniform(0.4, 0.9)  # The share of the yaw rate that is left after a glide.
     pieces: list[Floats] = []
     rate = 0.0
     for _ in range(max(round(angle_deg / (rate_dps * cycle_s) - 0.2), 1)):
@@ -279,7 +279,7 @@ def _spin_by_hand(script: Script, angle_deg: float) -> Floats:
 
 
 def spot_turn(script: Script, angle_deg: float, radius_m: float = 0) -> None:
-    """Turns with the wheels going opposite ways or, at half the track, round one of them."""
+    """Turns on the spot or, with a `radius_m` of half the track, pivots on one wheel."""
     stop(script)
     rng, start = script.rng, script.now
     if script.build.chair == "manual":

@@ -1,4 +1,4 @@
-"""The chair goes with the person: data that proves to be someone else's gets their chair."""
+"""Gives a placement that is reassigned to another participant that person's chair settings."""
 
 import json
 import sqlite3
@@ -13,7 +13,8 @@ REASON = "the chair goes with the person"
 def follow_owners(db: sqlite3.Connection) -> None:
     """Corrects each moved placement to the chair that was set up for its new owner, if one was.
 
-    The values are written down, so that they outlast the erasure of the other node's new owner.
+    The values are stored as corrections, so they survive if the placement that they were copied
+    from is erased.
     """
     for moved in db.execute(
         "SELECT * FROM placements WHERE json_extract(settings, '$.participant') NOT NULL "
@@ -28,7 +29,8 @@ def follow_owners(db: sqlite3.Connection) -> None:
             continue
         set_up, chair = _chair(moved), _chair(theirs)
         for name, value in _corrections_by_owner(db, theirs["id"])[0].items():
-            # One that is nearer the other person's chair was a mend of this very swap.
+            # Skip a correction that is nearer the other person's chair: it was made to compensate
+            # for this same swap.
             is_length = name in chair and name in set_up
             if is_length and abs(value - chair[name]) <= abs(value - set_up[name]):
                 chair[name] = value
@@ -43,7 +45,7 @@ def follow_owners(db: sqlite3.Connection) -> None:
 
 
 def _chair(placement: sqlite3.Row) -> dict[str, Any]:
-    """As the node was set up, with what the core assumes for the rest."""
+    """The chair settings that the node was set up with, and the core's defaults for the rest."""
     from wheelnode_fw.core.course import USUAL_TRACK_MM
 
     settings = json.loads(placement["settings"])

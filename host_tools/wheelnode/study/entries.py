@@ -1,4 +1,4 @@
-"""What a study tells of its participants and nodes. All times have a zone."""
+"""The data classes that describe a study's participants and nodes. All times have a zone."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,7 +10,7 @@ from wheelnode_fw.formats.totals import QUARTER_MS
 
 UNASSIGNED = "unassigned"  # The participant of a node that names none.
 QUARTERS_A_DAY = 96
-# How the names start under which a study files what comes from no node of ours.
+# Prefixes of the node names that a study gives to data from phones and from other loggers.
 PHONES, IMPORTED = ("phone-", "file-"), "logger-"
 NOT_NODES = (*PHONES, IMPORTED)
 
@@ -71,7 +71,7 @@ class Origin:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Usage(Record):
-    """The best record of a placement, corrected and, but for its labels, trimmed to its loans."""
+    """A placement's best record, corrected, and trimmed to its loans (except for its labels)."""
 
     placement: Placement
     origins: dict[int, Origin]  # By quarter-hour.

@@ -26,18 +26,18 @@ if TYPE_CHECKING:
 # What a node says of itself: `node`, `settings`, and if known `firmware`, `model` and `dating`.
 Status = Mapping[str, Any]
 
-# How alike two names are when one is a slip for the other: `trail` and `trial` score just this.
+# The least similarity at which a name is taken for a typo: `trail` and `trial` score exactly this.
 _SLIP_LIKENESS = 0.8
 _log = logging.getLogger(__name__)
 
 
 def _study_meant(folder: Path) -> Path | None:
-    """The study for which the name of a missing folder looks like a slip of the keyboard."""
+    """The existing study whose path the missing `folder` seems to be a typo of, if any."""
 
     def words(
         path: Path,
     ) -> list[str]:
-        """Without digits and short tags, as in `trial-2b`, which differ by design."""
+        """The name's words, without digits or short tags (`trial-2b`), which differ on purpose."""
         return re.findall(r"[^\W\d_]{3,}", path.name)
 
     missing = [path for path in (folder, *folder.parents) if not path.exists()]
@@ -168,7 +168,7 @@ class Study:
             return register.add_participant(db, check_code(code))
 
     def add_facts(self, code: str, facts: Mapping[str, str]) -> None:
-        """Such as a participant's group. Each takes the place of any of that name."""
+        """Stores facts such as a participant's group, replacing any of the same name."""
         with self.index.writing() as db:
             code = register.add_participant(db, check_code(code))
             db.executemany(
@@ -206,7 +206,7 @@ class Study:
             register.issue(db, node, participant, at)
 
     def take_back(self, participant: str, at: datetime, node: str | None = None) -> list[str]:
-        """Records when the participant gave up a node, or all of theirs, and names those."""
+        """Records the return of one node, or of all the participant's. Returns the nodes' ids."""
         with self.index.writing() as db:
             return register.take_back(db, register.known_participant(db, participant), at, node)
 
@@ -217,13 +217,13 @@ class Study:
             db.execute("REPLACE INTO cleared_nodes VALUES (?, ?)", [node, known])
 
     def was_cleared_for(self, node: str, code: str | None) -> bool:
-        """Whether such a set-up has begun, and its end has not been recorded."""
+        """Whether the node was cleared for this participant, and its set-up is still unfinished."""
         with self.index.reading() as db:
             query = "SELECT 1 FROM cleared_nodes WHERE node = ? AND folded(participant) = folded(?)"
             return bool(db.execute(query, [node, code]).fetchone())
 
     def release_code(self, node: str, code: str) -> None:
-        """What the node says under this code from now on is no longer corrected to someone else."""
+        """Stops reassigning the node's future data under this code to another participant."""
         with self.index.writing() as db:
             register.release_code(db, node, code)
 
@@ -267,7 +267,7 @@ class Study:
     # Results.
 
     def use_models(self, models: Sequence[bytes | None]) -> None:
-        """From now on each analyses all logs of its mount. None goes back to those in the logs."""
+        """Sets the model for all logs of each mount. None restores the logs' own models."""
         with self.index.writing() as db:
             for model in models:
                 if model is None:
@@ -276,7 +276,7 @@ class Study:
                     db.execute("REPLACE INTO models VALUES (?, ?)", [check_model(model), model])
 
     def use_bout_rule(self, rule: str, pause_s: float | None, min_bout_s: float | None) -> None:
-        """From now on for all logs. What is None is left to each node."""
+        """Sets the bout rule for all logs. A value of None leaves each node's own setting."""
         from wheelnode.analysis.request import Request
 
         Request(bout_rule=rule, pause_s=pause_s, min_bout_s=min_bout_s)
@@ -302,9 +302,9 @@ class Study:
         return len(jobs)
 
     def usage(self, participant: str | None = None, *, is_quick: bool = False) -> list[Usage]:
-        """One for each placement of the participant, or of everyone, brought up to date.
+        """The usage of each placement of the participant, or of everyone, brought up to date.
 
-        If it `is_quick`, they are as last analysed, and have no tables.
+        With `is_quick` nothing is analysed: the results are the stored ones, without tables.
         """
         from wheelnode.study.usage import usage_of
 
@@ -315,13 +315,13 @@ class Study:
             return [usage_of(db, placement, not is_quick) for placement in placements]
 
     def recording(self, placement: Placement) -> "Recording":
-        """Its samples, on the dates that the node is known to have given them since."""
+        """The placement's samples, re-dated by the clock corrections that the node has reported."""
         with self.index.reading() as db:
             job = analyses.job_for(db, placement)
         return job.read()
 
     def analysis(self, placement: Placement, left_out_ms: Sequence[Span] = ()) -> "Analysis":
-        """`wheelnode.analyze` afresh, for the epochs: corrected, but not trimmed to the loans."""
+        """Runs `wheelnode.analyze` afresh, to get epochs. Corrected, but not trimmed to loans."""
         with self.index.reading() as db:
             job = analyses.job_for(db, placement)
         return job.analyze(left_out_ms)
@@ -329,7 +329,7 @@ class Study:
     def node_states(
         self, now: datetime | None = None, *, of_all_users: bool = False
     ) -> list[NodeState]:
-        """One for each node, or `of_all_users` also as it was with each earlier participant."""
+        """Each node's state. `of_all_users` adds its last state with each earlier participant."""
         with self.index.reading() as db:
             placements, loans = register.placements(db, self._logs), register.loans(db)
             placements = [each for each in placements if not each.node.startswith(IMPORTED)]

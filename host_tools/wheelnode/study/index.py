@@ -27,7 +27,7 @@ def from_us(time_us: int) -> datetime:
 
 
 class Index:
-    """Holds no connection, so that threads and processes can share it."""
+    """The study's database. It keeps no connection open, so threads and processes can share it."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -45,7 +45,7 @@ class Index:
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
-        """All or nothing, one writer at a time, and on the disk when the block ends."""
+        """A write transaction: atomic, exclusive, and on the disk when the block ends."""
         with self._connected() as db:
             db.execute("BEGIN IMMEDIATE")
             yield db
@@ -65,7 +65,8 @@ class Index:
                 db.row_factory = sqlite3.Row
                 db.execute("PRAGMA foreign_keys = ON")
                 db.execute("PRAGMA secure_delete = ON")
-                db.execute("PRAGMA synchronous = EXTRA")  # Or a power cut can undo a commit.
+                # With less, a power cut can undo a commit.
+                db.execute("PRAGMA synchronous = EXTRA")
                 db.create_function("folded", 1, folded, deterministic=True)
                 yield db
         except sqlite3.DatabaseError as error:

@@ -59,18 +59,18 @@ def strays(index: Index, folder: Path) -> list[tuple[LogFile, dict[str, Any]]]:
     except InputError as error:
         if error.__cause__:
             raise
-        return []  # It holds no readable log.
+        return []  # The folder holds no readable log.
 
 
 def file_log(index: Index, file: LogFile, setup: dict[str, Any]) -> int:
-    """Copies it to its own placement, and gives the number of new bytes."""
+    """Copies a log to its placement's folder, and returns the number of new bytes."""
     content = written_part(file)
     with filing(index, setup, is_latest=False) as (_, placement):
         return keep(file, content, index.logs / str(placement))
 
 
 def move_log(index: Index, file: LogFile, setup: dict[str, Any]) -> int:
-    """Takes a stray, and what was worked out from it, away from the folder that it lies in."""
+    """Moves a misfiled log to its own placement, and drops the analysis of the folder it was in."""
     with index.writing() as db:
         db.execute("DELETE FROM analyses WHERE placement = ?", [file.path.parent.name])
     new_bytes = file_log(index, file, setup)
@@ -79,7 +79,7 @@ def move_log(index: Index, file: LogFile, setup: dict[str, Any]) -> int:
 
 
 def written_part(file: LogFile) -> bytes:
-    """Up to the log's last own sector. On a card, what follows may be an earlier person's."""
+    """The log up to its last sector. On a card, what follows may be an earlier person's data."""
     content = file.path.read_bytes()
     for end in range(len(content) // log.SECTOR_BYTES * log.SECTOR_BYTES, 0, -log.SECTOR_BYTES):
         found = log.identify(memoryview(content)[end - log.SECTOR_BYTES : end])
@@ -99,7 +99,7 @@ def whole_sectors(content: bytes, name: str) -> dict[int, int]:
 
 
 def _mended(held: bytes, content: bytes, name: str) -> bytes:
-    """Every whole sector of either copy. Those that are held stay as they are."""
+    """Merges the undamaged sectors of two copies of a log, preferring those in `held`."""
     ours, theirs = whole_sectors(held, name), whole_sectors(content, name)
     if theirs.keys() <= ours.keys():
         return held
@@ -107,7 +107,7 @@ def _mended(held: bytes, content: bytes, name: str) -> bytes:
     sectors = {sequence: content[at : at + size] for sequence, at in theirs.items()}
     sectors |= {sequence: held[at : at + size] for sequence, at in ours.items()}
     if any(at != sequence * size for sequence, at in (*ours.items(), *theirs.items())):
-        # A copy that skipped what it could not read has no places to keep.
+        # One copy skipped unreadable sectors, so its offsets are off. Join them in sequence.
         return b"".join(sectors[sequence] for sequence in sorted(sectors))
     merged = bytearray(held + content[len(held) :])
     for sequence, sector in sectors.items():

@@ -1,4 +1,4 @@
-"""Puts right what release 0.1.0, or an index from an older backup, has left in a study."""
+"""Repairs what release 0.1.0, or an index restored from an older backup, has left in a study."""
 
 import json
 import logging
@@ -22,13 +22,14 @@ _log = logging.getLogger(__name__)
 def orphans(index: Index) -> list[Path]:
     """The numbered folders that the index does not know."""
     folders = [path for path in index.logs.glob("*/") if path.name.isdecimal()]
-    with index.reading() as db:  # Second, as a new placement's row comes before its folder.
+    # Read after listing the folders, as a placement's row is committed before its folder is made.
+    with index.reading() as db:
         known = {str(number) for (number,) in db.execute("SELECT id FROM placements")}
     return [folder for folder in folders if folder.name not in known]
 
 
 def file_orphans(index: Index) -> None:
-    """Their logs go to their owners. Whatever does not say whose it is goes to `unsorted`."""
+    """Moves the logs in orphan folders to their owners, and unidentified files to `unsorted`."""
     if not (folders := orphans(index)):
         return
     with index.writing() as db:  # No new placement may get the number of one of these folders.
@@ -77,7 +78,7 @@ def _move_strays(index: Index, folders: Iterable[Path]) -> None:
 
 
 def _join_spellings(db: sqlite3.Connection) -> None:
-    """Version 1 took Ø01 and ø01 for two people. The one that came first takes all of both."""
+    """Merges codes such as Ø01 and ø01, which version 1 kept apart, under the earlier spelling."""
     spellings: dict[str, str] = {}
     for (code,) in db.execute("SELECT code FROM participants ORDER BY rowid").fetchall():
         if (first := spellings.setdefault(folded(code), code)) == code:
@@ -95,7 +96,7 @@ def _join_spellings(db: sqlite3.Connection) -> None:
             f"{', '.join(row[0] for row in nodes) or 'none'}) is someone else, give them a new "
             "code with `wheelnode study correct`, and revoke their tokens."
         )
-    # A node that was set up under both would have its logs synced, and counted, twice.
+    # A node set up under both spellings would have its logs synced, and counted, twice.
     for kept, twin in db.execute(
         "SELECT min(a.id), b.id FROM placements AS a JOIN placements AS b "
         "USING (node, mount, participant) WHERE a.id < b.id AND a.code_on_node NOT NULL "

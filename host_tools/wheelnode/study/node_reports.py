@@ -39,7 +39,7 @@ def add_totals(
 
 
 def heard_eras(db: sqlite3.Connection, placement: Placement) -> list[list[int]]:
-    """All that the node has said of its clock's eras while it was this participant's."""
+    """Every clock era that the node has reported while it was with this participant."""
     rows = db.execute(
         f"SELECT DISTINCT dating {_OF_NODE} AND dating IS NOT NULL",
         [placement.node, placement.participant],
@@ -52,7 +52,8 @@ def reported(
 ) -> Iterator[tuple[int, Origin, Totals]]:
     """Every version of every day, oldest first, on the dates that the node would give it now.
 
-    Each comes with its placement, as a node keeps one set of totals for all of a person's mounts.
+    Each comes with its placement's id, as a node keeps one set of totals for all of a person's
+    mounts.
     """
     for row in db.execute(
         f"SELECT days.* {_OF_NODE} ORDER BY days.rowid", [placement.node, placement.participant]
@@ -81,7 +82,7 @@ def add_contact(
 
 
 def note_arrival(db: sqlite3.Connection, placement: int) -> None:
-    """Of logs, which tell nothing of how the node is now."""
+    """Notes that logs were uploaded. The node's health is left alone, as logs do not show it."""
     db.execute(
         "INSERT INTO contacts VALUES (?, ?, 'upload', NULL, NULL, '[]') "
         "ON CONFLICT DO UPDATE SET heard_us = excluded.heard_us, link = excluded.link",
@@ -163,7 +164,7 @@ def _state(
     if placement and placement.participant == UNASSIGNED:
         attention.append("set up with no participant")
     elif out and placement and placement.participant != out.participant:
-        # The other is not named, as the participant may read this.
+        # Do not name the other person, as the participant may read this.
         attention.append(f"issued to {out.participant} but set up for someone else")
     return NodeState(
         node=node,

@@ -23,7 +23,7 @@ def own_files(folder: Path, ours: list[Path]) -> list[Path]:
 
 
 def remove_rows(path: Path, code: str) -> bool:
-    """Takes the person out of a table with a participant column. False if they may still be there.
+    """Removes the person's rows from a table. False if the file may still mention them.
 
     Saving a workbook again loses its formulas and charts, so only a diary's is touched.
     """
@@ -44,25 +44,27 @@ def remove_rows(path: Path, code: str) -> bool:
 def _is_theirs(row: Row, code: str, as_saved: bytes = b"") -> bool:
     try:
         cells = row.all_cells if row.fault else [row.text("participant")]
-    except InputError:  # Which code page it is cannot be told, but whether one spells the code can.
+    # The code page is unknown, so look for the person's code in each Windows one.
+    except InputError:
         readings = (as_saved.decode(page, "replace") for page in _WINDOWS_CODE_PAGES)
         cells = [cell.strip() for text in readings for cell in re.split(f'["{SEPARATORS}]', text)]
     return folded(code) in map(folded, cells)
 
 
 def _split_lines(content: bytes) -> list[bytes]:
-    """Each with its line end, which in UTF-16 or UTF-32 is several bytes."""
+    """Splits into lines, keeping their endings, which in UTF-16 or UTF-32 are several bytes."""
     codec: str = json.detect_encoding(content)
     if codec.startswith("utf-8"):
         return content.splitlines(keepends=True)
-    if codec in ("utf-16", "utf-32"):  # Naming the byte order keeps it, and its mark.
+    # An explicit byte order preserves the file's order and its BOM.
+    if codec in ("utf-16", "utf-32"):
         codec += "-le" if content.startswith(b"\xff") else "-be"
     text = content.decode(codec, "replace")
     return [line.encode(codec) for line in io.StringIO(text, newline="")]
 
 
 def _remove_lines(path: Path, rows: list[Row], code: str) -> str:
-    """Gives the text that is left. Other lines keep their bytes."""
+    """Removes the person's lines, and returns the text that is left. Others keep their bytes."""
     lines = _split_lines(path.read_bytes())
     theirs = [row for row in rows if _is_theirs(row, code, b"".join(lines[_span(row)]))]
     for row in reversed(theirs):
@@ -77,7 +79,7 @@ def _span(row: Row) -> slice:
 
 
 def _remove_workbook_rows(path: Path, sheets: dict[str, list[Row]], code: str) -> str:
-    """Gives all the text that is left, comments and sheets' titles included."""
+    """Removes the person's rows. Returns all remaining text, with comments and sheet titles."""
     import openpyxl
 
     theirs = [(t, row.line) for t, rows in sheets.items() for row in rows if _is_theirs(row, code)]

@@ -20,7 +20,7 @@ _SPELLING = "SELECT code FROM participants WHERE folded(code) = folded(?1)"
 
 
 def add_participant(db: sqlite3.Connection, code: str) -> str:
-    """Gives the code as it was first spelled, since letter case makes no other person."""
+    """Adds the participant if new, ignoring case, and returns the code as first spelled."""
     db.execute(f"INSERT INTO participants SELECT ?1 WHERE NOT EXISTS ({_SPELLING})", [code])
     return known_participant(db, code)
 
@@ -61,7 +61,8 @@ def place(db: sqlite3.Connection, status: Mapping[str, Any], *, is_latest: bool 
         )
         found = int(made.fetchone()["id"])
         db.execute("DELETE FROM cleared_nodes WHERE node = ?", [node])
-        follow_owners(db)  # The other box of a swap may be synced after the first is corrected.
+        # Of two swapped nodes, the second may be synced after the first is corrected.
+        follow_owners(db)
         return found
     if is_latest:
         db.execute(
@@ -79,10 +80,11 @@ def filing(
     is_latest: bool = True,
     check: Callable[[sqlite3.Connection], object] = lambda _: None,
 ) -> Iterator[tuple[sqlite3.Connection, int]]:
-    """The only way to a placement's folder: a transaction, which keeps erasure away, and its id.
+    """Yields a write transaction, which blocks erasure, and the id of the node's placement.
 
-    The placement is committed first, as a number that a crash took back would go to someone else,
-    and the files with it. `check` may refuse in either transaction.
+    All access to a placement's folder starts here. The placement is committed first, as an id that
+    a crash rolled back would be reused for someone else, who would get the files. `check` runs in
+    both transactions, and may raise to refuse.
     """
     with index.writing() as db:
         check(db)
@@ -156,7 +158,7 @@ def issue(db: sqlite3.Connection, node: str, code: str, at: datetime) -> None:
 
 
 def release_code(db: sqlite3.Connection, node: str, code: str) -> None:
-    """A code that was once on this node by mistake is now meant, so its new data starts afresh."""
+    """Makes new data under `code` start a new placement, if the old one was reassigned."""
     db.execute(
         "UPDATE placements SET code_on_node = NULL "
         "WHERE node = ?1 AND folded(code_on_node) = folded(?2) "
@@ -220,5 +222,5 @@ def correct(
                 "UPDATE loans SET participant = ? WHERE node = ? AND participant = ?",
                 [value, placement.node, placement.participant],
             )
-            current = {}  # What is given with a new owner is theirs, even if it is no change.
+            current = {}  # Record values that come with a new owner, even if they are unchanged.
     follow_owners(db)

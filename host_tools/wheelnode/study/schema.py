@@ -81,9 +81,9 @@ _TO_VERSION_1 = """
     )
 """
 
-# `unfinished` has the work on files that a committed change still calls for. See upkeep.py.
+# `unfinished` lists the file operations that a committed change still needs. See upkeep.py.
 # `cleared_nodes` has each node that was erased for a participant, until it has its new placement.
-# `facts` are the further columns of a roster. `joint_pushes` keeps what `combine` found.
+# `facts` holds a roster's extra columns. `joint_pushes` caches what `combine` found.
 _TO_VERSION_2 = """
     CREATE TABLE unfinished (id INTEGER PRIMARY KEY, task TEXT NOT NULL, details TEXT NOT NULL);
     CREATE TABLE cleared_nodes (

@@ -13,7 +13,7 @@ _BOTH = "SELECT fingerprint FROM analyses WHERE placement IN (?, ?) ORDER BY pla
 
 
 def pushes_of(study: Study, wheel: Placement, wrist: Placement) -> pd.DataFrame:
-    """Raises InputError with the reason if the two cannot be put together."""
+    """The pushes that `combine` finds, cached. Raises InputError if the two cannot be combined."""
     pair = [wheel.id, wrist.id]
     with study.index.reading() as db:
         query = "SELECT parquet, why_not FROM joint_pushes WHERE wheel = ? AND wrist = ?"

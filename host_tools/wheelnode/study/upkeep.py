@@ -1,8 +1,8 @@
-"""Keeps a study's files in step with its index, whatever stopped the last command.
+"""Keeps a study's files consistent with its index, even if a command is interrupted.
 
-The index always goes first. A placement is committed before its folder is made (`register.filing`).
-Any other change commits a row in `unfinished` with it, and the files follow: at once, or else when
-the study is next opened. Each task can be repeated from any point.
+The index is always changed first. A placement is committed before its folder is made
+(`register.filing`). Any other change also commits a row in `unfinished`, and the files are changed
+afterwards: at once, or else when the study is next opened. Each task is safe to repeat.
 """
 
 import json
@@ -25,7 +25,7 @@ _log = logging.getLogger(__name__)
 
 
 def put_in_order(index: Index) -> list[str]:
-    """Gives the codes of those whose erasure it has finished."""
+    """Finishes interrupted tasks. Returns the codes of the people whose erasure it completed."""
     sweep(index.path.parent, [_SCRATCH, f"logs/*/{_SCRATCH}"])
     sweep(Path(gettempdir()))
     if not (_tasks(index) or mending.orphans(index)):
@@ -43,7 +43,7 @@ def put_in_order(index: Index) -> list[str]:
 
 
 def erase(index: Index, participant: str) -> Erasure:
-    """If the index cannot be changed, as on a full disk, nothing is."""
+    """Erases a participant. If the index cannot be written (a full disk), nothing changes."""
     with _alone(index):
         with index.writing() as db:
             details = _erase_rows(db, register.known_participant(db, participant))
@@ -71,18 +71,19 @@ def _done(index: Index, details: str) -> None:
 
 
 def _compact(index: Index) -> None:
-    """SQLite overwrites a row that it deletes, but not the copies left by moving it among pages."""
+    """Vacuums after an erasure, as `secure_delete` misses old copies of rows that SQLite moved."""
     if _tasks(index, "compact"):
         try:
             index.compact()
             with index.writing() as db:
                 db.execute("DELETE FROM unfinished WHERE task = 'compact'")
-        except InputError as error:  # It needs room for a second index, and can wait for that.
+        # VACUUM needs disk space for a copy of the index. The next command retries.
+        except InputError as error:
             _log.warning("Scraps of deleted rows may last until the next command. %s", error)
 
 
 def _erase_rows(db: sqlite3.Connection, code: str) -> str:
-    """Gives the details of what is left to do."""
+    """Deletes the person's rows. Returns their code, placements and nodes for `_erase_files`."""
     folders = db.execute("SELECT id FROM placements WHERE participant = ?", [code]).fetchall()
     nodes = db.execute(
         "SELECT node FROM placements WHERE participant = ?1 "

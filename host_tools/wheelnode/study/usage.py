@@ -23,7 +23,7 @@ from wheelnode_fw.formats.totals import Totals
 
 Quarters = dict[int, list[int]]
 
-# What a node gets wrong when each setting is wrong. Only its samples can put that right.
+# The measures that a wrong setting spoils in a node's totals. Only its samples can restore them.
 _SPOILED_BY = {
     "wheel_diameter_mm": fields.NO_DISTANCE | fields.NO_MANOEUVRES | fields.NO_SLOPE,
     "track_mm": fields.NO_DISTANCE | fields.NO_MANOEUVRES,
@@ -60,7 +60,7 @@ def _best_reported(
             if first_told_by.setdefault(quarter, teller) != teller or teller != placement.id:
                 continue
             held = best[quarter][1] if quarter in best else None
-            # Of equal rows the first stands, as it came with the settings of its time.
+            # Of equal rows keep the first, whose settings are those in force when it was counted.
             if held is None or (
                 row != held and row[fields.RECORDED_MS] >= held[fields.RECORDED_MS]
             ):
@@ -78,7 +78,7 @@ def _logged_on_another_mount(db: sqlite3.Connection, placement: Placement) -> se
 
 
 def _logged_nearby(logged: Quarters, from_node: Quarters) -> set[int]:
-    """The quarters of each unbroken stretch of which the log has as much as the node.
+    """The quarters in or beside the log, in runs where it has as much time as the node.
 
     When a wrong clock is set, samples move to their true time but a node's totals only by whole
     quarters. Choosing between the two quarter by quarter would count the edges twice.
@@ -104,7 +104,7 @@ def usage_of(db: sqlite3.Connection, placement: Placement, with_tables: bool = T
         "log", facts.get("firmware"), record.settings.get("model"), placement.settings
     )
     eras = Eras(heard=[*heard_eras(db, placement), *facts.get("eras", [])])
-    # What a node counted with the wrong mount is no better than its logs.
+    # If the node was set to the wrong mount, its own totals are unusable too.
     from_node = {} if facts.get("is_wrong_mount") else _best_reported(db, placement, eras)
     elsewhere = _logged_on_another_mount(db, placement)
     if facts.get("is_redated"):
@@ -158,7 +158,7 @@ def with_node_caveats(
     models: list[str | None],
     is_logged: bool = False,
 ) -> Record:
-    """Adds what a node's totals do not say of themselves, which an analysis of logs does."""
+    """Adds the settings and caveats that a node's totals lack and an analysis of logs has."""
     core_settings = CoreSettings.of(settings, UG_PER_COUNT, UDPS_PER_COUNT)
     named = ", ".join(model or "not reported" for model in models)
     record = replace(

@@ -8,7 +8,8 @@ from wheelnode.virtual.node import VirtualNode
 
 __all__ = ["VirtualNode"]
 
-# Where it cannot run its packages are not installed, so say why before one is missed.
+# The virtual node's dependencies are not installed on unsupported platforms, so explain that before
+# an import fails.
 if sys.platform == "win32":
     raise ToolError("The virtual node needs pseudo-terminals, so run it under WSL.")
 host_arch()

@@ -27,7 +27,7 @@ _PROPERTY_FLAGS = 0xFF
 _KEY_BYTES = 16
 _MOST_HANDLES = 255
 
-# It warns of every packet that outlives its link, which is nothing for a user to see.
+# Bumble warns of every packet that outlives its link, which users need not see.
 logging.getLogger("bumble").addHandler(logging.NullHandler())
 
 
@@ -35,7 +35,7 @@ class _Controller(Controller):
     def on_hci_le_create_connection_cancel_command(
         self, _command: hci.HCI_LE_Create_Connection_Cancel_Command
     ) -> hci.HCI_StatusReturnParameters:
-        """Bumble's own never reports the attempt as over, and its host then waits for ever."""
+        """Reports the cancellation. Bumble's handler does not, so its host waits for ever."""
         if pending := self.pending_le_connection:
             self.pending_le_connection = None
             failure = hci.HCI_LE_Connection_Complete_Event(
@@ -116,7 +116,7 @@ class Bridge:
         self._spawn(self._serve())
 
     async def close(self) -> None:
-        # Cancelling would not do, as bumble's waits can swallow that.
+        # End the tasks by closing the socket, as bumble's waits can swallow a cancellation.
         self._writer.close()
         await asyncio.gather(*self._tasks)
 

@@ -30,7 +30,7 @@ AskPasskey = Callable[[], Awaitable[int | None]]
 _ADDRESS = "F0:00:00:00:00:01"
 # In a virtual node's folder, the keys that this computer has for it.
 KEYS = "computer-keys.json"
-# As many as the ESP32's NimBLE has blocks in its first pool.
+# The number of blocks in the first buffer pool of the ESP32's NimBLE.
 _BUFFERS = 12
 
 
@@ -115,7 +115,7 @@ class BumbleScanner(BaseBleakScanner):
 
 
 class BumbleClient(BaseBleakClient):
-    """Like an operating system, it encrypts the link unasked where it has a bond."""
+    """Like an operating system, this client encrypts the link by itself if it has a bond."""
 
     def __init__(
         self,
@@ -137,12 +137,12 @@ class BumbleClient(BaseBleakClient):
 
     @property
     def mtu_size(self) -> int:
-        """As on BlueZ, whatever was agreed."""
+        """Always the default MTU, whatever was negotiated, as on BlueZ."""
         return att.ATT_DEFAULT_MTU
 
     async def connect(self, pair: bool, **_: object) -> None:
         try:
-            # Bumble's own timeout leaves out its search for a peer with which it has a bond.
+            # Bumble's own timeout does not cover its search for a bonded peer.
             async with asyncio.timeout(self._timeout + 0.5):
                 connection = await self._adapter.connect(
                     hci.Address(self.address), timeout=self._timeout

@@ -54,7 +54,7 @@ def _clear_logs(logs: Path) -> None:
 
 
 def _compile_core(mount: str) -> None:
-    """The first analysis after installing takes about as long as the node's day."""
+    """Warms numba's cache, as the first compilation takes about as long as the node's day."""
     analyze(simulation.simulate(simulation.steady(1, duration_s=5), mount).recording(), mount)
 
 

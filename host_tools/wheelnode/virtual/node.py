@@ -24,7 +24,7 @@ from wheelnode.virtual.signal import write_signal
 RADIO_FILE = "radio.txt"
 _ESP32_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 _DEFAULT_START = datetime(2026, 1, 5, 8, tzinfo=UTC)
-# The node is switched on this long before the recording, and has started by the second figure.
+# The node is switched on `_LEAD_US` before the recording, and has booted after `_STARTED_US`.
 _LEAD_US = 6_000_000
 _STARTED_US = 5_000_000
 # Long enough for the node to notice that its sensor has fallen silent, and end an open bout.
@@ -32,7 +32,7 @@ _TAIL_US = 10_000_000
 # The sleep clock is an RC oscillator. Its maker gives no tolerance, so this is an estimate.
 _SLEEP_ERROR_PPM = 5000
 _FLASH_BYTES = 2 << 20
-# Each start leaves under a kilobyte behind, and a fortnight has a thousand starts.
+# Each boot leaks under a kilobyte, and a fortnight has a thousand boots.
 _HEAP = "4M"
 _PROGRAM = "import runner; runner.run()"
 _EXIT_TIMEOUT_S = 10
@@ -153,7 +153,7 @@ class VirtualNode:
         self._order("press_button")
 
     def set_cable(self, *, plugged: bool) -> None:
-        """A computer's. Without this call, somebody plugs it in whenever the node listens."""
+        """Plugs or unplugs a computer's cable. By default it is in whenever the node listens."""
         self._order("set_cable", plugged=plugged)
 
     def set_battery(self, millivolts: int, *, charging: bool = False) -> None:
@@ -165,7 +165,7 @@ class VirtualNode:
         self._order("set_chip", role=role, name=name, value=value)
 
     def reset_chip(self, role: str) -> None:
-        """As a glitch of its supply would, unknown to the firmware."""
+        """Resets a chip as a glitch of its supply would, without the firmware knowing."""
         self._order("reset_chip", role=role)
 
     def cut_power(self, *, after_writes: int | None = None, torn: bool = False) -> None:
@@ -221,7 +221,7 @@ class VirtualNode:
 
     def _order(self, name: str, /, **arguments: object) -> None:
         assert self._process.stdin
-        # A node that has stopped tells why when its answer is read.
+        # If the node has stopped, `_run_until` reports why when it reads the reply.
         with contextlib.suppress(BrokenPipeError):
             self._process.stdin.write(json.dumps([name, arguments]) + "\n")
             self._process.stdin.flush()
@@ -243,7 +243,7 @@ class VirtualNode:
         raise NodeError(f"The virtual node stopped: {trace or 'it was killed'}.")
 
     def _switch_off(self) -> None:
-        """With no warning to the firmware, as when a battery is pulled."""
+        """Stops the node with no warning to the firmware, as when a battery is pulled."""
         try:
             self._process.communicate(timeout=_EXIT_TIMEOUT_S)
         except subprocess.TimeoutExpired:

@@ -18,7 +18,7 @@ from wheelnode_fw.formats.totals import Totals
 def pair_virtual(
     cable: Connection, folder: Path, show_passkey: Callable[[int], None] = ignore
 ) -> str:
-    """Opens the window over the cable, and types in the passkey that comes back over it."""
+    """Pairs with the node: opens its pairing window by cable, and enters the passkey it sends."""
     passkeys: asyncio.Queue[int] = asyncio.Queue()
 
     def type_in(passkey: int) -> None:

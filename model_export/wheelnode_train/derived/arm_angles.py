@@ -22,8 +22,8 @@ from wheelnode_train.derived.upper_arm import elbow_on_rim_rad
 from wheelnode_train.derived.watch import WristMotion, forward_swings, labels
 
 _JOINTS = ("Flexo-extensión hombro", "Abducción-aducción hombro", "Flexo-extensión codo")
-# The files' zeros differ from trial to trial, so each angle keeps its changes and takes this mean,
-# that of the optical hand paths: shoulder flexion, shoulder abduction and elbow flexion.
+# The files' zero angles differ between trials, so each angle is shifted to its mean in the optical
+# hand paths: shoulder flexion, shoulder abduction and elbow flexion.
 _POSTURE_DEG = (-24, 20, 62)
 _WIDEST_RANGE_DEG = 200  # Beyond it an angle has wrapped, or the columns hold rates.
 _FEWEST_STROKES = 3

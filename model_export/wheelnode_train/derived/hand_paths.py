@@ -30,7 +30,7 @@ _FARTHEST_STYLOID_M = 0.29  # From the elbow. The knuckles are some 5 cm farther
 
 
 def _styloids(elbow_m: Floats, candidates_m: Floats) -> Floats:
-    """The two wrist markers, found afresh in each frame, as the files swap them with the hand's."""
+    """The two wrist markers, identified in each frame, as the files mix them up with the hand's."""
     distance_m = np.nan_to_num(np.linalg.norm(candidates_m - elbow_m, axis=1), nan=np.inf)
     nearest = np.argsort(distance_m, axis=0)[:2]
     pair_m = np.take_along_axis(candidates_m, nearest[:, None], axis=0)

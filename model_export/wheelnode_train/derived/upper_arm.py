@@ -16,11 +16,11 @@ from wheelnode.simulation.signals import GRAVITY_MPS2, Floats, integral, rate_of
 from wheelnode_train.derived.watch import WristMotion, labels
 
 _WRIST_ARC_DEG = (-30, 52)
-_SKIN_WOBBLE_S = 0.03  # Faster turning is the sensor on the muscle, not the bone.
+_SKIN_WOBBLE_S = 0.03  # Smooths out faster rotation, which is soft-tissue artefact.
 
 
 def _upper_arm(table: pd.DataFrame, grid_s: Floats, side: Side) -> Body:
-    """In the axes of a hanging arm: forward, left and up.
+    """The upper arm's motion in the axes of a hanging arm: forward, left and up.
 
     The sensors had x up the arm and z roughly outward. The true hinge is the direction across the
     arm about which it turned most.
@@ -40,7 +40,7 @@ def _upper_arm(table: pd.DataFrame, grid_s: Floats, side: Side) -> Body:
 
 
 def _flexion_rad(upper: Body) -> Floats:
-    """The arm's angle forward of hanging: the gyro's quick changes on gravity's slow ones."""
+    """The arm's angle forward of hanging, by a complementary filter of gyro and gravity."""
     by_gyro = -integral(upper.rate_radps[Y])
     upright = upper.turned(Y, by_gyro).force_mps2
     forward, up = smooth(upright[[X, Z]], 1.0)

@@ -34,7 +34,7 @@ class Row:
     variant: str = ""
     trained_on: str = ""
     by_person: Sequence[Marks] = ()
-    pooled: Marks = field(default_factory=dict)  # Marks that belong to no one person.
+    pooled: Marks = field(default_factory=dict)  # Results that belong to no one person.
     reason: str | None = None
     model: str | None = None
 
@@ -79,7 +79,7 @@ def _by_person(marked: Iterable[tuple[Trial, Marks]]) -> list[Marks]:
 
 
 def folds(trials: Sequence[Trial]) -> tuple[str, list[list[Trial]]]:
-    """By person, or by task where there is only one person."""
+    """Splits trials into folds by person, or by task if there is only one person."""
     is_by_person = len({trial.person.casefold() for trial in trials}) > 1
     keys = [trial.person.casefold() if is_by_person else trial.task for trial in trials]
     places = {key: at % _MOST_FOLDS for at, key in enumerate(sorted(set(keys)))}
@@ -93,7 +93,7 @@ def folds(trials: Sequence[Trial]) -> tuple[str, list[list[Trial]]]:
 def _finders(
     method: Method, trials: Sequence[Trial], lessons: Sequence[Trial]
 ) -> tuple[str, dict[Trial, Finder]]:
-    """What it was trained on, which is the likest data that will do, and each trial's finder."""
+    """Trains on the most similar usable data. Returns that data's name and each trial's finder."""
     if not method.is_trained:
         return "nothing", dict.fromkeys(trials, method.learn(()))
     first = trials[0]
@@ -168,7 +168,7 @@ def compare(
 ) -> Comparison:
     """`cores` are the shipped model's runs on one set and place. No model saw their trials.
 
-    `lessons` are what the first row's model learned from, which is `own_model` if there is one.
+    `lessons` is the training data of the first row's model, which is `own_model` if there is one.
     """
     trials = [core.trial for core in cores]
     rows = [_core_row(cores, "shipped" if own_model else "", "the shipped models' data")]

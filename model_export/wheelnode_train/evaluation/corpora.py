@@ -18,10 +18,10 @@ def evaluate(
     model: Path | None = None,
     trained_on: Sequence[Path] = (),
 ) -> Iterator[Comparison]:
-    """Scores all that the models never saw. The rest trains the other methods.
+    """Scores the recordings that the models never saw, and trains the other methods on the rest.
 
-    A model of 0.1.0 does not tell whom it learned from. It is taken to have learned from this
-    corpus, unless `trained_on` names others.
+    A model from release 0.1.0 does not record whom it was trained on. It is assumed to be trained
+    on this corpus, unless `trained_on` names others.
     """
     mounts, models = mounts_in([folder]), own_models(model) if model else {}
     if models and not models.keys() & mounts:

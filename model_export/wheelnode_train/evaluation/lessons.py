@@ -1,4 +1,4 @@
-"""What a trained method learns from when there is nothing better."""
+"""Simulated training data for the published methods, for when no real data will do."""
 
 from functools import cache
 from typing import get_args

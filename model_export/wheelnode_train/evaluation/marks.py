@@ -1,4 +1,4 @@
-"""Marks what a method found in a trial, and turns many trials' marks into figures."""
+"""Scores what a method found in a trial, and combines many trials' results into figures."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from wheelnode_train import metrics, scoring
 from wheelnode_train.methods.method import CLASSES, Floats, Found, bouts_s, true_classes
 from wheelnode_train.scoring import Scored
 
-# By what was compared: confusion matrices, or pairs of true and found, along the first axis.
+# Raw results by what was compared: confusion matrices or (true, found) pairs, stacked on axis 0.
 Marks = dict[str, NDArray[Any]]
 
 _LABELLED_FOR_BOUTS = 0.95  # With less of a trial labelled, its bouts are not known.
@@ -72,7 +72,7 @@ def bout_lengths_s(true_s: Floats, found_s: Floats) -> Floats:
 
 
 def _mark_bouts(time_s: Floats, true: Floats, found_s: Floats) -> Marks:
-    """From the first label to the last."""
+    """Compares true and found bouts, between the first labelled step and the last."""
     known = np.flatnonzero(~np.isnan(true))
     if len(known) < _LABELLED_FOR_BOUTS * (np.ptp(known) + 1):
         return {}
@@ -88,7 +88,7 @@ def _tells_manoeuvres(core: Scored) -> bool:
 
 
 def mark(core: Scored, found: Found, found_bouts_s: Floats | None = None) -> Marks:
-    """At the core's steps, so that every method is marked on the same time."""
+    """Scores at the core's steps, so that every method is scored over the same time."""
     trial, time_s = core.trial, core.step_times_s
     marks: dict[str, Any] = {}
     for label in found.classes:

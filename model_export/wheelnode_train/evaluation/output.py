@@ -57,7 +57,7 @@ def score_table(
 
 
 def _grouped(comparison: Comparison, words: Sequence[str | None]) -> dict[str, str]:
-    """The methods of which each thing is said. A method's name stands for all of its variants."""
+    """Groups the methods by their note in `words`. A bare name stands for all of its variants."""
     names: dict[str, dict[str, None]] = {}
     said = list(zip(comparison.rows, words, strict=True))
     for row, word in said:
@@ -109,7 +109,7 @@ def _confusions(row: Row) -> dict[str, dict[str, dict[str, int]]]:
 
 @dataclass(frozen=True)
 class Agreement:
-    """Bland and Altman's view of pairs of true and found."""
+    """A Bland-Altman analysis of (true, found) pairs."""
 
     title: str
     pairs: Floats
@@ -122,7 +122,7 @@ class Agreement:
 
     @property
     def drawing(self) -> dict[str, Any]:
-        """Places are percentages, from the left and from the top."""
+        """The plot's points and lines, in percent from the left and from the top."""
         means, differences = self.pairs.mean(axis=1), self.pairs[:, 1] - self.pairs[:, 0]
         widest = float(means.max()) or 1
         reach = 1.1 * float(np.abs([*differences, *self.limits]).max()) or 1
@@ -214,6 +214,6 @@ def write(comparisons: Sequence[Comparison], folder: Path) -> None:
             if MODEL_FOR[trial.place] == mount
         ]
         path = folder / f"arccs-{label}.arff"
-        with suppress(CannotRunError):  # With no gyro there are not the 18 features.
+        with suppress(CannotRunError):  # The 18 features need a gyro.
             if trials:
                 path.write_text(arccs.arff(trials), encoding="utf-8")

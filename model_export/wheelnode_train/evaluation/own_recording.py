@@ -56,7 +56,7 @@ def _whole(recording: Recording) -> Samples:
 
 @cache
 def _finder(method: Method, mount: str, corpus: Path | None) -> tuple[Finder, bool]:
-    """And whether it learned from simulation alone."""
+    """The method's finder, and whether it was trained on simulation alone."""
     method.require_mount(mount)
     if not method.is_trained:
         return method.learn(()), False
@@ -102,7 +102,7 @@ def analyze_by_method(
             summary["longest_bout_s"] = round(float(np.diff(spans_s).max(initial=0)), 2)
             continue
         if label != "manoeuvre":
-            # The paper cut its trials to the pushing by hand, so here the core does.
+            # The paper trimmed its trials to the pushing manually. Here the core's `moving` does.
             codes = np.where(core.epochs["moving"], codes, -1)
         epochs[label] = pd.Categorical.from_codes(codes, pd.Index(CLASSES[label]))
         for code, name in enumerate(CLASSES[label]):

@@ -32,7 +32,7 @@ _RATE_HZ = 50
 _WINDOW = 3 * _RATE_HZ
 _HOP = _RATE_HZ // 2
 _FOLDS = 10
-_MOST_WINDOWS_A_CLASS = 1000  # An SVM's training grows faster than its data.
+_MOST_WINDOWS_A_CLASS = 1000  # An SVM's training time grows faster than its data.
 
 _CLASSIFIERS = ("svm", "bayes")
 
@@ -45,7 +45,7 @@ def _classifier(name: str) -> Any:  # noqa: ANN401
 
 
 def _common_axes(samples: Samples, is_on_wheel: bool) -> Floats:
-    """The paper's sensor always sat one way. Here z is the main axis of turning, for everyone."""
+    """Axes with z along the main rotation, as the paper's sensor had a fixed orientation."""
     if samples.gyro_dps is None:
         axes = np.linalg.eigh(np.cov(samples.accel_g.T))[1][:, ::-1]
     else:
@@ -85,7 +85,7 @@ def _label(trials: Sequence[Trial]) -> str:
 
 
 def _examples(trials: Sequence[Trial], with_gyro: bool) -> tuple[Floats, Codes]:
-    """As many of each class as of any other, as in the paper."""
+    """Training examples, balanced across the classes as in the paper."""
     label = _label(trials)
     labelled = [trial for trial in trials if label in trial.reference]
     vectors, classes = examples(labelled, label, partial(_vectors, with_gyro=with_gyro))
@@ -109,7 +109,7 @@ def learn(trials: Sequence[Trial], classifier: str, with_gyro: bool) -> Finder:
 
 
 def ten_fold(trials: Sequence[Trial], classifier: str, with_gyro: bool) -> metrics.Counts:
-    """As in the paper, so that one person's overlapping windows are both learned and tested."""
+    """The paper's ten-fold test, in which overlapping windows leak between training and test."""
     vectors, classes = _examples(trials, with_gyro)
     selection = scikit_learn().model_selection
     folds = selection.StratifiedKFold(_FOLDS, shuffle=True, random_state=0)

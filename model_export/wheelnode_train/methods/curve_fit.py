@@ -11,7 +11,7 @@ from wheelnode_train.methods.method import Floats, Found, Method
 from wheelnode_train.methods.phone import RATE_HZ, as_phone, jerk, without_outliers
 
 _BANDWIDTHS = np.arange(1, 11) / 10  # Shares of the data that a window covers.
-_TRIAL_S = 240  # Of a longer recording, the shares are of this much: one of the paper's trials.
+_TRIAL_S = 240  # For a longer recording, the shares are of this length: one of the paper's trials.
 _STILL_MPS2 = 0.1
 _LOWEST_FENCE_MPS2 = 0.5
 _NARROWEST = RATE_HZ // 2
@@ -63,7 +63,7 @@ def critical_points(jerks: Floats, half_width: int) -> list[tuple[int, int]]:
 
 
 def adapted(jerks: Floats, half_width: int, bouts: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """The paper's future work: halves the bandwidth again and again, following each end.
+    """Refines each bout's ends by repeatedly halving the bandwidth (the paper's future work).
 
     On a log scale the step from rest to movement is steeper than any bump within a bout.
     """

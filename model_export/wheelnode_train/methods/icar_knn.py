@@ -20,17 +20,17 @@ from wheelnode_train.methods.phone import as_phone, forward_mps2, kalman, sample
 _SAMPLES_A_CLASS = 36
 _STILL_ZEROED = 0.95
 _IDENTICAL_ITEMS = 3
-_RESOLUTION_MPS2 = 0.01  # A phone's readings come in steps, or none would be identical.
+_RESOLUTION_MPS2 = 0.01  # Quantize as a phone does, or no readings would be identical.
 _LARGE_MPS2 = 0.3
 
 
 def icar(accel_mps2: Floats, is_still: Codes) -> Floats:
-    """Gives the segments of ten."""
+    """Applies ICAR, and returns the signal in segments of ten samples."""
     shifted = accel_mps2 - accel_mps2[is_still].mean()
     threshold = np.quantile(np.abs(shifted[is_still]), _STILL_ZEROED, method="higher")
     items = segments(shifted).copy()
 
-    # Repeated values betray a chair at rest on a floor of another tilt.
+    # Repeated values show a chair at rest on a floor with a different tilt.
     readings = np.sort(np.rint(items / _RESOLUTION_MPS2), axis=1)
     apart = _IDENTICAL_ITEMS - 1
     has_repeats = (readings[:, apart:] == readings[:, :-apart]).any(axis=1)

@@ -31,7 +31,10 @@ def threshold_labels(groups: Floats) -> Codes:
 
 
 def _sequences(trial: Trial, from_truth: bool) -> tuple[Floats, Floats]:
-    """Each group, after the few before it. True labels need the jerks, and not just the bits."""
+    """The LSTM's input sequences: each group of jerks, after the few before it.
+
+    Learning the true labels needs the jerks' sizes, and not just whether they pass the threshold.
+    """
     groups = groups_of(trial) / THRESHOLD_MPS2
     inputs = np.log(groups + 0.05) if from_truth else np.where(groups > 1, 1.0, -1.0)
     padded = np.pad(inputs, ((_GROUPS_READ - 1, 0), (0, 0)), mode="edge")

@@ -18,7 +18,7 @@ def orientations(accel_g: Floats, gyro_dps: Floats, rate_hz: float) -> Floats:
     ups = accel_g / np.maximum(np.linalg.norm(accel_g, axis=1, keepdims=True), 1e-9)
     found = [(w, x, y, z)]
     for ax, ay, az, p, q, r in np.hstack([ups, np.radians(gyro_dps) / 2])[1:].tolist():
-        # How far the expected gravity is from the measured, and the way down that error.
+        # The error between expected and measured gravity, and then its gradient.
         ex, ey, ez = (
             2 * (x * z - w * y) - ax,
             2 * (w * x + y * z) - ay,

@@ -50,7 +50,7 @@ def scikit_learn() -> ModuleType:
 
 
 class CannotLearnError(CannotRunError):
-    """Other training data may do."""
+    """The method cannot learn from this training data, but may from other data."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,8 @@ class Found:
     classes: Mapping[str, Codes] = field(default_factory=dict)
     pushes_s: Floats | None = None
     wheel_travel_m: float | None = None
-    own_labels: Codes | None = None  # Of moving, where a paper makes its truth from its input.
+    # Moving or still, for a paper that derives its labels from its own input.
+    own_labels: Codes | None = None
 
     def at(self, label: str, time_s: Floats) -> Codes:
         return self.classes[label][nearest(self.time_s, time_s)]
@@ -72,7 +73,7 @@ Finder = Callable[[Trial], Found]
 
 @dataclass(frozen=True, eq=False)
 class Method:
-    """`tells` gives, for each mount that it can read, the label that it is chiefly about.
+    """A published method. `tells` maps each mount that it can read to its main label.
 
     `learn` makes the finder from labelled trials, which an untrained method ignores. `ten_fold`
     gives the confusion of a paper that shuffles its windows into folds.
@@ -95,7 +96,7 @@ class Method:
 
 
 def once_a_trial(prepare: Callable[[Trial], _Result]) -> Callable[[Trial], _Result]:
-    """Variants and folds share the work, for as long as the trial lives."""
+    """Caches a function's result for each trial, so that variants and folds share the work."""
     known: WeakKeyDictionary[Trial, _Result] = WeakKeyDictionary()
 
     @wraps(prepare)
@@ -161,7 +162,7 @@ def examples(
 def bouts_s(
     time_s: Floats, moving: Codes, pause_s: float = PAUSE_S, min_bout_s: float = MIN_BOUT_S
 ) -> Floats:
-    """The start and end of each, from steps. One rule serves every method and the reference."""
+    """Each bout's start and end, by one rule for every method and the reference."""
     moving_s = time_s[moving > 0]
     if not len(moving_s):
         return np.empty((0, 2))

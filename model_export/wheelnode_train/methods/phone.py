@@ -29,7 +29,7 @@ class Phone:
 
 
 def segments(values: Floats) -> Floats:
-    """Of ten items each. A shorter last one is dropped."""
+    """Splits values into segments of ten. A shorter last one is dropped."""
     return values[: len(values) // SEGMENT * SEGMENT].reshape(-1, SEGMENT, *values.shape[1:])
 
 
@@ -56,7 +56,7 @@ def jerk(phone: Phone) -> Floats:
 
 
 def without_outliers(jerks: Floats, lowest_fence: float) -> Floats:
-    """Clips at the box plot's upper fence, which in a long rest would sink to the noise."""
+    """Clips at the box plot's upper fence. `lowest_fence` keeps that above a rest's noise."""
     lower, upper = np.percentile(jerks, [25, 75])
     return np.asarray(np.minimum(jerks, max(upper + 1.5 * (upper - lower), lowest_fence)))
 
@@ -97,7 +97,7 @@ def kalman(values: Floats) -> Floats:
 
 
 def sample_vectors(vectors: Floats, classes: Codes, count: int) -> tuple[Floats, Codes]:
-    """The papers choose `count` a class by eye, to cover it. These are its k-means centres."""
+    """`count` k-means centres for each class, where the papers pick vectors by eye."""
     chosen = []
     for code in np.unique(classes):
         distinct, repeats = np.unique(vectors[classes == code], axis=0, return_counts=True)

@@ -18,7 +18,8 @@ def wheel_angle_rad(accel_g: Floats) -> Floats:
     mean_g = accel_g.mean(axis=0)
     if np.linalg.norm(accel_g, axis=1).mean() < 0.5:
         raise CannotRunError("it needs gravity in the recording")
-    # The axle is where the reading varies least. The mean keeps it off a parked wheel's gravity.
+    # The axle is the direction of least variance. The mean term stops a parked wheel's gravity from
+    # being chosen.
     _, axes = np.linalg.eigh(np.cov(accel_g.T) + 0.01 * np.outer(mean_g, mean_g))
     across = ndimage.gaussian_filter1d(accel_g @ axes[:, 1:], _SMOOTHING_S * GRID_HZ, axis=0)
     return np.asarray(np.unwrap(np.arctan2(across[:, 0], across[:, 1])))

@@ -25,7 +25,7 @@ def load(_trials: Sequence[Trial]) -> Finder:
         ) from error
 
     def find(trial: Trial) -> Found:
-        """It finds pushes in pure noise, so it is given the moving stretches alone."""
+        """Gives worklab only the moving stretches, as it finds pushes in pure noise."""
         samples = augment.at_rate(trial.samples, GRID_HZ, filtered=True)
         if samples.gyro_dps is None or len(samples.time_s) < GRID_HZ:
             raise CannotRunError("it needs a gyro, and a second of samples at least")

@@ -4,7 +4,7 @@ from wheelnode_fw.formats import packed_day as packed
 from wheelnode_fw.formats.totals import Totals
 
 _FEWEST_FIELDS = 3
-_WIDEST = 53  # So that a phone's floating-point numbers hold every value exactly.
+_WIDEST = 53  # Bits, so that the phone page's floats hold every value exactly.
 
 
 class _Bits:
@@ -33,7 +33,7 @@ def _unfold(number: int) -> int:
 
 
 def unpack_day(data: bytes, day: int) -> Totals:
-    """Takes a day of any release. Raises ValueError."""
+    """Decodes a day packed by any release. Raises ValueError if it is malformed."""
     bits = _Bits(data)
     count = bits.take(8)
     if count < _FEWEST_FIELDS:

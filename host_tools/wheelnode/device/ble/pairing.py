@@ -1,4 +1,4 @@
-"""Opens a node's pairing window over the cable, and sees one pairing through."""
+"""Opens a node's pairing window over the cable, and waits for one pairing to finish."""
 
 import asyncio
 import contextlib
@@ -20,7 +20,7 @@ _KEYS_S = 1.0
 
 
 def pairing_state(node: Transport, order: bytes = b"") -> dict[str, Any]:
-    """As docs/ble-protocol.md has it."""
+    """The node's reply to a pairing request, as described in docs/ble-protocol.md."""
     return dict(node.request_json(ble.PAIRING, order))
 
 
@@ -51,7 +51,7 @@ def pair_node(
     name: str = pairing_state(node, _OPEN)["name"]
     if radio is None:
         notify(f"Choose {name} on the phone, within three minutes.")
-    elif sys.platform == "win32":  # There bleak can only pair without a passkey.
+    elif sys.platform == "win32":  # On Windows bleak can only pair without a passkey.
         notify(f"In Settings, open Bluetooth, Add device, and choose {name} within three minutes.")
         radio = None
     notify("Type the passkey that appears here into the Bluetooth prompt.")
@@ -83,7 +83,7 @@ class _Window:
 
 
 def _pair_here(window: _Window, radio: Radio, name: str, notify: Notify) -> bool:
-    """Tries for as long as the window is open. Tells whether the two had a bond already."""
+    """Pairs this computer, retrying while the window is open. True if it was bonded already."""
     while True:
         shown_before = len(window.passkeys)
         with session_with(radio, name) as session:

@@ -28,7 +28,7 @@ class Radio:
     runner: asyncio.Runner = field(default_factory=asyncio.Runner)
 
     def run(self, work: Coroutine[Any, Any, _T]) -> _T:
-        """bleak needs one event loop for as long as it is connected."""
+        """Runs `work` on the radio's event loop, as bleak needs the same loop for a connection."""
         return self.runner.run(work)
 
 
@@ -45,7 +45,7 @@ def open_radio(other: contextlib.AbstractAsyncContextManager[Radio] | None) -> I
 
 
 def name_of(node: str) -> str:
-    """The advertised name, from itself or from the node's id."""
+    """The advertised name, given either that name or the node's id."""
     digits = node.strip().upper().removeprefix("WN")
     if len(digits) < 6 or not _ID_DIGITS.issuperset(digits):
         raise SettingError(f"{node!r} names no node; give its id, or a name such as WN12AB34.")
@@ -55,7 +55,7 @@ def name_of(node: str) -> str:
 async def find_node(
     radio: Radio, is_wanted: Callable[[str], bool], timeout_s: float
 ) -> BLEDevice | None:
-    """The first wanted node that is heard. A window may be short, so connect at once."""
+    """The first wanted node that is heard. Connect at once, as it may advertise only briefly."""
     try:
         async with BleakScanner(service_uuids=[ble.SERVICE_UUID], **radio.scanner) as scanner:
             with contextlib.suppress(TimeoutError):

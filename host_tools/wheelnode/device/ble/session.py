@@ -33,13 +33,14 @@ class NotPairedError(NodeError):
 
 
 def _is_not_paired(error: Exception) -> bool:
-    if isinstance(error, BleakDBusError):  # bleak turns its other causes into GATT errors.
+    # bleak reports the other security failures as GATT errors.
+    if isinstance(error, BleakDBusError):
         return error.dbus_error == "org.bluez.Error.NotPermitted"
     return isinstance(error, BleakGATTProtocolError) and error.code in _NOT_PAIRED
 
 
 def unseal(sealed: bytes) -> tuple[int, bytes] | None:
-    """The outcome and the payload, or None if a part was lost."""
+    """Splits a reply into its outcome code and payload. None if its CRC fails."""
     body, check = sealed[:-4], sealed[-4:]
     if not body or check != struct.pack("<I", crc32(body)):
         return None
@@ -47,7 +48,7 @@ def unseal(sealed: bytes) -> tuple[int, bytes] | None:
 
 
 def session_with(radio: Radio, name: str | None = None) -> "Session":
-    """With the named node, or else the first that is heard."""
+    """A session with the named node, or else with the first that is heard."""
     return Session(radio, radio.run(require_node(radio, name)))
 
 
@@ -70,7 +71,7 @@ class Session(Transport):
         self._radio.run(self._disconnect())
 
     async def pair(self) -> bool:
-        """Has the operating system pair, for which it asks the user for the passkey."""
+        """Asks the operating system to pair, which prompts the user for the passkey."""
         try:
             await self._connect(pair=True)
         except _LINK_ERRORS:
@@ -120,7 +121,7 @@ class Session(Transport):
             **self._radio.client,
         )
         await client.connect()
-        # macOS has no call for it, and pairs at the first protected read.
+        # macOS has no call to pair, and pairs at the first protected read.
         if pair and sys.platform != "darwin":
             await client.pair()
         version = await client.read_gatt_char(ble.VERSION_UUID)

@@ -1,4 +1,4 @@
-"""From any state of a board to a node that logs. Running it again mends an interrupted run."""
+"""Takes a board from any state to a logging node. An interrupted run can be run again."""
 
 import contextlib
 import os
@@ -130,7 +130,7 @@ def _greet_installed(socket: ports.Socket, notify: Notify) -> dict[str, Any]:
     except NodeError as error:
         if not (printed := _watch_start(socket)):
             raise
-        # A byte 3 in our own request may have stopped the first start.
+        # A 0x03 byte (Ctrl-C) in our own request may have interrupted the first boot.
         with contextlib.suppress(NodeError), Connection(socket.follow()) as node:
             if greeting := _greet(node):
                 return greeting
@@ -142,7 +142,7 @@ def _greet_installed(socket: ports.Socket, notify: Notify) -> dict[str, Any]:
 
 
 def _watch_start(socket: ports.Socket) -> str:
-    """A node that crashes gives the prompt only between its restarts."""
+    """Returns what the firmware prints as it boots. Retries, as a crashing node keeps resetting."""
     for _ in range(_TRIES_FOR_PROMPT):
         with contextlib.suppress(NodeError), open_prompt(socket.follow_start()) as prompt:
             if prompt:

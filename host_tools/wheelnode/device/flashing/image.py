@@ -32,7 +32,7 @@ def image_name(board: Board) -> str:
 
 
 def official_image(board: Board, notify: Notify) -> Path:
-    """Downloads it once, into the user's cache."""
+    """The path of the board's official image, which is downloaded once into the user's cache."""
     path = _cache_folder() / image_name(board)
     if path.exists() and not _fault(path.read_bytes(), board):
         return path
@@ -63,7 +63,7 @@ def check_image(path: Path, board: Board) -> Path:
 
 
 def files_offset(image: bytes, board: Board) -> int:
-    """Where this MicroPython keeps its files: in a partition for them, or else after the last."""
+    """The file system's offset in flash: its own partition, or else the end of the last one."""
     at, end = _PARTITIONS_AT - board.description["micropython"]["flash_offset"], 0
     while image.startswith(_PARTITION_MAGIC, at):
         _, start, size, label = _PARTITION.unpack_from(image, at)

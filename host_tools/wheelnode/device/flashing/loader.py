@@ -18,7 +18,7 @@ _BAUD = 460_800
 # Saving 32 MB takes a quarter of an hour.
 _TIMEOUT_S = 3600
 _SECTOR_BYTES = 0x1000
-# littlefs begins with two blocks, of which one at least bears its name at this place.
+# littlefs begins with two superblocks, and at least one has "littlefs" at `_NAME_AT`.
 _SUPERBLOCKS_BYTES = 2 * _SECTOR_BYTES
 _NAME_AT = 8
 
@@ -51,9 +51,10 @@ def write_image(socket: Socket, board: Board, image: Path) -> None:
         copy = Path(scratch) / "superblocks.bin"
         _esptool(socket, board, "read-flash", *superblocks, str(copy))
         found = copy.read_bytes()
-    # esptool refuses to erase any locked chip, but would write to some, which then never start.
+    # Erase first to detect a locked chip. esptool refuses to erase any locked chip, but would write
+    # to some, which then never boot.
     _esptool(socket, board, "erase-region", offset, hex(_SECTOR_BYTES), refusal=_LOCKED)
-    # MicroPython formats only erased flash. On anything else it hangs, before it starts its USB.
+    # MicroPython formats only erased flash. On other contents it hangs before it starts USB.
     if not any(found.startswith(b"littlefs", at + _NAME_AT) for at in (0, _SECTOR_BYTES)):
         _esptool(socket, board, "erase-region", *superblocks)
     _esptool(socket, board, "write-flash", offset, str(image.resolve()), then_start=True)
@@ -66,16 +67,16 @@ def start_board(socket: Socket, board: Board) -> None:
 def _esptool(
     socket: Socket, board: Board, *arguments: str, then_start: bool = False, refusal: str = _STOPPED
 ) -> None:
-    """`refusal` is the cause if this fails on a board whose loader answers as it should."""
+    """Runs esptool. `refusal` is the cause to report if it fails although the loader works."""
     chip = board.description["micropython"]["chip"]
     is_uart = board.description["console"]["kind"] == "uart"
     after = "no-reset" if not then_start else "hard-reset" if is_uart else "watchdog-reset"
-    # With native USB, entering the loader takes the port away from the first try.
+    # With native USB the port disappears on entering the loader, so the first try may fail.
     for _ in range(2 if socket.may_move else 1):
         run = _run(socket, chip, after, *arguments)
         if not run.returncode:
             return
-    # esptool has one exit code for all its errors, so the cause is told by what still works.
+    # esptool has one exit code for all errors, so find the cause by probing what still works.
     if not _run(socket, chip, "no-reset", "read-mac").returncode:
         cause = refusal
     else:

@@ -19,14 +19,14 @@ from wheelnode.errors import NodeError
 _ENTER_S = 4
 _MOST_PRINTED_BYTES = 4096
 _CHUNK_BYTES = 3072
-# More than an ESP32 has of its own, as in the firmware's main.py.
+# More than an ESP32's internal RAM, so a heap this large is PSRAM. The firmware's main.py agrees.
 _PSRAM_BYTES = 1 << 20
 _STAGE = "/staged"
 _MAIN = "/main.py"
 _SOFT_RESET = b"\x04"
 # Whatever else is in these folders is left over from another release.
 _OURS = ("/wheelnode_fw", "/models")
-# The format of .mpy files, 6.3, and the kinds of native code by their number in it.
+# The .mpy version (6.3), and the architectures by their code in `sys.implementation._mpy`.
 _MPY_FORMAT = 0x306
 _ARCHES = {2: "x64", 10: "xtensawin", 11: "rv32imc"}
 
@@ -78,7 +78,7 @@ class Prompt:
         self._transport = transport
 
     def arch(self) -> str | None:
-        """mpy-cross's name for the processor, or None if this MicroPython is of no use."""
+        """mpy-cross's name for the processor, or None if this MicroPython is unsuitable."""
         self._transport.exec("import sys")
         version, mpy = self._eval(
             "sys.implementation[1][:2], getattr(sys.implementation, '_mpy', 0)"
@@ -108,8 +108,8 @@ class Prompt:
     def install(self, wanted: Mapping[str, bytes], on_progress: Progress) -> int:
         """Makes the board hold these files. Gives how many had to be written.
 
-        Files are staged and checked before any is replaced. `main.py` is away while they are, so a
-        board never runs a mix of two releases.
+        Files are staged and verified before any is replaced. `main.py` is removed during the
+        replacement, so a board never runs a mix of two releases.
         """
         held = self._digests([*_OURS, _STAGE, *(p for p in wanted if not p.startswith(_OURS))])
         changed = [path for path in wanted if held.get(path) != _digest(wanted[path])]
@@ -138,7 +138,7 @@ class Prompt:
         )
 
     def watch_start(self) -> str:
-        """Runs `main.py` by a soft reset, which USB outlasts, and gives what it prints."""
+        """Runs `main.py` by a soft reset, which keeps USB connected, and returns what it prints."""
         line, printed = self._transport.serial, b""
         self._transport.exit_raw_repl()
         self._transport.read_until(1, b">>> ", timeout_overall=_ENTER_S)
@@ -198,7 +198,7 @@ def open_prompt(port: str) -> Iterator[Prompt | None]:
 
 def _enter(transport: SerialTransport) -> bool:
     try:
-        # mpremote prints what it heard instead of a prompt.
+        # When it finds no prompt, mpremote prints what it received, so silence it.
         with contextlib.redirect_stdout(io.StringIO()):
             transport.enter_raw_repl(soft_reset=False, timeout_overall=_ENTER_S)
     except (TransportError, serial.SerialTimeoutException):

@@ -11,12 +11,12 @@ from wheelnode.errors import NodeError, SettingError
 from wheelnode_fw.formats import link
 
 FAST_BAUD = 921_600
-# Over native USB no line has a rate, but the node still copies its output to a UART.
+# Native USB has no baud rate, but the node copies its output to a UART, which does.
 _USB_COPY_BAUD = 2_000_000
 _REPLY_TIMEOUT_S = 1.0
 # A node sends a frame without a pause, so one that stops for this long is damaged.
 _PAUSE_S = 0.15
-# Outlasts a node's start, in case opening the port has reset it.
+# Longer than a node takes to boot, in case opening the port has reset it.
 _PATIENCE_S = 12.0
 _BEFORE_ASKING_S = 3.0
 _FOR_BUTTON_S = 20.0
@@ -37,7 +37,7 @@ def check_same_node(greeting: dict[str, Any], node_id: str) -> None:
 
 
 class Connection(Transport):
-    """Every request may be sent again without harm, which is all the recovery that is needed."""
+    """A serial link to a node. Requests are idempotent, so it recovers from errors by resending."""
 
     def __init__(self, port: str, baud: int = FAST_BAUD) -> None:
         if not link.START_BAUD <= baud <= _USB_COPY_BAUD:
@@ -46,7 +46,7 @@ class Connection(Transport):
         self.name = f"The node on {port}"
         self._fast_baud = baud
         self._speed_ups_left = 0
-        # A late reply to an earlier program's request must not pass for ours.
+        # Start at a random tag, so that a late reply to an earlier program is not taken for ours.
         self._tag = secrets.randbelow(256)
         self._deframer = link.Deframer(link.MAX_REPLY_BYTES)
         self._text = b""
@@ -57,7 +57,8 @@ class Connection(Transport):
 
     def __exit__(self, _kind: object, failure: object, _trace: object) -> None:
         if not isinstance(failure, SilenceError) and self._line.baudrate != link.START_BAUD:
-            # Left alone the node slows down too, but the next program would have to wait for that.
+            # The node would return to the starting rate by itself, but the next program would have
+            # to wait for that.
             with contextlib.suppress(NodeError):
                 self._exchange(link.SET_BAUD, link.START_BAUD.to_bytes(4, "little"), 0)
         ports.close_port(self._line)
@@ -90,7 +91,7 @@ class Connection(Transport):
         return greeting or hello(0)
 
     def greet_restarted(self, socket: ports.Socket) -> dict[str, Any]:
-        """A native USB port goes away at a restart, and may do so again as the board starts."""
+        """Greets a restarted node, reopening a native USB port each time that it disappears."""
         deadline = time.monotonic() + 2 * _PATIENCE_S
         while True:
             try:
@@ -105,7 +106,7 @@ class Connection(Transport):
                 ports.close_port(self._line)
 
     def speed_up(self, greeting: dict[str, Any]) -> None:
-        """Raises the rate for what follows, and again if the node restarts or the line fails."""
+        """Raises the baud rate for later requests, and again after a restart or a line failure."""
         if greeting["console"] != "uart":
             self.request(link.SET_BAUD, _USB_COPY_BAUD.to_bytes(4, "little"))
         elif self._fast_baud != link.START_BAUD:
@@ -119,7 +120,7 @@ class Connection(Transport):
             self._speed_ups_left -= 1
             self._exchange(link.SET_BAUD, self._fast_baud.to_bytes(4, "little"), patience_s)
             self._set_baud(self._fast_baud)
-            time.sleep(0.03)  # The node lets its FIFO drain before it changes.
+            time.sleep(0.03)  # The node drains its FIFO before it changes rate.
         return self._exchange(kind, payload, patience_s)
 
     def await_answer(self, busy_s: float) -> None:
@@ -141,14 +142,16 @@ class Connection(Transport):
                 if self._shows_prompt():
                     if kind in (link.HELLO, link.MAINTENANCE):
                         break
-                    # The node restarted, and a byte 3 of ours caught it before it could say no.
+                    # The node restarted, and a 0x03 byte of ours acted as Ctrl-C before the
+                    # firmware could disable that. A soft reset runs the firmware again.
                     ports.send(self._line, _SHOW_PROMPT + _SOFT_RESET)
                     self._text = b""
                     time.sleep(_REPLY_TIMEOUT_S)
                 misses += 1
                 if kind == link.HELLO:
                     ports.send(self._line, _SHOW_PROMPT)
-                # A restart slows the node down, and a program that was killed leaves it fast.
+                # Try the other baud rate: a restart puts the node back at the slow one, and a
+                # killed program leaves it at the fast one.
                 is_slow = self._line.baudrate == link.START_BAUD
                 if misses == 2:
                     self._set_baud(self._fast_baud if is_slow else link.START_BAUD)
@@ -166,7 +169,8 @@ class Connection(Transport):
             raise self._unplugged() from error
 
     def _await_reply(self, kind: int) -> link.Frame | None:
-        # A whole reply takes 0.4 s at the lowest rate; a babbling port must not hold us for ever.
+        # A whole reply takes 0.4 s at the lowest rate. `latest` ends the wait on a port that never
+        # stops sending.
         latest = time.monotonic() + 2 * _REPLY_TIMEOUT_S
         deadline = latest - _REPLY_TIMEOUT_S
         while True:

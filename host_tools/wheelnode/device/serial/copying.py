@@ -1,4 +1,4 @@
-"""Brings a folder of logs up to date from a node or a card, and proves that the disk has them."""
+"""Updates a folder of logs from a node or a card, and verifies them by reading them back."""
 
 import os
 import sys
@@ -47,7 +47,7 @@ def update_folder(
 
 
 def is_on_disk(path: Path, length: int, read: Read) -> bool:
-    """Whether the disk itself has this whole log. A damaged sector must equal the source's."""
+    """Whether all of this log is flushed to disk. A damaged sector must equal the source's."""
     try:
         _flush_to_disk(path)
         return all(
@@ -89,7 +89,7 @@ def copy_card(
 
 
 def _missing_spans(path: Path, length: int) -> list[tuple[int, int]]:
-    """Offsets and lengths, each at most one reply long."""
+    """The (offset, length) of each run of missing or damaged sectors, at most one reply long."""
     spans: list[tuple[int, int]] = []
     for offset in _missing_sectors(path, length):
         if spans and sum(spans[-1]) == offset and spans[-1][1] < link.MAX_REPLY_BYTES:
@@ -128,7 +128,7 @@ def _read_span(path: Path, offset: int, length: int) -> bytes:
 
 
 def _flush_to_disk(path: Path) -> None:
-    """Where the system allows, it also forgets its cached copy, so the next read is the disk's."""
+    """Also drops the file from the page cache on Linux, so that the next read is from the disk."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())
         if sys.platform == "linux":

@@ -18,6 +18,6 @@ def start_maintenance(port: str, duration_s: int, notify: Notify = ignore) -> No
 
 
 def hand_over(node: Connection, duration_s: int) -> None:
-    # If the reply is lost, the prompt answers the next try.
+    # If the reply is lost, the retry reaches MicroPython's prompt, which also means success.
     with contextlib.suppress(NoFirmwareError):
         node.request(link.MAINTENANCE, duration_s.to_bytes(2, "little"))

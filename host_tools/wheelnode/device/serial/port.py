@@ -19,7 +19,7 @@ if sys.platform == "win32":
 else:
     import termios
 
-    # What pyserial lets through when the port has gone.
+    # pyserial lets these errors through when the port has gone.
     LINE_ERRORS = (OSError, termios.error)
 
 ESPRESSIF_VENDOR = 0x303A
@@ -30,7 +30,7 @@ _RESET_S = 0.1
 _RETURN_S = 5.0
 _START_S = 10.0
 _LOOK_S = 0.5
-# An S3's port from a reset until MicroPython has started and replaces it with its own.
+# An ESP32-S3's USB id from a reset until MicroPython starts and replaces it with its own.
 _ROM_USB_ID = "303a:1001"
 
 _BUSY = "another program is using it; close that program"
@@ -58,7 +58,7 @@ def has_native_usb(name: str) -> bool:
 
 
 class Socket:
-    """Follows one board, whose port can change its name whenever a board with native USB starts."""
+    """Tracks one board's port, whose name can change whenever a board with native USB restarts."""
 
     def __init__(self, port: str) -> None:
         self.port = port
@@ -72,14 +72,14 @@ class Socket:
         return self.port
 
     def follow_start(self) -> str:
-        """Waits for MicroPython's port to be there twice in a row. Some builds keep the ROM's."""
+        """Waits until MicroPython's port is seen twice in a row. Some builds keep the ROM's id."""
         deadline, sightings = time.monotonic() + _START_S, 0
         while self.may_move and sightings < 2 and time.monotonic() < deadline:
             sightings = 0 if self._look() in (None, _ROM_USB_ID) else sightings + 1
         return self.port
 
     def _look(self) -> str | None:
-        """The USB id of the board's port, if after a moment it has one."""
+        """Waits a moment, then returns the USB id of the board's port, or None if it has none."""
         time.sleep(_LOOK_S)
         ours = {name: id_ for name, id_ in attached_ports().items() if name not in self._others}
         if len(ours) == 1:
@@ -88,7 +88,7 @@ class Socket:
 
 
 def chosen_ports(given: Sequence[str] | None) -> list[str]:
-    """Or else those of all attached boards. None is opened, so some may be no node."""
+    """The given ports, or else those of all attached boards, which are not checked to be nodes."""
     if ports := list(dict.fromkeys(given or attached_ports())):
         return ports
     raise NodeError(
@@ -131,7 +131,7 @@ def open_port(name: str) -> serial.Serial:
 
 
 def send(port: serial.Serial, data: bytes) -> None:
-    """The ROM's port takes no bytes that the firmware does not read, which is only silence."""
+    """Treats a write timeout as silence: the ROM's port blocks if the firmware is not reading."""
     try:
         port.write(data)
     except serial.SerialTimeoutException:
@@ -139,7 +139,7 @@ def send(port: serial.Serial, data: bytes) -> None:
 
 
 def drop_unsent(port: serial.Serial) -> None:
-    """Or closing the port would wait for it."""
+    """Discards unsent output, which closing the port would otherwise wait for."""
     with contextlib.suppress(*LINE_ERRORS):
         port.reset_output_buffer()
 
@@ -152,7 +152,7 @@ def close_port(port: serial.Serial) -> None:
 
 
 def press_button(port: serial.Serial) -> bool:
-    """Behind a USB bridge, DTR without RTS pulls down the pin that the BOOT button does."""
+    """Simulates a press of BOOT: behind a USB bridge, DTR without RTS pulls the same pin down."""
     return _pulse(port, "rts", _PRESS_S)
 
 

@@ -26,7 +26,8 @@ Destination = str | os.PathLike[str] | Callable[[dict[str, Any]], Path]
 
 _SNAPSHOT_TRIES = 8
 _QUARTERS_A_DAY = 86_400_000 // QUARTER_MS
-# A node goes on logging on the desk. This much of that, if still, counts as nothing new.
+# A node keeps logging while it lies on the desk. Up to this much still time does not count as
+# unsynced data.
 _DESK_TIME_MS = 900_000
 
 
@@ -56,20 +57,20 @@ class Snapshot:
     last_mark: str | None
 
     def mark(self) -> bytes:
-        """What a node keeps as proof that a host has all of this."""
+        """The sync mark, which the node stores as proof that a host has this snapshot."""
         row = self.totals.sum()
         closed = self._digest_without(self.open_log)
         return json.dumps([self.open_log, closed, row[RECORDED_MS], row[MOVING_MS]]).encode()
 
     def is_synced(self, *, just_now: bool = False) -> bool:
-        """With `just_now`, what the node has counted during that sync is nothing new."""
+        """Whether a host has all of this. `just_now` ignores what was counted during the sync."""
         row = self.totals.sum()
         try:
             was_open, closed, recorded_ms, moving_ms = json.loads(self.last_mark or "")
             is_same_card, since_ms = was_open in self.lengths, row[RECORDED_MS] - recorded_ms
         except (ValueError, TypeError):  # No mark, or another program's.
             return False
-        # This node's totals tell nothing of what another has logged on the card.
+        # Compare the logs too, as the totals miss what another node has logged on the card.
         has_same_logs = is_same_card and closed == self._digest_without(was_open, self.open_log)
         has_rested = row[MOVING_MS] == moving_ms and 0 <= since_ms <= _DESK_TIME_MS
         return bool(has_same_logs and (just_now or has_rested))
@@ -91,14 +92,14 @@ def sync_logs(
     may_reset: bool = True,
     notify: Notify = ignore,
 ) -> SyncResult:
-    """Brings `folder` up to date. With `free`, then wipes from the node the logs that it has whole.
+    """Brings `folder` up to date. With `free`, then wipes from the node each fully copied log.
 
-    Unless the folder `is_kept`, the node goes on taking its logs for unsynced.
+    With `is_kept=False`, for a temporary folder, the node does not mark its logs as synced.
     """
     with Connection(port, baud) if isinstance(port, str) else contextlib.nullcontext(port) as node:
         greeting = node.greet(notify, may_reset=may_reset)
         folder = folder(greeting) if callable(folder) else Path(folder)
-        # The clock goes first, so that this copy already holds the note that dates it.
+        # Set the clock first, so that this copy includes the log's note of the correction.
         clock = correct_clock(node, notify) if set_clock else None
         node.speed_up(greeting)
         snapshot = take_snapshot(node)
@@ -107,7 +108,7 @@ def sync_logs(
         read = partial(read_log, node)
         copied = update_folder(folder, lengths, read, on_progress)
         freed = []
-        # The newest log stays even if it is closed, as the node may yet go on in it.
+        # Keep the newest log even if it is closed, as the node may still append to it.
         for name in sorted(lengths)[:-1] if free else ():
             if name in searched and is_on_disk(folder / name, lengths[name], read):
                 wipe_log(node, name)
@@ -130,7 +131,7 @@ def _search_ends(
         if name != snapshot.open_log:
             try:
                 searched[name] = _true_length(node, name, length)
-            except RefusedError:  # A card that fails beyond the log's end must still give it up.
+            except RefusedError:  # Still copy the log if the card fails beyond its known end.
                 doubtful.add(name)
                 notify(
                     f"The card cannot be read to the end of {name}, which stays unsynced; sync "
@@ -140,7 +141,7 @@ def _search_ends(
 
 
 def _true_length(node: Connection, name: str, length: int) -> int:
-    """The length in a node's list is a quick guess, which long damage can make too short."""
+    """Searches for a log's end. The listed length is an estimate, which damage can cut short."""
     first, has_more = length // log.SECTOR_BYTES, True
     while has_more:
         span = struct.pack(link.SPAN, first, link.SECTORS_A_SEARCH)
@@ -150,7 +151,7 @@ def _true_length(node: Connection, name: str, length: int) -> int:
 
 
 def take_snapshot(node: Connection) -> Snapshot:
-    """Takes another if the node counts on while its totals are being read."""
+    """Reads the logs' lengths and the totals, and retries if the totals change meanwhile."""
     days: dict[tuple[int, int], Totals] = {}
     for _ in range(_SNAPSHOT_TRIES):
         fixed = _fix_moment(node)
@@ -184,7 +185,7 @@ def _read_day(node: Connection, day: int) -> Totals:
 
 
 def _fix_moment(node: Connection) -> dict[str, Any]:
-    """Each request has the node log more of what it counted while it had no card."""
+    """Repeats the snapshot request until the node has logged all that it counted with no card."""
     while (fixed := node.request_json(link.SNAPSHOT))["owes"]:
         pass
     return dict(fixed)

@@ -20,11 +20,11 @@ from wheelnode_fw.formats.totals import WHEEL_MM
 Wait = Callable[[float], object]
 
 STILL_S = 5
-# Within these the core takes a sensor for still, and learns its bias.
+# Within these limits the core treats a sensor as still, and learns its bias.
 _ACCEL_SPAN_G = 0.049
 _GYRO_SPAN_DPS = 3.0
 _LARGEST_BIAS_DPS = 12.5
-# Shorter, and a tenth of a turn at either end is over 2% of it.
+# On a shorter stretch, an error of a tenth of a wheel turn at each end is over 2%.
 _SHORTEST_STRETCH_M = 10
 _LONGEST_STRETCH_M = 1000
 _USUAL_DIAMETER_MM = 600
@@ -58,11 +58,11 @@ def stillness_of(feeds: list[Feed]) -> Stillness:
 
 
 def calibrate_still(port: str, wait: Wait = real_time, notify: Notify = ignore) -> Stillness:
-    """The node learns its bias whenever it lies still. This sees that it has, and shows it."""
+    """Checks that the node lies still, so that it learns its gyro bias, and returns the reading."""
     with Connection(port) as node:
         node.greet(notify)
         notify(f"Leave the node still for {STILL_S} seconds.")
-        # The sensor's buffer may yet hold the touch of a hand.
+        # Let the movement from handling the node pass out of the sensor's FIFO.
         wait(2)
         found = stillness_of(feeds_during(node, lambda: wait(STILL_S)))
     if not found.is_still:
@@ -114,7 +114,7 @@ def calibrate_wheel(
 
 
 def _corrected_mm(settings: dict[str, Any], distance_m: float, counted_m: float) -> int:
-    # Wheels in use differ by less, so a larger error is a mistake in the stretch.
+    # Real wheels differ by less than this, so a larger error means a mistake in the run.
     if not 0.8 <= counted_m / distance_m <= 1.25:
         raise NodeError(
             f"The node counted {counted_m:.1f} m on the stretch of {distance_m:g} m, so the size "

@@ -90,13 +90,13 @@ def set_up_node(
         if is_handover:
             on_cleared()
         if set_clock:
-            # Before the last erasure, so that a new participant's log has no step in its time.
+            # Set the clock before the second erasure, so that the new log has no jump in time.
             correct_clock(node, notify)
         send_settings(node, settings)
         if is_card_erased:
             # The first erasure began a log that bears the last participant's code.
             _erase(node, greeting)
-        # The sensor takes its rate at a start, and a node that was only watching begins to sample.
+        # Restart, as the sensor's rate is set at boot, and so that an idle node begins to sample.
         node.request(link.RESTART)
         check_same_node(node.greet_restarted(socket), greeting["node"])
         status = read_status(node)
@@ -146,7 +146,7 @@ def _is_new(settings: Mapping[str, Any], snapshot: Snapshot) -> bool:
 
 
 def _clear(node: Connection, discard: bool, was_just_synced: bool, notify: Notify) -> bool:
-    """Tells whether the card was erased too."""
+    """Erases the node, refusing to lose unsynced logs. Returns whether the card was erased too."""
     snapshot = take_snapshot(node)
     greeting = node.request_json(link.HELLO)  # The card may have failed during a long sync.
     old = greeting["settings"]

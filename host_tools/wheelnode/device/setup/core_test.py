@@ -26,7 +26,7 @@ def pieces_for(mount: str) -> list[bytes]:
 
 
 def compare_cores(node: Connection, firmware: str) -> tuple[bool, str, dict[str, Any]]:
-    """Whether the two agree, that in words, and what the node measured."""
+    """Returns whether node and host agree, a sentence saying so, and the node's measurements."""
     model = b""
     while part := node.request(
         link.READ_MODEL, struct.pack(link.SPAN, len(model), link.MAX_REPLY_BYTES)

@@ -22,16 +22,18 @@ from wheelnode_fw.formats import link
 REPORT_VERSION = 1
 WATCH_S = 20
 
-# The watch's QMI8658 sets these. Its rate is within 2%, and reading it drops up to 4% more.
+# The watch's QMI8658 needs these limits: its rate is within 2%, and reads drop up to 4% of samples.
 _SLOWEST_RATE_SHARE = 0.93
 _FASTEST_RATE_SHARE = 1.03
-# Its gain is within 6%, and the offset of each axis within 0.1 g, which is 0.173 g over all three.
+# The QMI8658's gain is within 6%, and each axis's offset within 0.1 g (0.173 g over all three).
 _GRAVITY_TOLERANCE_G = 0.25
 _BUZZES = 3
-# Ten times what the log needs at 100 Hz. A longer write than the second could overrun the sensor.
+# Ten times the speed that the log needs at 100 Hz, and the longest write that cannot overflow the
+# sensor's FIFO.
 _CARD_BYTES_A_S = 10_000
 _SLOWEST_WRITE_US = 500_000
-# Half of what the firmware holds (benchmarks/node.py): ample for the second core of new settings.
+# Half of the firmware's heap use (benchmarks/node.py), which is ample for the second core that is
+# built when settings change.
 _FREE_BYTES = 100_000
 _HIGHEST_LOAD = 0.5
 # Of the settings, only these go into a report, which may be posted in public.
@@ -51,7 +53,7 @@ _Verdict = tuple[bool, str]
 def self_test(
     node: Connection, wait: Wait = real_time, confirm: Callable[[str], bool] | None = None
 ) -> dict[str, Any]:
-    """A report with `checks`, as JSON takes it. The node should lie still, and goes on logging.
+    """Returns a JSON-ready report with `checks`. The node should lie still, and keeps logging.
 
     `confirm` puts a question to the user, who alone can tell whether a motor ran.
     """
@@ -121,7 +123,7 @@ def _watch(
 def _motor(
     node: Connection, wait: Wait, confirm: Callable[[str], bool] | None, settings: dict[str, Any]
 ) -> _Verdict:
-    """A watch records as well without a motor, so that fails only one that is to remind."""
+    """A missing motor fails the check only if reminders are on, as recording does not need one."""
     for _ in range(_BUZZES):
         node.request_json(link.SELF_TEST, b"motor")
         wait(1)
@@ -135,7 +137,7 @@ def _motor(
 
 
 def _rate(feeds: list[Feed], period_ns: int | None) -> _Verdict:
-    """Sample times follow the node's clock, so this is the rate by its crystal."""
+    """Checks the sample rate as timed by the node's crystal, which is what stamps the samples."""
     count = sum(len(feed.samples) for feed in feeds)
     last_us = feeds[-1].time_us + int(np.sum(feeds[-1].intervals_us[1:]))
     rate_hz = (count - 1) * 1e6 / max(last_us - feeds[0].time_us, 1)

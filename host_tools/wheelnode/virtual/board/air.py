@@ -7,7 +7,7 @@ import json
 import socket
 import struct
 
-# After a packet a paused node runs on for so long, as its firmware looks at the radio by the clock.
+# How long a paused node runs after a packet, as its firmware polls the radio on a timer.
 _RUN_ON_US = 60_000
 _RUN_ON_AFTER_CONNECTION_US = 300_000
 
@@ -28,7 +28,7 @@ class Air:
             try:
                 self._peer.write(json.dumps(message) + "\n")
             except OSError:
-                pass  # The next read finds that it has gone.
+                pass  # The next read detects that the peer has gone.
 
     def _admit(self) -> None:
         peer, _ = self._door.accept()

@@ -24,7 +24,7 @@ class Card:
         self.present = True
         self.is_failing = self._hangs = False
         self._write_us = _CARD_WRITE_US
-        # Rises whenever the card loses power, and with it all that the host had set up.
+        # Incremented whenever the card loses power, after which it must be initialised again.
         self.session = 0
 
     def set_health(self, write_ms: float | None, failing: bool, hangs: bool) -> None:

@@ -24,7 +24,7 @@ BIAS = 1 << 30
 def _interpolate(
     rows: ptr32, cursor: ptr32, out: ptr32, at_ns: int, step_ns: int, count: int
 ) -> int:
-    """`cursor` holds the row in use, the rows there are and the readings made. Gives the steps."""
+    """Returns the steps taken. `cursor` is [current row, number of rows, readings made]."""
     row = cursor[0] * _ROW_WORDS
     last_row = (cursor[1] - 1) * _ROW_WORDS
     made = cursor[2]
@@ -46,7 +46,7 @@ def _interpolate(
                 out[to] = before + ((rows[word + _ROW_WORDS] - before) * share >> 16)
                 word += 1
                 to += 1
-            # A pressure of 0 is no pressure, and nothing lies between it and a true one.
+            # A pressure of 0 means missing, so do not interpolate with it.
             if rows[word - 1] == bias or rows[word + _ROW_WORDS - 1] == bias:
                 out[to - 1] = bias
             made += 1

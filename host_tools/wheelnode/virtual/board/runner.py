@@ -85,7 +85,7 @@ class VirtualBoard:
         world.orders["set_card_health"] = self._card.set_health
         world.orders["set_card"] = self._card.set_present
 
-        # From here on nothing of the computer is in the firmware's reach.
+        # From here on the firmware cannot reach the host's file system.
         vfs.umount("/")
         sys.path[:] = [""]
         gc.collect()

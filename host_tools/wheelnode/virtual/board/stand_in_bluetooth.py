@@ -54,7 +54,7 @@ class Link:
 
 
 class Bluetooth:
-    """Stands for the module and for its one `BLE` object. Methods named `on_` serve the air."""
+    """Stands for the module and its one `BLE` object. The `on_` methods handle `Air` messages."""
 
     UUID = UUID
 
@@ -62,7 +62,7 @@ class Bluetooth:
         self.panics = self.stores_no_keys = self.lacks_memory_once = False
         self._world = world
         self._air = air
-        # The bridge gives it out as a static random address, which starts with two ones.
+        # The bridge uses this as a static random address, whose top two bits must be set.
         self._address = bytes((unique_id[0] | 0xC0,)) + unique_id[1:]
         self._link = self._on_since_us = None
         air.radio = self
@@ -134,7 +134,7 @@ class Bluetooth:
         value.capacity = max(value.capacity, len(data))
 
     def gatts_notify(self, connection: int, handle: int, data: bytes) -> None:
-        """Checks neither security nor subscription, and cuts what is too long without a word."""
+        """Checks neither security nor subscription, and silently truncates data to the MTU."""
         self._require_on()
         link = self._link
         if not link or link.handle != connection:
@@ -189,7 +189,7 @@ class Bluetooth:
         return accepted
 
     def hear(self, name: str, connection: int, *arguments: object) -> object:
-        """What concerns a link that has gone gets no further."""
+        """Passes a message to its `on_` method, unless its connection has ended."""
         if self._link and self._link.handle == connection:
             return getattr(self, "on_" + name)(self._link, *arguments)
         return None
@@ -223,7 +223,7 @@ class Bluetooth:
         return error, ""
 
     def on_pair(self, link: Link) -> bool:
-        """Whoever claims a bonded address has that bond deleted, before proving anything."""
+        """As in NimBLE, a pairing request from a bonded address deletes that bond, unverified."""
         for _ in range(_ENDLESS):
             if not self._secret(_PEER_KEYS, link.key):
                 return True
@@ -291,7 +291,7 @@ class Bluetooth:
         return self._raise(_GET_SECRET, kind, 0, key)
 
     def _raise(self, event: int, *data: object) -> object:
-        """Bytes are lent to the handler, and spoilt once it returns. One that raises is lost."""
+        """Calls the IRQ handler, then zeroes its buffers. A handler that raises is removed."""
         if not self._handler:
             return None
         lent = [memoryview(bytearray(item)) if isinstance(item, bytes) else item for item in data]

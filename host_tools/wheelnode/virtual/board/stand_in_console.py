@@ -15,9 +15,10 @@ _INPUT_BYTES = 260
 _CTRL_C = 3
 _START_BAUD = 115_200
 _FIFO_BYTES = 128
-# Whatever has to wait, for room in the FIFO or for input, sleeps until the next tick.
+# A wait for room in the FIFO, or for input, lasts until the next scheduler tick.
 _TICK_US = 10_000
-# Estimates: one write in the interpreter, and a host's USB from a reply to its next request.
+# Estimates: the interpreter's time for one write, and a USB host's from a reply to its next
+# request.
 _WRITE_US = 100
 _TURNAROUND_US = 2000
 _HOST_PATIENCE_MS = 250
@@ -55,7 +56,7 @@ class Console:
         self._interrupt_byte = byte
 
     def print_exception(self, error: BaseException, file: object = None) -> None:
-        """A crash that nobody expects stops the virtual node, since a restart would hide it."""
+        """Re-raises an unexpected crash to stop the virtual node, since a restart would hide it."""
         text = file or io.StringIO()
         sys.print_exception(error, text)
         if file is None:
@@ -70,7 +71,7 @@ class Console:
         for index in range(len(buffer)):
             while not self._input:
                 self._world.idle(1_000_000, self.has_input)
-                self._world.spend(0)  # Lets the watchdog bite.
+                self._world.spend(0)  # Lets the watchdog expire.
             buffer[index] = self._input[0]
             self._input = self._input[1:]
         return len(buffer)
@@ -109,7 +110,7 @@ class Console:
         self._world.spend(_TICK_US - self._world.now_us % _TICK_US)
 
     def _over_line(self, data: bytes) -> bytes:
-        """Nothing makes sense unless the host has set its end to the same rate."""
+        """Garbles the data unless the host has set its end to the same baud rate."""
         if self._has_native_usb:
             return data
         host_rate = termios.tcgetattr(self._terminal.fileno())[5]

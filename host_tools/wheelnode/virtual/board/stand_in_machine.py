@@ -55,7 +55,7 @@ class Wiring:
         self._lit_us = None
 
     def check_sleep(self) -> None:
-        """Outputs that are not held float: in any sleep on an ESP32-S3, and else in deep sleep."""
+        """Raises if a pin would float in sleep: any sleep on an ESP32-S3, else only deep sleep."""
         for pins in self.board.get("rest_pins", {}).values():
             if not self.held.issuperset(pins):
                 raise RuntimeError("a pin that must rest at its level floats in sleep")
@@ -188,7 +188,7 @@ class SPI:
 
     def select_changed(self, pin: int) -> None:
         if pin in self._selects:
-            # A line that nobody drives may be low, and two chips that answer at once garble.
+            # An undriven select line may be low, and two selected chips garble the bus.
             low = [select for select in self._selects if not wiring.levels.get(select)]
             chip = self._chips.get(low[0]) if len(low) == 1 else None
             self._chip = chip if chip and self._hz <= chip.max_spi_hz else None

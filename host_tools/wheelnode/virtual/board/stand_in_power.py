@@ -13,7 +13,7 @@ _WAKE_PINS = {
     "esp32s3": tuple(range(22)),
 }
 _MEMORY_BYTES = 2048
-# All of an ESP32-S3's, and the least that a board has.
+# An ESP32-S3's internal RAM, and the smallest PSRAM of any board.
 _OWN_RAM_BYTES = 512 << 10
 _PSRAM_BYTES = 2 << 20
 _S_FROM_1970_TO_2000 = 946_684_800
@@ -23,7 +23,7 @@ _CORE = "wheelnode_fw.core.pipeline"
 
 
 class Processor:
-    """Stands for the `esp32` module and for `machine.RTC`, and lends `machine` its sleeps.
+    """Stands for the `esp32` module and `machine.RTC`, and supplies `machine`'s sleep functions.
 
     In sleep it counts time on an RC oscillator, which runs `sleep_error_ppm` fast.
     `costs_ns` is how long its code takes, as `wheelnode.device.battery_life.costs_ns` gives it.
@@ -66,7 +66,7 @@ class Processor:
             raise NotImplementedError("the processor's times are modelled only at 240 MHz")
 
     def time_the_core(self) -> None:
-        """From now on, each core that the firmware imports takes a board's time over its work."""
+        """Hooks the core's import, so that its work takes a board's time on the virtual clock."""
         plain_import = builtins.__import__
 
         def import_and_time(name: str, *rest: object) -> object:

@@ -7,7 +7,7 @@ _TICKS_HALF = 1 << 29
 _S_FROM_1970_TO_2000 = 946_684_800
 # A board's ticks start at zero. These start just short of the wrap, so that every run crosses it.
 _US_BEFORE_WRAP = 20_000_000
-# During a wait this long the host is heard, so that Ctrl-C can end it.
+# A wait this long polls the host, so that Ctrl-C can interrupt it.
 _LONG_WAIT_MS = 3000
 
 
@@ -34,7 +34,7 @@ class Time:
             self._world.spend(duration_ms * 1000)
         else:
             self._world.idle(duration_ms * 1000, lambda: False)
-            self._world.spend(0)  # Lets the watchdog bite.
+            self._world.spend(0)  # Lets the watchdog expire.
 
     def sleep_us(self, duration_us: int) -> None:
         self._world.spend(duration_us)

@@ -1,4 +1,4 @@
-"""The watchdog, restarts of the processor alone, and crashes on order."""
+"""The watchdog, restarts of the processor alone, and crashes that the host requests."""
 
 PWRON_RESET = 1
 HARD_RESET = 2

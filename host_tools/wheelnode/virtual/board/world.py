@@ -7,9 +7,9 @@ import time
 
 _FOREVER = -1
 _PRESS_US = 200_000
-# An attendant gives up on a node that does not listen this long after a press.
+# The simulated person who presses the button waits this long for the node to listen.
 _PATIENCE_US = 10_000_000
-# Below this the regulator no longer holds the processor up.
+# Below this voltage the regulator can no longer power the processor.
 _BROWN_OUT_MV = 3100
 
 
@@ -18,7 +18,7 @@ class PowerCut(BaseException):
 
 
 class World:
-    """`now_us` counts from the first power-up. `orders` maps a host's order to its act."""
+    """`now_us` counts from the first power-up. `orders` maps each host command to its handler."""
 
     def __init__(self, now_us: int) -> None:
         self.now_us = now_us
@@ -27,12 +27,13 @@ class World:
         self.watchdog = None
         self.reset_cause = 1
         self.booted_us = now_us
-        # What to add to `now_us` for microseconds since 2000: truly, and by the processor's clock.
+        # Offsets from `now_us` to microseconds since 2000: in true time, and by the processor's
+        # clock.
         self.rtc_offset_us = self.own_offset_us = 0
         self.battery_mv = 3900
         self.charging = False
         self.pressed_until_us = 0
-        # A host's cable. After a sleep the port stays dead until a start or a fresh plugging in.
+        # The USB cable. After a sleep the port stays dead until a restart or a replug.
         self.is_plugged = self.port_is_dead = False
         # Each is called as the processor falls asleep.
         self.before_sleep = []
@@ -89,7 +90,7 @@ class World:
         self.pressed_until_us = self.now_us + _PRESS_US
 
     def unheard(self) -> None:
-        """A host spoke to a sleeping node, which an attendant would then wake."""
+        """Called when a host writes to a sleeping node. Presses the button if `play` has `wake`."""
         if self._attended:
             self.press_button()
 
@@ -101,7 +102,7 @@ class World:
             self._advance(deadline_us, "listening_us")
 
     def sleep(self, duration_us: int, next_wake: object, kind: str) -> None:
-        """`next_wake(until_us)` tells when something ends the sleep by then, if it does."""
+        """Sleeps. `next_wake(until_us)` gives the time of any wake event up to then, or None."""
         deadline_us = self.now_us + duration_us
         self.asleep = True
         self.port_is_dead = self.is_plugged
@@ -121,7 +122,7 @@ class World:
             self.asleep = False
 
     def stay_off(self, duration_us: int) -> None:
-        """For this long, and then until the battery can carry the board."""
+        """Stays off for `duration_us`, and then until the battery can power the board."""
         self.spend(duration_us)
         self.usage["off_us"] += duration_us
         while self._is_browned_out():

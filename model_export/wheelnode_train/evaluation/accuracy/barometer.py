@@ -22,7 +22,7 @@ _LEAD_S = 10
 
 
 def _stairs_pa(path: Path) -> Floats:
-    """The second of three columns, between a terminal's own lines."""
+    """Reads the pressure, the second of three columns, skipping a serial terminal's own lines."""
     rows = (line.split(";") for line in path.read_text(encoding="ascii").splitlines())
     return np.array([int(row[1]) / 10 for row in rows if len(row) == 3 and row[1].isdecimal()])
 
@@ -44,7 +44,7 @@ def _figures(subject: str, trial: Trial, pressure_pa: Floats, rise_m: float) -> 
 
 
 def _wheeled(path: Path) -> Iterator[Figure]:
-    """At 1 m/s. Stairs are stretched into a ramp of 1:12, and a trace at rest is level ground."""
+    """Replays a pressure trace while wheeling at 1 m/s: stairs as a 1:12 ramp, rest as level."""
     readings_pa = _stairs_pa(path)
     rise_m = _rise_m(readings_pa[:_END_READINGS], readings_pa[-_END_READINGS:])
     is_stairs = path.stem.startswith(("up", "down"))
@@ -58,7 +58,7 @@ def _wheeled(path: Path) -> Iterator[Figure]:
 
 
 def _lift(path: Path) -> Iterator[Figure]:
-    """The way up, in the pause between two bouts."""
+    """Replays a lift's ascent during the pause between two bouts."""
     time_s, pressure_hpa = pd.read_csv(path).iloc[:, :2].dropna().to_numpy().T
     top = int(pressure_hpa.argmin()) + 1
     pause_s = time_s[top] + _LEAD_S

@@ -64,7 +64,7 @@ CLAIMS = (
 
 
 def fu_2018_figures() -> dict[str, float]:
-    """The paper's table through our scoring. It pools its trials, so that their errors cancel."""
+    """Scores the paper's table our way, and also pooled as the paper does, where errors cancel."""
     pairs_s = np.stack([FU_2018_TIMER_S, FU_2018_CALCULATED_S], axis=2)
     by_trial = marks.figures({"bout_s": pairs_s.reshape(-1, 2), "moving_s": pairs_s.sum(axis=1)})
     pooled = marks.figures({"moving_s": pairs_s.sum(axis=(0, 1))[None]})

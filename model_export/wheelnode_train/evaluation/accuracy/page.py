@@ -90,7 +90,7 @@ def _real_comparisons(bench: real.Bench) -> Iterator[Comparison]:
         lessons = bench.lessons(mount)
         for run in bench.runs:
             first = run[0].trial
-            is_chair = first.dataset not in RIDES  # No published method tells a ride.
+            is_chair = first.dataset not in RIDES  # No published method detects a vehicle ride.
             if MODEL_FOR[first.place] == mount and "moving" in first.reference and is_chair:
                 yield compare(run, lessons)
 

@@ -92,7 +92,8 @@ class Bench:
 def _target(trial: Trial, name: str, condition: str, plain: scoring.Figures) -> Target | None:
     usual = _TARGETS[trial.place].get(name)
     if (trial.dataset, name) == ("pushrim", "wheel travel error"):
-        usual = at_most(0.01)  # Only its encoder is independent of the sensor.
+        # Only this set's reference, an encoder, is independent of the sensor.
+        usual = at_most(0.01)
     if condition in (AS_RECORDED, "like the daily-life watch"):
         return usual
     if condition == "no gyro" and name.startswith(("false", "push error")):
@@ -116,7 +117,7 @@ def _under_conditions(run: Sequence[Scored]) -> Iterator[Figure]:
         if first.place not in places or not is_telling:
             continue
         changed = scoring.run(trials, condition=change)
-        # The other figures count whole trials, and so the part before a late start too.
+        # Leave out the other figures, whose truth includes the time before a late start.
         if change in (scoring.started_mid_movement, scoring.like_the_daily_life_watch):
             found[condition] = scoring.moving_figures(changed) | scoring.push_figures(changed)
         else:
@@ -173,7 +174,7 @@ def _at_rate(rate_hz: float) -> Condition:
 
 
 def by_rate(bench: Bench) -> Iterator[Figure]:
-    """Never above the rate at which a set was recorded."""
+    """The figures at each sample rate, up to the rate at which a set was recorded."""
     for rate_hz in RATES_HZ:
         for run in bench.runs:
             trials = [each.trial for each in run]

@@ -1,4 +1,4 @@
-"""Bosch's BMP390 on I2C, measuring into its FIFO. Where a recording has no pressure it has none."""
+"""Bosch's BMP390 on I2C, with its FIFO. It gives no frames where a recording has no pressure."""
 
 import struct
 from array import array
@@ -14,7 +14,7 @@ _FIFO_BYTES = 512
 _FRAME, _FRAME_BYTES, _CHANGE_FRAME, _EMPTY_FRAME = 0x94, 7, b"\x48\x01", b"\x80\x00"
 _MOST_FRAMES = _FIFO_BYTES // _FRAME_BYTES
 
-# Invented, with every term in use.
+# Made-up calibration coefficients, which exercise every term of the compensation.
 _STORED = bytes.fromhex("346c384af938ff3cf62300a861307503fa803e08c4")
 _RAW_TEMPERATURE = 8_500_000
 
@@ -37,7 +37,7 @@ class Chip:
         self._chip_id = chip_id
         self._readings = array("i", bytes(4 * READING_WORDS * _MOST_FRAMES))
         self._polynomial = _pressure_polynomial()
-        # The inverse of the cubic is a straight line to 0.01 Pa within 20 Pa of where it is taken.
+        # Cache a linear fit to the cubic's inverse, which is good to 0.01 Pa within 20 Pa.
         self._near_dpa = self._near_raw = self._raw_per_kdpa = 0
 
     def power_on(self) -> None:
@@ -65,7 +65,7 @@ class Chip:
             buffer[:] = bytes(known[register + at] for at in range(len(buffer)))
 
     def write(self, register: int, data: bytes) -> None:
-        """There is no increment: after the first value come pairs of register and value."""
+        """The address does not auto-increment: after the first value come register-value pairs."""
         self._catch_up()
         pairs = bytes((register,)) + data
         for at in range(0, len(pairs) - 1, 2):

@@ -11,9 +11,9 @@ _BLOCK = 64
 
 @micropython.viper
 def _first_step(readings: ptr32, count: int, threshold_ug: int, levels: ptr32, lag: int) -> int:
-    """The first reading with an axis this far from its level, or 0.
+    """The index of the first reading with an axis over `threshold_ug` from its level, or 0.
 
-    A level follows its axis with a time constant of 2^lag readings: at 0 it is the reading before.
+    A level is its axis low-passed over 2^lag readings. With a `lag` of 0 it is the last reading.
     """
     for index in range(1, count):
         is_over = False
@@ -72,7 +72,7 @@ class Imu:
         return self._event_count
 
     def _on_event(self, at_ns: int) -> None:
-        """For a chip that does more at an event than to tell of it."""
+        """A hook for a chip that changes its state at a motion event."""
 
     def _take_events(self) -> bool:
         any_events = self._events() > 0
@@ -85,7 +85,7 @@ class Imu:
             count = self._motion.read(self._watched, self._watched_ns, period_ns, _BLOCK + 1)
             index = _first_step(self._watched, count, *self._filter)
             if index and count <= _BLOCK:
-                # Beside a gap in the recording, a reading's place does not tell its time.
+                # Near a gap in the recording an index does not give the time, so go one by one.
                 self._watch_beside_gap()
                 continue
             self._watched_ns += (index or _BLOCK) * period_ns

@@ -64,8 +64,8 @@ _SLOTS_AT_ONCE = 256
 # Armed, the chip dozes after this many samples with no event: 13 Hz, and the gyroscope off.
 _SAMPLES_BEFORE_DOZING = 12 * 512
 _DOZING_CODE = 1
-# Events are looked for at 13 Hz. The high-pass filter's time constant is its shorter one, that at
-# 52 Hz, which is 2^4 of those samples.
+# The model looks for events at 13 Hz. It uses the high-pass filter's shorter time constant, that at
+# 52 Hz, which is 2^4 samples at 13 Hz.
 _HIGH_PASS_LAG = 4
 _HIGH_PASS_SETTLING_SAMPLES = 320
 _NEVER = 1 << 61
@@ -89,7 +89,7 @@ def _make_words(
     while row < end:
         half = 0
         while half < 2:
-            # The order within a time slot is not promised, so here it keeps changing.
+            # The chip does not guarantee the order within a time slot, so the model varies it.
             is_gyro = (half ^ (slot >> 2)) & 1
             half += 1
             if is_gyro and dozing:
@@ -120,7 +120,7 @@ def _make_words(
 
 
 class Chip(Imu):
-    """`rate_error_ppm` is how fast the oscillator truly runs, `trim` what the chip says."""
+    """`rate_error_ppm` is the oscillator's true error, and `trim` the one that the chip reports."""
 
     who_am_i = 0x6B
     has_4000_dps = True
@@ -295,7 +295,7 @@ class Chip(Imu):
             period_ns = self._accel_period_ns(dozing)
             last_ns = until_ns if dozing else min(until_ns, self._dozes_at_ns)
             due = (last_ns - self._next_ns) // period_ns + 1
-            if due > 2 * _DEPTH_WORDS:  # The rest would be pushed out unread.
+            if due > 2 * _DEPTH_WORDS:  # Skip samples that would only overflow the FIFO.
                 self._next_ns += (due - 2 * _DEPTH_WORDS) * period_ns
             settling = self._next_ns < self._settled_ns
             due = 1 if settling else min(due, _SLOTS_AT_ONCE)

@@ -1,4 +1,4 @@
-"""Analog Devices' MAX17048. It lives on the cell, and its charge may pass 100%."""
+"""Analog Devices' MAX17048. It is powered by the cell, and may report a charge over 100%."""
 
 import struct
 

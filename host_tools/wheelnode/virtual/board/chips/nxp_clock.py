@@ -30,7 +30,7 @@ def _seconds(fields: list) -> int:
 
 
 class Clock:
-    """With `is_set` it starts as a set-up left it, `error_s` ahead of the virtual node's start.
+    """With `is_set`, the clock starts as set-up leaves it, and `error_s` ahead.
 
     The crystal runs `drift_ppm` fast. Without `coin_cell` a power cut loses the time, and may
     leave wrong bits in the registers, which only the reset command clears.

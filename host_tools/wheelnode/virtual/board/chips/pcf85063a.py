@@ -9,5 +9,5 @@ class Chip(Clock):
     has_coin_cell = False
     reset_values = ((0x00, 0), (0x01, 0), (0x02, 0))
     values_after_setup = ()
-    # Its own reset works only if the supply fell to zero.
+    # The chip's power-on reset works only if the supply fell to zero, so a dip leaves wrong bits.
     values_after_dip = ((0x02, 0x3F),)

@@ -62,7 +62,7 @@ def _pack(readings: ptr32, count: int, out: ptr16, per_g: int, per_dps: int) -> 
 
 
 class Chip(Imu):
-    """`rate_error_ppm` is how fast the gyroscope's resonance, and so the sample rate, truly is.
+    """`rate_error_ppm` is the error of the gyroscope's resonance, which sets the sample rate.
 
     Without `counts_dropped`, the counter skips the samples that are thrown away during a read.
     """
