@@ -166,6 +166,7 @@ def test_a_start_at_16_mm_a_second_ends_a_deep_sleep(tmp_path):
 def test_a_still_gentler_start_from_deep_sleep_is_missing_time(tmp_path):
     _, _, sampled, still = run(tmp_path, joined(DEEP_S, creep(dps=0.5), 1200))
     assert overlap_s(still, DEEP_S, DEEP_S + 100) == 0
+    # The creep is too slow to wake the node, which samples briefly at its next heartbeat.
     assert overlap_s(sampled, DEEP_S, DEEP_S + 1000) > 9
 
 
@@ -186,7 +187,7 @@ def test_a_sensor_that_falls_silent_gives_no_quiet_hours(tmp_path):
     with node_on(tmp_path, joined(DEEP_S, creep(2))) as node:
         node.play(3 * DEEP_S)
         result, _ = synced(node, tmp_path)
-    assert 2690 < summary_of(result.totals)["recorded_s"] < DEEP_S + 3
+    assert 2700 < summary_of(result.totals)["recorded_s"] < DEEP_S + 3
 
 
 @pytest.mark.parametrize("lowest_mv", [3300, 2900])
