@@ -133,7 +133,12 @@ def test_an_interrupted_update_still_boots_and_keeps_settings_and_logs(tmp_path)
         updated = flash_node(cable.port, model=own)
         assert updated.files_written == 3
         assert flash_node(cable.port, model=own).files_written == 0
+        assert flash_node(cable.port).files_written == 0  # An update keeps a lab's own model.
         after = sync_logs(cable.port, tmp_path / "after")
+        assert (
+            flash_node(cable.port, model="shipped").status["model"]
+            == Model(shipped_model("wheel")).name
+        )
     assert after.status["model"] == Model(own.read_bytes()).name
     assert after.status["settings"] == before.status["settings"]
     assert after.files[0].read_bytes().startswith(before.files[0].read_bytes())

@@ -17,7 +17,10 @@ def flash(
     image: Annotated[
         Path | None, typer.Option(help="A MicroPython .bin file, instead of the official download.")
     ] = None,
-    model: Annotated[Path | None, typer.Option(help="Your own .wnm model.")] = None,
+    model: Annotated[
+        Path | None,
+        typer.Option(help="Your own .wnm model, which later updates keep, or `shipped`."),
+    ] = None,
     backup: Annotated[Path | None, typer.Option(help="Save the old flash to this file.")] = None,
     no_backup: Annotated[
         bool, typer.Option("--no-backup", help="Do not offer to save a new board's flash.")

@@ -8,6 +8,7 @@ from wheelnode.errors import InputError, SettingError
 from wheelnode_fw.formats.model import MOUNTS, Model
 
 _LARGEST_BYTES = 1 << 20
+SHIPPED = "shipped"  # In place of a path.
 # Earlier releases shipped these. Real recordings showed them wrong, so logs are counted anew.
 SUPERSEDED = {"wheel-7df04f47", "frame-da298185", "wrist-6e4fce91"}
 
@@ -68,4 +69,4 @@ def models_named(name: str) -> list[bytes | None]:
     """Those of a file or folder, the `shipped` ones, or for `logged` None: each log's own."""
     if name == "logged":
         return [None]
-    return [*map(shipped_model, MOUNTS)] if name == "shipped" else [*own_models(name).values()]
+    return [*map(shipped_model, MOUNTS)] if name == SHIPPED else [*own_models(name).values()]

@@ -17,8 +17,8 @@ from wheelnode.device.serial import port as ports
 from wheelnode.device.serial.connection import Connection
 from wheelnode.device.serial.maintenance import hand_over
 from wheelnode.device.transport import Notify, Progress, SilenceError, ignore
-from wheelnode.errors import NodeError, SettingError
-from wheelnode.models import load_model, shipped_model
+from wheelnode.errors import InputError, NodeError, SettingError
+from wheelnode.models import SHIPPED, SUPERSEDED, check_model, load_model, shipped_model
 from wheelnode_fw import VERSION
 from wheelnode_fw.core.features import FEATURE_VERSION
 from wheelnode_fw.formats.model import Model
@@ -53,7 +53,7 @@ def flash_node(
     `backup` is a file for a copy of the old flash. A function that chooses one is called only for
     a board that is no node yet.
     """
-    own_model = None if model is None else _load_own(model)
+    own_model = None if model is None or str(model) == SHIPPED else _load_own(model)
     socket = ports.Socket(ports.only_port(port))
     with Connection(socket.port) as node:
         before = _greet(node)
@@ -101,7 +101,9 @@ def flash_node(
                 "of `wheelnode boards`, or if this board has some, give "
                 f"--image {image_name(chosen)}."
             )
-        written, model_name = _install(prompt, chosen, arch, own_model, notify, on_progress)
+        written, model_name = _install(
+            prompt, chosen, arch, own_model, str(model) != SHIPPED, notify, on_progress
+        )
         prompt.restart()
     status = _greet_installed(socket, notify)
     if (status["firmware"], status["model"]) != (VERSION, model_name):
@@ -167,11 +169,20 @@ def _choose_board(given: str | None, greeting: dict[str, Any] | None, port: str)
     return fitting[0]
 
 
+def _still_runs(model: bytes, mount: str) -> bool:
+    """Whether an update should leave the node this model, as it does a lab's own."""
+    try:
+        return check_model(model) == mount and Model(model).name not in SUPERSEDED
+    except InputError:
+        return False
+
+
 def _install(
     prompt: Prompt,
     board: Board,
     arch: str,
     own_model: bytes | None,
+    keeps_own: bool,
     notify: Notify,
     on_progress: Progress,
 ) -> tuple[int, str]:
@@ -182,7 +193,8 @@ def _install(
     settings, old_model = kept or ({"mount": own_mount or board.mounts[0]}, b"")
     settings = node_files.check_settings(settings)
     mount = settings["mount"]
-    model = own_model if own_model and own_mount == mount else shipped_model(mount)
+    model = old_model if keeps_own and _still_runs(old_model, mount) else shipped_model(mount)
+    model = own_model if own_model and own_mount == mount else model
     name = Model(model).name
     if own_mount not in (None, mount):
         notify(f"The node is on the {mount}; your model runs after `setup --mount {own_mount}`.")
