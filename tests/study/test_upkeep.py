@@ -259,3 +259,10 @@ def test_an_erasure_that_was_cut_short_is_finished_by_its_repeat(old, tmp_path):
     assert (old / "logs" / "1").exists()
     assert erase(old) == 0
     assert b"sim-01" not in b"".join(contents(old).values())
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows has no such permissions.")
+def test_a_new_study_is_closed_to_other_accounts(tmp_path):
+    assert main(["study", "new", str(tmp_path / "first")]) == 0
+    Study(tmp_path / "other")
+    assert [(tmp_path / name).stat().st_mode & 0o007 for name in ("first", "other")] == [0, 0]

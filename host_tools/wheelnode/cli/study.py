@@ -35,11 +35,12 @@ def _open(folder: Path) -> "Study":
 @study.command()
 def new(folder: Folder) -> None:
     """Start an empty study. `prepare`, and `--study` on sync, pull or setup, also start one."""
-    from wheelnode.study import Study
+    from wheelnode.study.folder import FOLDER_MODE, Study
 
     if Study.is_at(folder):
         tell(f"There is already a study at {folder}.")
-    folder.mkdir(parents=True, exist_ok=True)  # Else a new name may be refused as a typo.
+    # Made first, or a new name may be refused as a typo.
+    folder.mkdir(FOLDER_MODE, parents=True, exist_ok=True)
     Study(folder)
 
 

@@ -50,6 +50,9 @@ def _study_meant(folder: Path) -> Path | None:
     return None
 
 
+FOLDER_MODE = 0o770  # Health data, so never for all accounts. The umask decides for the group.
+
+
 class Study:
     """Each call is atomic, may run beside any other, and changes nothing when repeated."""
 
@@ -67,7 +70,7 @@ class Study:
                 "`wheelnode study new`."
             )
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
+            self.folder.mkdir(FOLDER_MODE, parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(
                 f"Cannot make a study at {folder} ({error.strerror}); choose another folder."
