@@ -131,7 +131,7 @@ def test_an_own_model_for_one_mount_is_used_and_its_caveats_are_kept(tmp_path):
     assert {"pushes", "self_s"} <= set(found.experimental) - set(usual.experimental)
 
 
-def test_movement_that_the_watch_missed_has_no_count_of_pushes():
+def test_movement_that_the_watch_missed_has_the_wheels_pushes_in_the_total_alone():
     wrist, wheel = sensors(simulation.steady(1, duration_s=40))
     whole, half = (
         wheelnode.combine(dated(wrist, 0, slice(end)), dated(wheel), 0.6, offset_s=0)
@@ -140,6 +140,7 @@ def test_movement_that_the_watch_missed_has_no_count_of_pushes():
     late = half.stretches["start_s"] > 22
     assert whole.stretches["pushes"][late].sum() > 5
     assert half.stretches["pushes"][late].isna().all()
+    assert half.summary["pushes"] == pytest.approx(whole.summary["pushes"], abs=2)
     assert [any("left behind" in w for w in each.warnings) for each in (whole, half)] == [0, 1]
     with pytest.raises(wheelnode.SettingError, match="share no time"):
         wheelnode.combine(dated(wrist), dated(wheel), 0.6, offset_s=600)

@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from wheelnode.analysis.combine.combined import combined_of
-from wheelnode.analysis.combine.one_account import joint_pushes
+from wheelnode.analysis.combine.combined import combined_of, joint_pushes
 from wheelnode.errors import InputError
 from wheelnode.study.entries import Placement
 from wheelnode.study.folder import Study
@@ -21,7 +20,8 @@ def pushes_of(study: Study, wheel: Placement, wrist: Placement) -> pd.DataFrame:
     if not kept:
         on_wrist, on_wheel = study.analysis(wrist), study.analysis(wheel)
         try:
-            kept = as_parquet(joint_pushes(combined_of(on_wrist, on_wheel))), None
+            both = combined_of(on_wrist, on_wheel)
+            kept = as_parquet(joint_pushes(both.pushes, on_wheel.pushes, both.stretches)), None
         except InputError as error:
             kept = None, str(error)
         with study.index.writing() as db:

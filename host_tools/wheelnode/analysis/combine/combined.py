@@ -158,6 +158,17 @@ def combine(
     return combined_of(on_wrist, on_wheel, max_shift_s, offset_s)
 
 
+def joint_pushes(
+    by_wrist: pd.DataFrame, by_wheel: pd.DataFrame, stretches: pd.DataFrame
+) -> pd.DataFrame:
+    """The wrist's pushes that moved the chair, and the wheel's where the watch was not there."""
+    unseen = stretches[stretches["pushes"].isna()]
+    wrists = by_wrist[activity.place_in(unseen, by_wrist["time_s"].to_numpy()) < 0]
+    wheels = by_wheel[activity.place_in(unseen, by_wheel["time_s"].to_numpy()) >= 0]
+    parts = [wrists.drop(columns=["slope", "surface"]), wheels.assign(style="unsure")]
+    return pd.concat(parts).sort_values("time_s", ignore_index=True)
+
+
 def combined_of(
     on_wrist: Analysis, on_wheel: Analysis, max_shift_s: float = 30, offset_s: float | None = None
 ) -> Combined:
@@ -199,7 +210,7 @@ def combined_of(
             summary[f"{mover}_m"], absent[f"{mover}_m"] = None, reason
     summary |= {
         "arm_work_s": round(activity.arm_work_s(on_wheel, chair, arm), 2),
-        "pushes": len(pushes),
+        "pushes": len(joint_pushes(pushes, on_wheel.pushes, stretches)),
         "parked_pushes": int(activity.is_parked(on_wheel, chair, pushes_s).sum()),
         "hand_path_strokes": len(shapes),
     }
@@ -209,7 +220,7 @@ def combined_of(
     if unseen_s := round(unseen["moving_s"].sum()):
         warnings.append(
             f"The watch has no samples, or lay as still as if left behind, for {unseen_s} s of the "
-            "chair's movement, so the pushes of that time are missing."
+            "chair's movement. For that time the total has the wheel's pushes, and the table none."
         )
     if 0 < len(unseen) == len(stretches):
         summary["pushes"] = None

@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from wheelnode.analysis.combine import activity
-from wheelnode.analysis.combine.combined import Combined
 from wheelnode.analysis.measures import MEASURES, of_topic, style_measure
 from wheelnode.analysis.record import Record
 from wheelnode_fw.formats import totals as fields
@@ -16,19 +14,6 @@ _STYLE_FIELDS = {style: MEASURES[style_measure(style)].fields[0] for style in fi
 _HOLD_FIELDS = slice(fields.RELIEF_SESSIONS, fields.HELD_MS + 1)
 _CLASS_FIELDS = slice(fields.CLASS_MS, fields.CLASSES_END)
 _NO_STYLES = fields.NO_STYLE | fields.NO_LOOPS
-
-
-def joint_pushes(combined: Combined) -> pd.DataFrame:
-    """The wrist's pushes that moved the chair, and the wheel's where the watch was not there."""
-    unseen = combined.stretches[combined.stretches["pushes"].isna()]
-    by_wrist, by_wheel = combined.pushes.drop(columns=["slope", "surface"]), combined.wheel.pushes
-    parts = [
-        by_wrist[activity.place_in(unseen, by_wrist["time_s"].to_numpy()) < 0],
-        by_wheel[activity.place_in(unseen, by_wheel["time_s"].to_numpy()) >= 0].assign(
-            style="unsure"
-        ),
-    ]
-    return pd.concat(parts).sort_values("time_s", ignore_index=True)
 
 
 def one_record(wheel: Record, wrist: Record, pushes: pd.DataFrame) -> Record:
