@@ -37,10 +37,10 @@ _CHIPS = {
 _REGISTERS = {0x40001000: 0x00F01D83, 0x3FF40014: 347, 0x60000014: 347}
 
 
-def some_image(chip, seed=0):
+def some_image(chip):
     """Has the layout of a MicroPython image: boot loader, partition table and program."""
     chip_id, offset = _CHIPS[chip][:2]
-    segment = random.Random(seed).randbytes(40_000)
+    segment = random.Random(0).randbytes(40_000)
     program = struct.pack("<BBBBIB3xH10x", 0xE9, 1, 2, 0x20, 0x40080000, 0xEE, chip_id)
     program += struct.pack("<II", 0x3FFB0000, len(segment)) + segment + bytes(16)
     loader = program[:24] + struct.pack("<II", 0x3FFB0000, 16) + bytes(32)

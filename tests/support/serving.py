@@ -43,10 +43,10 @@ def rocking(time_s):
     return waves[:, :3] + [0, 0, 9.8], waves[:, 3:] / 4
 
 
-def seconds(first_s, count_s=1, start_ns=NOON_NS):
+def seconds(first_s, count_s=1):
     """The readings of so many seconds of `rocking`."""
     index = np.arange(first_s * RATE_HZ, (first_s + count_s) * RATE_HZ)
-    time_ns, (accel, gyro) = start_ns + index * (10**9 // RATE_HZ), rocking(index / RATE_HZ)
+    time_ns, (accel, gyro) = NOON_NS + index * (10**9 // RATE_HZ), rocking(index / RATE_HZ)
     return readings("totalacceleration", time_ns, accel) + readings("gyroscope", time_ns, gyro)
 
 

@@ -19,8 +19,9 @@ def _in_memory(name: str, content: bytes) -> Source:
     return Source(name, len(content), lambda: io.BytesIO(content))
 
 
-def from_frame(frame: pd.DataFrame, name: str = "The DataFrame") -> Source:
+def from_frame(frame: pd.DataFrame) -> Source:
     """An index of times is a column like any other."""
+    name = "The DataFrame"
     if frame.index.dtype.kind in "Mm" and not frame.index.name:
         frame = frame.rename_axis("time")
     frame = frame.reset_index(drop=frame.index.name in (None, *frame.columns))

@@ -104,15 +104,12 @@ def read_rows(
     *,
     required: Sequence[str],
     optional: Sequence[str] = (),
-    lookalikes: Mapping[str, str] | None = None,
 ) -> list[Row]:
     """The rows below the first header that has every required column.
 
     Names match whatever their case, spaces and punctuation, so `Mass (kg)` is `mass_kg`.
-    `lookalikes` has a pattern of other names for an optional column whose absence changes what the
-    rows mean. A table that has such a name in its place is refused.
     """
-    rows = next(read_tables(path, required, optional, lookalikes))[1]
+    rows = next(read_tables(path, required, optional))[1]
     for row in rows:
         if row.fault:
             raise row.error(row.fault)
@@ -128,6 +125,8 @@ def read_tables(
     """As `read_rows`, but keeps rows with a `fault`, and gives each sheet that has the header.
 
     Each comes with its title, which is empty for a text file.
+    `lookalikes` has a pattern of other names for an optional column whose absence changes what the
+    rows mean. A table that has such a name in its place is refused.
     """
     source = from_file(Path(path))
     missing, found = list(required), set[str]()

@@ -25,9 +25,9 @@ _OLD_OFFICE_MAGIC = b"\xd0\xcf\x11\xe0"
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
 
 
-def read_text(path: str | PathLike[str], *, max_bytes: int = MAX_TEXT_BYTES) -> str:
+def read_text(path: str | PathLike[str]) -> str:
     """A small text file, with `\\n` line ends, plain spaces and no byte-order mark."""
-    return whole_text(from_file(Path(path)), max_bytes)
+    return whole_text(from_file(Path(path)))
 
 
 def whole_text(source: Source, max_bytes: int = MAX_TEXT_BYTES) -> str:

@@ -5,7 +5,6 @@
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from datetime import datetime
 from itertools import groupby
 from typing import Any
 
@@ -128,11 +127,10 @@ def study_page(
     histories: Iterable[History],
     units: Units = _METRIC,
     period: int | None = None,
-    now: datetime | None = None,
     held_up: Sequence[str] = (),
 ) -> str:
     """Compares each participant's latest period, or that numbered from 1, and holds it too."""
-    attention, table = Attention(study, now), of_study.Comparison(units)
+    attention, table = Attention(study), of_study.Comparison(units)
     troubles = {
         code: attention.of_devices(code) if code in held_up else attention.of(code, [])
         for code in study.participants()
@@ -163,7 +161,7 @@ def study_page(
             participants=words.counted(len(study.participants()), "participant"),
             which=f"period {period}" if period else "latest period",
             troubles=[f"{code}: {' '.join(own)}" for code, own in troubles.items() if own],
-            sections=[table.section(held_up), of_study.nodes(study.node_states(now))],
+            sections=[table.section(held_up), of_study.nodes(study.node_states())],
             rule=rule,
             sources=table.sources(),
             weeks=weeks,

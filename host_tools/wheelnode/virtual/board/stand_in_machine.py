@@ -152,7 +152,7 @@ def bitstream(pin: "Pin", _encoding: int, _timing_ns: tuple, colours: bytes) -> 
 
 class Pin:
     IN, OUT = 1, 3
-    PULL_DOWN, PULL_UP = 1, 2
+    PULL_UP = 2
 
     def __init__(
         self, id: int, mode: int = -1, _pull: int = -1, *, value: int = 0, hold: bool | None = None

@@ -9,7 +9,7 @@ import sys
 
 _BANNER = b'MicroPython, on a virtual board\r\nType "help()" for more information.\r\n>>> '
 _RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n>"
-_CTRL_A, _CTRL_B, _CTRL_C, _CTRL_D, _CTRL_E = range(1, 6)
+_CTRL_A, _CTRL_B, _CTRL_C, _CTRL_D = range(1, 5)
 _PASTE_WINDOW_BYTES = 128
 
 
