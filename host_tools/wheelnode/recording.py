@@ -23,6 +23,14 @@ class Samples:
     gyro_dps: NDArray[np.floating] | None = None
     pressure_pa: NDArray[np.floating] | None = None  # Of the air; NaN where there is no reading.
 
+    def rows(self, which: slice | NDArray[np.bool_]) -> "Samples":
+        if not isinstance(which, slice) and which.all():
+            return self
+        gyro_dps, pressure_pa = (
+            None if each is None else each[which] for each in (self.gyro_dps, self.pressure_pa)
+        )
+        return Samples(self.time_s[which], self.accel_g[which], gyro_dps, pressure_pa)
+
     def to_frame(self) -> pd.DataFrame:
         columns = {"time_s": self.time_s, **dict(zip(ACCEL_COLUMNS, self.accel_g.T, strict=True))}
         if self.gyro_dps is not None:
@@ -44,6 +52,7 @@ class Recording(ABC):
     start: datetime | None
     has_gyro: bool
     warnings: list[str]
+    tells_sides: bool = True  # False if the acceleration's sign is unknown, and so left from right.
 
     @abstractmethod
     def chunks(self) -> Iterator[Samples]:

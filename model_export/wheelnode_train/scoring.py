@@ -262,7 +262,7 @@ def stretch_figures(scored: Sequence[Scored], column: str) -> Figures:
         reference, stretches = s.trial.reference, s.analysis.stretches
         if column not in reference or column not in stretches:
             continue
-        for start_s, end_s, verdict in stretches[["start_s", "end_s", column]].to_numpy():
+        for start_s, end_s, verdict in stretches[["start_s", "end_s", column]].dropna().to_numpy():
             inside = reference["time_s"].between(start_s + s.offset_s, end_s + s.offset_s)
             if "moving" in reference:
                 inside &= reference["moving"] > 0

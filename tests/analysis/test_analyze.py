@@ -113,7 +113,7 @@ def test_a_day_on_which_the_clocks_change_has_its_true_length(day, hours):
     time_s = np.arange(0, (hours + 1) * 3600, 0.4)
     start = datetime(day.year, day.month, day.day - 1, 23, 30, tzinfo=zone).astimezone(UTC)
     recording = recording_of(time_s, np.tile([0, 0, 1.0], (len(time_s), 1)), start=start)
-    analysis = wheelnode.analyze(recording, "frame", timezone="Europe/Oslo")
+    analysis = wheelnode.analyze(recording, "wheel", timezone="Europe/Oslo")
     assert analysis.days["date"][1] == day
     assert analysis.days["recorded_s"][:2].tolist() == [1800, hours * 3600]
     assert analysis.days["day_s"][1] == hours * 3600

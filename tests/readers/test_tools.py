@@ -72,8 +72,30 @@ def test_an_iphones_acceleration_is_turned_to_point_as_other_sensors_does(tmp_pa
     total = -in_si_units(wheel())[ACCEL_COLUMNS].set_axis(["x", "y", "z"], axis=1)
     for name, share in [("Accelerometer", 0.01), ("Gravity", 0.99)]:
         save(tmp_path, (total * share).assign(seconds_elapsed=table["time_s"]), f"{name}.csv")
+    assert not read(tmp_path).tells_sides
     save(tmp_path, "version,platform\n3,ios\n", "Metadata.csv")
     assert_same(read(tmp_path), table)
+    assert read(tmp_path).tells_sides
+
+
+@pytest.mark.parametrize("decimal", ".,")
+def test_a_pause_in_phyphox_is_a_gap(tmp_path, decimal):
+    table = wheel(seconds=60).iloc[:, :4]
+    names = ["Time (s)", *(f"Acceleration {axis} (m/s^2)" for axis in "xyz")]
+    save(tmp_path, in_si_units(wheel(seconds=60)).iloc[:, :4].set_axis(names, axis=1), "Accel.csv")
+    (tmp_path / "meta").mkdir()
+    events = """event;experiment time;system time text
+START;0.0E0;2022-12-13 11:46:00 UTC+01:00
+PAUSE;2.0E1;2022-12-13 11:46:20 UTC+01:00
+START;2.0E1;2022-12-14 11:46:20 UTC+01:00
+START;4.0E1;2022-12-14 11:47:40 UTC+01:00
+"""
+    save(tmp_path / "meta", events.replace(".", decimal), "time.csv")
+    time_s = table["time_s"]
+    paused_s = time_s + 86_400 * (time_s >= 20) + 60 * (time_s >= 40)
+    assert read(tmp_path).to_frame()["time_s"].tolist() == pytest.approx(
+        paused_s.tolist(), abs=1e-4
+    )
 
 
 def actilife_csv(table, epoch="00:00:00"):

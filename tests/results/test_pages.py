@@ -117,7 +117,7 @@ def test_a_watch_that_was_not_worn_counts_no_zeros(tmp_path):
     unworn = day(14, pushes=0, unknown=unknown, NOT_WORN_MS=900_000)
     text = page_of(tmp_path, [day(0, unknown=unknown), unworn], mount="wrist")
     assert "Pushes Not measured as the sensor was not worn" in text
-    assert "Mon 16 Mar | 24 h | 0 s | not worn | not worn | not worn |" in text
+    assert "Mon 16 Mar | 24 h | 0 s | No (under 10 h worn) |" in text
     assert "0 holds" not in text
     assert "down 100%" not in text
 

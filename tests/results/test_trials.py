@@ -35,7 +35,7 @@ def measured(source, labels, diameter_m):
 def test_speed_is_distance_over_the_whole_time_rests_and_all():
     sensor = steady()
     truth, length_s = sensor.reference, sensor.reference["time_s"].iloc[-1]
-    source = joined(sensor.recording(), 30, sensor.recording())
+    source = joined(sensor.recording(), 30, sensor.recording(), rest_step_s=0.02)
     whole_s = 2 * length_s + 30
     history = measured(source, [Label(0, whole_s, "trial", "Own")], sensor.wheel_diameter_m)
     [trial] = trials_of(history)
@@ -56,7 +56,9 @@ def test_real_trials_with_rests_put_in_agree_with_the_encoder(data):
     truth = real.reference.query("10 <= time_s <= 34")
     lap_s = part.samples.time_s[-1] + 20
     labels = [Label(at_s, at_s + 24, "trial", "Lap") for at_s in (0, lap_s)]
-    history = measured(joined(part, 20, part), labels, real.chair.wheel_diameter_m)
+    history = measured(
+        joined(part, 20, part, rest_step_s=0.02), labels, real.chair.wheel_diameter_m
+    )
     trials = trials_of(history)
     assert [trial.repeat for trial in trials] == [1, 2]
     for trial in trials:

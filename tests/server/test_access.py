@@ -22,6 +22,7 @@ from wheelnode.server.app import make_app
 from wheelnode.server.tokens import ForbiddenError, add_token, holder_of, revoke_token
 from wheelnode.study import Study
 from wheelnode_fw.formats.model import MOUNTS
+from wheelnode_fw.formats.totals import NO_WEAR
 
 VISIT = {"greeting": status(), "days": [{"day": 20_520, "quarters": [[0, 900_000]]}]}
 CSV = "time_s,ax_g,ay_g,az_g\n" + "".join(f"{1.8e9 + n / 50},0,0.1,1\n" for n in range(200))
@@ -253,7 +254,7 @@ ODD_TOTALS = [1, 900_000, 600_977_313_420, 2**40]
 
 
 def test_a_huge_count_beside_a_missing_day_is_exported_exactly(study, tmp_path):
-    row = [0] + [600_977_313_420] * 47
+    row = [NO_WEAR] + [600_977_313_420] * 47
     days = [{"day": 20_520, "quarters": [row] * 7}, {"day": 20_523, "quarters": [[0, 1]]}]
     visit = messages.Visit(greeting=status(), days=days)
     nodes.take_visit(study, holder_of(study, add_token(study)[1]), visit)

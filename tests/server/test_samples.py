@@ -118,7 +118,7 @@ def test_an_iphones_gravity_is_added_back_and_no_location_is_kept(api, study, ph
     assert push(api, phone, payload) == 1000
     read = wheelnode.read(study.placements()[0].folder)
     assert read.to_frame().filter(like="_g").to_numpy() == pytest.approx(accel / G)
-    assert "Standardise" in read.warnings[0]
+    assert not read.tells_sides
     stored = b"".join(contents(study.folder).values())
     assert b"59.913" not in stored
     assert np.float64(59.913).tobytes() not in stored

@@ -6,6 +6,7 @@ from itertools import pairwise
 import pandas as pd
 import pytest
 
+import wheelnode
 from support.phones import Phone
 from support.serving import NOON_NS
 from wheelnode.readers import push_file
@@ -83,3 +84,15 @@ def test_what_changes_the_past_has_the_whole_day_analysed(tmp_path, went_on, cha
     change(phone)
     assert_as_if_whole(phone.study)
     assert went_on == [False, True, False]
+
+
+def test_a_stall_in_mid_bout_leaves_each_bouts_speed_its_own(tmp_path, went_on):
+    phone = Phone(Study(tmp_path), trial("wheel"), mount="wheel", wheel_diameter_mm=610)
+    bouts = wheelnode.analyze(trial("wheel").recording(), "wheel").bouts.query("start_s > 4000")
+    cut_s, again_s = ((bouts["start_s"] + bouts["end_s"]) // 2).astype(int).iloc[[0, 4]]
+    phone.push(0, cut_s)
+    phone.push(again_s - 400, again_s - 200)
+    phone.study.analyze()
+    phone.push(again_s, again_s + 300)
+    assert_as_if_whole(phone.study)
+    assert went_on == [False, True]

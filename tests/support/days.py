@@ -26,7 +26,7 @@ _PAIRED_S = 200
 _BEFORE_DOZING_S = 118
 
 
-def joined(*parts):
+def joined(*parts, rest_step_s=_REST_STEP_S):
     """Each part is a recording, or the seconds of a rest in the pose of the recording before it."""
     recordings = [part.samples for part in parts if isinstance(part, ArrayRecording)]
     bias_dps = np.median(recordings[0].gyro_dps[:50], axis=0)
@@ -39,7 +39,7 @@ def joined(*parts):
             pose_g = np.median(values[-50:, :3], axis=0)
             length_s = time_s[-1] + 0.02
         else:
-            time_s = np.arange(0, part - 0.01, _REST_STEP_S)
+            time_s = np.arange(0, part - 0.01, rest_step_s)
             values = np.tile([*pose_g, *bias_dps], (len(time_s), 1))
             length_s = part
         blocks.append((time_s + now_s, values.astype(np.float32)))

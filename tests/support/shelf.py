@@ -37,7 +37,11 @@ def ride(still_s, mount="wheel"):
 
 def _table(mount, rest_s=0):
     def write(path):
-        table = joined(simulated(mount), rest_s or 1, simulated(mount)).to_frame().round(4)
+        table = (
+            joined(simulated(mount), rest_s or 1, simulated(mount), rest_step_s=0.1)
+            .to_frame()
+            .round(4)
+        )
         table.assign(time_s=table["time_s"] + START.timestamp()).to_csv(path, index=False)
 
     return write

@@ -42,6 +42,12 @@ def component(axes: ptr32, axis: int, x: int, y: int, z: int) -> int:
     return (x * axes[axis] + y * axes[axis + 1] + z * axes[axis + 2] + 4096) >> 13
 
 
+@micropython.bytecode
+def is_oblique(axes: ptr32) -> bool:
+    """Whether the axle is over 10 degrees from each of the sensor's own axes."""
+    return max(abs(axes[ALONG]), abs(axes[ALONG + 1]), abs(axes[ALONG + 2])) < _SAME_AXLE
+
+
 @promoted
 def _set_unit(axes: ptr32, axis: int, x: int, y: int, z: int) -> int:
     """Takes a vector under 2**17 long, and gives its length."""

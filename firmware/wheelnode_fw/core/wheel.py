@@ -337,6 +337,9 @@ def track_wheel(
             steps[row + NOTES] |= FROM_GRAVITY
             if state[_CLIPPED_STEPS] == _HIDDEN_STROKE_STEPS:
                 steps[row + UNTOLD] |= NO_PUSHES | NO_PROPULSION
+                # Unless the axle lies along one of the sensor's axes, the lost spin passes for yaw.
+                if axle.is_oblique(axes):
+                    steps[row + UNTOLD] |= NO_TURNS | NO_MANOEUVRES
         else:
             if not by_gravity:
                 _trust_gyro(mounting, learned, state, axes, steps, row)

@@ -66,6 +66,7 @@ NO_WEAR = const(1024)
 NO_LOOPS = const(2048)  # The model knows only arcs and semicircular strokes.
 MIXED_CLASSES = const(4096)  # Not all of the time was counted with the same classes.
 NO_BOUTS = const(8192)  # Set by a host, where the node counted them by another rule.
+NO_SIDES = const(16384)  # Set by a host, where a phone's axes may be mirrored.
 # Bits 22 to 29 are 0, or 256 less the number of fields that were stored. They are joined by "max".
 _CUT_SHIFT = const(22)
 _CUT = const(255 << _CUT_SHIFT)

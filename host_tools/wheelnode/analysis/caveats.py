@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from wheelnode.analysis.measures import MEASURES, Measure, summarise, untold
+from wheelnode.analysis.measures import MEASURES, NOT_WORN, Measure, is_unworn, summarise, untold
 from wheelnode.analysis.record import Record
 from wheelnode.plurals import counted
 from wheelnode_fw.core.course import USUAL_TRACK_MM
@@ -60,6 +60,8 @@ def absent_measures(
             # One reason is given: that a frame cannot measure distance, or else the lowest bit's.
             bit = bits & fields.ESTIMATED_DISTANCE or bits & -bits
             return known_reasons.get(bit) or _reason(bit, mount, settings)
+        if is_unworn(row):
+            return NOT_WORN
         return "the chair did not move" if measure.is_stored(row) else NOT_STORED
 
     return {name: why(each) for name, each in MEASURES.items() if each.of(row) is None}
@@ -98,7 +100,8 @@ def warnings_about(record: Record, model: Model, settings: CoreSettings) -> list
     if row[fields.CLIPPED_MS]:
         warnings.append(
             f"The gyroscope clipped at its range, so for {row[fields.CLIPPED_MS] / 1000:.0f} s "
-            "speed comes from gravity. If that hid a whole stroke, pushes are absent."
+            "speed comes from gravity. If that hid a whole stroke, pushes are absent, and so are "
+            "turns unless one of the sensor's axes lies along the axle."
         )
     if row[fields.REMOUNTS]:
         times = counted(row[fields.REMOUNTS], "time")

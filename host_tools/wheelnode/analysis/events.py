@@ -130,7 +130,9 @@ def _bouts(start_ms: Times, rows: Rows, starts_ms: Times, ends_ms: Times) -> pd.
         moving_steps, 1
     )
     travel_mm = _sums(np.abs(rows[:, steps.ROLLED_MM]), first, end)
-    speed_mps = second_means(rows[:, steps.ROLLED_MM]).round(3)
+    # Rows that follow each other here may lie hours apart, so each spell is smoothed alone.
+    spells = np.split(rows[:, steps.ROLLED_MM], np.flatnonzero(np.diff(start_ms) > 2 * STEP_MS) + 1)
+    speed_mps = np.concatenate([second_means(spell) for spell in spells]).round(3)
     bands = np.digitize(speed_mps, SPEED_BAND_EDGES_MPS)
     return pd.DataFrame(
         {

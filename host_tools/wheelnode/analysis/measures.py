@@ -27,6 +27,9 @@ SPEED_BANDS = {
     "fast_s": "1 m/s or more",
 }
 
+NOT_WORN = "the sensor was not worn"
+_OF_THE_WATCH = ("recorded_s", "worn_s", "not_worn_s")
+
 _UNITS = {
     "s": "s",
     "m": "m",
@@ -51,6 +54,11 @@ def untold(row: list[int]) -> int:
     bits = row[f.UNKNOWN]
     is_refuted = bits & f.ESTIMATED_DISTANCE and f.is_of_first_release(bits)
     return bits | f.NO_DISTANCE | f.NO_SLOPE | f.NO_PROPULSION if is_refuted else bits
+
+
+def is_unworn(row: list[int]) -> bool:
+    """Whether a watch lay unworn for all the row's time, which then tells nothing of the person."""
+    return not row[f.UNKNOWN] & f.NO_WEAR and 0 < row[f.RECORDED_MS] <= row[f.NOT_WORN_MS]
 
 
 @dataclass(frozen=True)
@@ -111,6 +119,7 @@ class Measure:
     def of(self, row: list[int]) -> float | None:
         """None unless it could be told for all of the row's time."""
         is_empty = not row[f.RECORDED_MS] and self.name != "recorded_s"
+        is_empty = is_empty or (is_unworn(row) and self.name not in _OF_THE_WATCH)
         if is_empty or untold(row) & self.absent_if or not self.is_stored(row):
             return None
         place = f.class_names(row).index(self.own_class) if self.own_class else 0
@@ -157,7 +166,8 @@ def _manoeuvre(kind: str, how: str) -> Measure:
         kind.replace("_", " ").capitalize(),
     )
     meaning = f"Moving time, turning {how}."
-    return Measure(f"{kind}_s", title, meaning, (field,), f.NO_MANOEUVRES, "Manoeuvres")
+    absent_if = f.NO_MANOEUVRES | f.NO_SIDES if kind.endswith("turn") else f.NO_MANOEUVRES
+    return Measure(f"{kind}_s", title, meaning, (field,), absent_if, "Manoeuvres")
 
 
 def style_measure(style: str) -> str:
@@ -218,9 +228,9 @@ MEASURES = {measure.name: measure for measure in (
             (f.UNKNOWN, f.FORWARD_MM, f.BACKWARD_MM), f.NO_DISTANCE, "Distance", "Estimate",
             formula=_estimate_m),
     Measure("left_turns", "Left turns", "Turns to the left.",
-            (f.LEFT_TURNS,), f.NO_TURNS, "Turns"),
+            (f.LEFT_TURNS,), f.NO_TURNS | f.NO_SIDES, "Turns"),
     Measure("right_turns", "Right turns", "Turns to the right.",
-            (f.RIGHT_TURNS,), f.NO_TURNS, "Turns"),
+            (f.RIGHT_TURNS,), f.NO_TURNS | f.NO_SIDES, "Turns"),
     Measure("spot_turns", "Turns on the spot",
             "Of the left and right turns, those with a radius under 0.2 m.",
             (f.SPOT_TURNS,), f.NO_MANOEUVRES, "Turns"),

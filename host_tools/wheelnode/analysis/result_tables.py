@@ -18,17 +18,20 @@ _BLANKED_BY = {
     **dict.fromkeys(["peak_speed_mps", *SPEED_BANDS], NO_MEASURED_DISTANCE),
     "pushes": fields.NO_PUSHES,
     "turns": fields.NO_TURNS,
-    "yaw_dps": fields.NO_TURNS,
-    "manoeuvre": fields.NO_MANOEUVRES,
+    "yaw_dps": fields.NO_TURNS | fields.NO_SIDES,
+    "direction": fields.NO_SIDES,
+    "propulsion": fields.NO_PROPULSION,
+    "manoeuvre": fields.NO_MANOEUVRES | fields.NO_SIDES,
     "on_spot": fields.NO_MANOEUVRES,
     "roughness_mps2": fields.NO_ROUGHNESS,
 }
+_NOT_NUMBERS = ("direction", "propulsion", "manoeuvre", "on_spot")
 
 
 def _blanked(table: pd.DataFrame, unknown: int) -> pd.DataFrame:
     for column, bits in _BLANKED_BY.items():
         if column in table and unknown & bits:
-            table[column] = None if column in ("manoeuvre", "on_spot") else np.nan
+            table[column] = None if column in _NOT_NUMBERS else np.nan
     return table
 
 

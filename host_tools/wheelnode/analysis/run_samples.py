@@ -1,8 +1,10 @@
 """Takes another tool's recording through the core. For a node's logs, see `replay_logs`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from wheelnode.analysis.bookmark import Bookmark
 from wheelnode.analysis.holds import split_at_starts
@@ -14,12 +16,13 @@ from wheelnode.analysis.sample_batches import (
     UG_PER_COUNT,
     Batch,
     batches,
+    without_slow_spells,
 )
 from wheelnode.analysis.tracing_core import CuttingCore, InputCore, StepSink, TracingCore
 from wheelnode.errors import InputError, SettingError
 from wheelnode.models import shipped_model
 from wheelnode.plurals import counted
-from wheelnode.recording import Recording
+from wheelnode.recording import Recording, Samples
 from wheelnode_fw.core import arm, gyro_bias
 from wheelnode_fw.core.on_chair import OnWheel
 from wheelnode_fw.core.pipeline import MAX_INTERVAL_US, Core
@@ -27,7 +30,7 @@ from wheelnode_fw.core.settings import CoreSettings
 from wheelnode_fw.formats import totals as fields
 from wheelnode_fw.formats.totals import Totals
 
-_SLOWEST_FOR_PUSHES_HZ = 9.5
+_SLOWEST_FOR_MODELS_HZ = 9.5
 _LONG_WAIT_US = 3600 * 10**6  # A gyro that has not lain still by then may never do so.
 _LONGEST_FIRST_PASS_US = 12 * 3600 * 10**6
 _FIRST_PASS_SAMPLES = 1024
@@ -86,13 +89,13 @@ class _Scout(Core):
         pass
 
 
-def _first_pass(core: _Scout, recording: Recording) -> float:
+def _first_pass(core: _Scout, chunks: Iterable[Samples]) -> float:
     """Lets the core find the gyro's bias and the sensor's angle.
 
     Gives how many microseconds in that took, which is infinite if more samples would still help.
     """
     fed = 0
-    for batch in batches(recording.chunks(), _FIRST_PASS_SAMPLES):
+    for batch in batches(chunks, _FIRST_PASS_SAMPLES):
         _feed(core, batch, 0)
         fed += len(batch.counts)
         # Stops only at fixed counts, so that the result does not depend on the reader's chunks.
@@ -105,8 +108,8 @@ def _first_pass(core: _Scout, recording: Recording) -> float:
     return np.inf
 
 
-def _check_sensor(recording: Recording, run: Run) -> None:
-    """Withholds the measures that need a higher rate than the recording's, or gravity."""
+def _check_sensor(recording: Recording, run: Run) -> bool:
+    """Withholds what the recording's rate or axes cannot tell. True if the rate is high enough."""
     first = next(iter(recording.chunks()))
     interval_s = float(np.median(np.diff(first.time_s))) if len(first.time_s) > 1 else np.inf
     if interval_s * 1e6 > MAX_INTERVAL_US:
@@ -117,21 +120,35 @@ def _check_sensor(recording: Recording, run: Run) -> None:
     # Phones deliver in bursts, so the usual interval can be far shorter than the mean one.
     intervals_s = np.diff(first.time_s)
     rate_hz = 1 / intervals_s[intervals_s * 1e6 <= MAX_INTERVAL_US].mean()
-    if rate_hz < _SLOWEST_FOR_PUSHES_HZ:
+    mount = run.core.model.mount
+    if rate_hz < _SLOWEST_FOR_MODELS_HZ:
         reason = f"{rate_hz:.1f} samples a second are too few; 10 are needed"
-        run.warnings.append(f"All figures are rough: {reason}.")
-        run.reasons |= dict.fromkeys([fields.NO_PUSHES, fields.NO_STYLE], reason)
+        if mount != "wheel":  # A wheel's turning shows at any rate.
+            raise InputError(f"In {recording.name}, {reason} on the {mount}; record at 10 or more.")
+        run.reasons |= dict.fromkeys([fields.NO_PUSHES, fields.NO_PROPULSION], reason)
     if isinstance(run.core.measures, OnWheel):
         run.core.measures.note_rate(round(rate_hz))
     if rate_hz < 40:
         run.reasons[fields.NO_ROUGHNESS] = "vibration needs 40 samples a second"
-    strength_g = np.median(np.linalg.norm(first.accel_g[:BATCH_SAMPLES], axis=1))
-    if strength_g < _WEAKEST_GRAVITY_G and run.core.model.mount != "wrist":
+    accel_g = first.accel_g[:BATCH_SAMPLES]
+    if mount == "wrist":  # An arm may fall freely, but gravity shows in the mean of a second.
+        accel_g = pd.DataFrame(accel_g).rolling(round(rate_hz), min_periods=1).mean().to_numpy()
+    if np.median(np.linalg.norm(accel_g, axis=1)) < _WEAKEST_GRAVITY_G:
+        if mount == "wrist":  # On real arms the model then misses most pushes in turns.
+            raise InputError(
+                f"{recording.name} has had gravity taken out, which a wrist needs; give the total "
+                "acceleration, or the folder that also has the gravity."
+            )
         untold = [fields.NO_TURNS, fields.NO_MANOEUVRES, fields.NO_SLOPE, fields.NO_ROUGHNESS]
-        if not recording.has_gyro or run.core.model.mount == "frame":
+        if not recording.has_gyro or mount == "frame":
             untold.append(fields.NO_DISTANCE)
         run.reasons |= dict.fromkeys(untold, "gravity has been taken out of the recording")
+    if not recording.tells_sides and mount != "wrist":
+        run.reasons[fields.NO_SIDES] = (
+            "an iPhone's axes may be mirrored, which only the app's whole export tells"
+        )
     run.core.withhold(sum(run.reasons))
+    return bool(rate_hz >= _SLOWEST_FOR_MODELS_HZ)
 
 
 def run_samples(recording: Recording, request: Request, origin_us: int, sink: StepSink) -> Run:
@@ -143,20 +160,24 @@ def run_samples(recording: Recording, request: Request, origin_us: int, sink: St
         run.reasons[fields.NO_HOLDS] = "no starts of pressure-relief sessions were given"
     elif request.relief_starts_s and core.model.mount != "wrist":
         raise SettingError("Only a wrist sensor can time holds; leave out the sessions' starts.")
-    _check_sensor(recording, run)
+    is_fast = _check_sensor(recording, run)
+
+    def chunks() -> Iterable[Samples]:
+        return without_slow_spells(recording.chunks()) if is_fast else recording.chunks()
+
     if bookmark := request.bookmark:
         core.restore(bytes.fromhex(bookmark.state_hex))
         run.totals = Totals.from_bytes(bytes.fromhex(bookmark.totals_hex))
         runs, last_us, calibrated_us = bookmark.runs, bookmark.after_us, 0.0
     else:
         scout = _Scout(bytearray(model), settings, BATCH_SAMPLES)
-        runs, last_us, calibrated_us = 0, -1, _first_pass(scout, recording)
+        runs, last_us, calibrated_us = 0, -1, _first_pass(scout, chunks())
         for mine, found in zip(core.learned, scout.learned, strict=True):
             mine[:] = found
 
     # An episode of a lab's own class can go on through a rest.
     on_rest = None if core.model.classes else request.on_rest
-    new_batches = batches(recording.chunks(), after_us=last_us)
+    new_batches = batches(chunks(), after_us=last_us)
     for starts_session, batch in split_at_starts(new_batches, request.relief_starts_s or ()):
         runs += batch.begins_us is not None
         last_us = batch.ends_us

@@ -13,6 +13,8 @@ from wheelnode_fw.core.resample import MAX_INTERVAL_US
 UG_PER_COUNT = 500
 UDPS_PER_COUNT = 62_500
 BATCH_SAMPLES = 32_768
+_SPELL_SAMPLES = 40
+_SLOWEST_SPELL_HZ = 7.9  # The models need 10, and a logger at 10 may drop a few samples.
 
 
 @dataclass(frozen=True)
@@ -42,15 +44,23 @@ def _held_pressure_dpa(chunk: Samples, before_dpa: int) -> NDArray[np.int32]:
     return readings[latest[1:]].clip(0, 2_000_000).astype(np.int32)
 
 
+def without_slow_spells(chunks: Iterable[Samples]) -> Iterator[Samples]:
+    """Makes a gap of any time in which the rate fell too low, as when a phone saves its battery."""
+    last_s, recent_s = -np.inf, np.zeros(_SPELL_SAMPLES)
+    for chunk in filter(lambda chunk: len(chunk.time_s), chunks):
+        intervals_s = np.concatenate([recent_s, np.diff(chunk.time_s, prepend=last_s)])
+        intervals_s[intervals_s > MAX_INTERVAL_US / 1e6] = 0  # These are gaps already.
+        last_s, recent_s = chunk.time_s[-1], intervals_s[-_SPELL_SAMPLES:]
+        so_far_s = np.cumsum(intervals_s)
+        spells_s = so_far_s[_SPELL_SAMPLES:] - so_far_s[:-_SPELL_SAMPLES]
+        yield chunk.rows(spells_s < _SPELL_SAMPLES / _SLOWEST_SPELL_HZ)
+
+
 def _pieces(chunks: Iterable[Samples]) -> Iterator[Samples]:
     """Small enough for the processor's cache. A pass that ends early converts only the first."""
     for chunk in chunks:
         for start in range(0, len(chunk.time_s), BATCH_SAMPLES):
-            part = slice(start, start + BATCH_SAMPLES)
-            gyro_dps, pressure_pa = (
-                None if each is None else each[part] for each in (chunk.gyro_dps, chunk.pressure_pa)
-            )
-            yield Samples(chunk.time_s[part], chunk.accel_g[part], gyro_dps, pressure_pa)
+            yield chunk.rows(slice(start, start + BATCH_SAMPLES))
 
 
 def batches(

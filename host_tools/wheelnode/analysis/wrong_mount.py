@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from wheelnode.analysis.request import Request
 from wheelnode.analysis.run_samples import run_samples
-from wheelnode.errors import WrongMountError
+from wheelnode.errors import InputError, WrongMountError
 from wheelnode.readers.logs import LogRecording
 from wheelnode.recording import ArrayRecording, Recording, Samples
 from wheelnode_fw.formats import totals as fields
@@ -74,7 +74,10 @@ def _stays_upright(samples: Samples) -> bool:
 
 def _wheeling_as(mount: str, recording: ArrayRecording) -> float:
     """The seconds of movement that the shipped model of that mount finds."""
-    run = run_samples(recording, Request(mount), 0, lambda *_: None)
+    try:
+        run = run_samples(recording, Request(mount), 0, lambda *_: None)
+    except InputError:  # That mount needs a higher rate, or gravity.
+        return 0
     return run.totals.sum()[fields.MOVING_MS] / 1000
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,7 +76,7 @@ class _Joiner:
         if gravity is not None:
             accel = accel + gravity
         keep &= ~np.isnan(accel[:, 0] if gyro is None else accel[:, 0] + gyro[:, 0])
-        return _only(keep, Samples(rows["time"], accel, gyro, None if air is None else air[:, 0]))
+        return Samples(rows["time"], accel, gyro, None if air is None else air[:, 0]).rows(keep)
 
     def chunks(self, first_s: float) -> Iterator[Samples]:
         last_s = -1.0
@@ -86,13 +87,7 @@ class _Joiner:
             rises = np.diff(time_s, prepend=last_s) > 0
             if rises.any():
                 last_s = time_s[-1]
-                yield _only(rises, replace(samples, time_s=time_s))
-
-
-def _only(keep: NDArray[np.bool_], samples: Samples) -> Samples:
-    if keep.all():
-        return samples
-    return Samples(*(None if f is None else f[keep] for f in vars(samples).values()))  # type: ignore[arg-type]
+                yield replace(samples, time_s=time_s).rows(rises)
 
 
 def _interpolated(channel: Channel, time_s: Floats) -> Floats:
@@ -150,17 +145,16 @@ def assemble(
     start, has_gyro = _start(accel, first_s, options), Kind.GYRO in joiner.scales
     chunks = joiner.chunks(first_s)
     samples = next(chunks)
-    if next(chunks, None) is None:
-        return ArrayRecording(
-            name=name, start=start, has_gyro=has_gyro, warnings=warnings, samples=samples
-        )
-    return SpooledRecording(
-        name=name,
-        start=start,
-        has_gyro=has_gyro,
-        warnings=warnings,
-        source=lambda: joiner.chunks(first_s),
+    recording: Recording = ArrayRecording(
+        name=name, start=start, has_gyro=has_gyro, warnings=warnings, samples=samples
     )
+    if next(chunks, None) is not None:
+        source = partial(joiner.chunks, first_s)
+        recording = SpooledRecording(
+            name=name, start=start, has_gyro=has_gyro, warnings=warnings, source=source
+        )
+    recording.tells_sides = accel.sensor.is_sign_known
+    return recording
 
 
 def _drop_scant_sensors(joiner: _Joiner, stretches: list[Rows], notes: list[str]) -> None:

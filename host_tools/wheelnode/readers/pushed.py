@@ -23,7 +23,7 @@ _NAME = "The phone's recording"
 _DTYPE = np.dtype([("time_ns", "<i8"), ("sensor", "u1"), ("values", "<f8", 3)])
 _FRAMES_A_PIECE = 256
 _HEAD_ROWS = CHUNK_ROWS + 1000  # A sensor's rate is judged on its first chunk.
-_USUAL_LOSS = 0.001  # A phone's sensors start and stop a little apart.
+_USUAL_LOSS = 0.05  # A phone's sensors start and stop a little apart.
 _MEANINGS = {
     "totalacceleration": (Kind.ACCEL, "m/s2", 3),
     "accelerometer": (Kind.ACCEL, "m/s2", 3),
@@ -87,15 +87,10 @@ class PushedBatches:
 
 
 def _assembled(tracks: dict[str, Track], options: Options) -> Recording:
-    warnings = []
-    if "totalacceleration" in tracks:
+    is_android = "totalacceleration" in tracks  # An iPhone has no such sensor.
+    if is_android:
         tracks.pop("accelerometer", None)
-    elif "accelerometer" in tracks:
-        warnings.append(
-            "If the phone is an iPhone, Standardise Units & Frames must have been on in Sensor "
-            "Logger; otherwise left and right, and forward and back, may be swapped."
-        )
-    else:
+    elif "accelerometer" not in tracks:
         raise InputError(
             "A phone's recording has no acceleration, or a file has replaced it; if there was no "
             "file, turn on the accelerometer in Sensor Logger."
@@ -103,7 +98,7 @@ def _assembled(tracks: dict[str, Track], options: Options) -> Recording:
     channels = []
     for name, track in tracks.items():
         kind, unit, width = _MEANINGS[name]
-        sensor = Sensor(kind, list(range(width)), name, unit)
+        sensor = Sensor(kind, list(range(width)), name, unit, is_sign_known=is_android)
         ordered = track.in_order([])
         channels.append(Channel(sensor, ordered, slice(0, width), Base.UNIX, where=_NAME))
-    return assemble(_NAME, channels, options, warnings, _USUAL_LOSS)
+    return assemble(_NAME, channels, options, [], _USUAL_LOSS)

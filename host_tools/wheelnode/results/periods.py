@@ -9,7 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from wheelnode.analysis.measures import PERIOD_MEASURES, SPEED_BANDS, measure_named, summarise
+from wheelnode.analysis.measures import (
+    NOT_WORN,
+    PERIOD_MEASURES,
+    SPEED_BANDS,
+    measure_named,
+    summarise,
+)
 from wheelnode.results.history import NEEDS_LOGS, History
 from wheelnode.results.valid_days import Day
 from wheelnode_fw.formats.totals import Totals
@@ -102,6 +108,8 @@ class Period:
         if not self.totals["recorded_s"]:
             return "nothing was recorded that counts"
         base = _base_of(measure)
+        if self.totals["worn_s"] == 0 and base not in self.history.absent:
+            return NOT_WORN
         if self.totals.get(base) is None:
             return self.history.why_absent(base)
         if measure == "median_push_distance_m" and self.totals["distance_m"] is None:

@@ -79,7 +79,11 @@ def _lines(summary: Mapping[str, Any]) -> Iterator[Line]:
     yield line("pushes")
     title, words, names = line(distance_told(lambda name: summary[name] is not None))
     yield title, ("roughly " if names == ["estimated_distance_m"] else "") + words, names
-    yield line("turns", "left_turns", "right_turns", words="{:,} ({:,} left, {:,} right)".format)
+    if summary["left_turns"] is None:
+        yield line("turns")
+    else:
+        by_side = "{:,} ({:,} left, {:,} right)".format
+        yield line("turns", "left_turns", "right_turns", words=by_side)
     yield from _shares("Propelled", of_topic("Who propelled", "s"), summary)
     yield from _shares("Push style", of_topic("Push style"), summary)
     if summary["not_worn_s"]:

@@ -30,7 +30,9 @@ def analyze_batches(
     def basis(bookmark: Bookmark, recording: Recording) -> list[object]:
         """All that the bookmark rests on. The warnings tell how the sensors were read."""
         digest = batches.digest(until_s=bookmark.seam_ms / 1000 + 2 * _REACH_S)
-        return [digest, recording.has_gyro, recording.warnings]
+        head = next(recording.chunks())  # The rate is judged on it.
+        axes = [recording.has_gyro, recording.tells_sides]
+        return [digest, len(head.time_s), axes, recording.warnings]
 
     record = None
     if resume:

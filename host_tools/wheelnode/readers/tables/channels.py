@@ -122,11 +122,13 @@ class _Timing:
     clock: Clock | None
     rate_hz: float
     zero: datetime | None
+    pauses_s: list[tuple[float, float]]
     rows_seen: int = 0
 
     def seconds(self, block: pd.DataFrame, is_sample: NDArray[np.bool_]) -> NDArray[np.float64]:
         if self.clock:
-            return self.clock.seconds(block)
+            time_s = self.clock.seconds(block)
+            return time_s + sum((time_s >= at_s) * length_s for at_s, length_s in self.pauses_s)
         counts = self.rows_seen + np.cumsum(is_sample)
         self.rows_seen = int(counts[-1])
         return (counts - 1) / self.rate_hz
@@ -157,7 +159,7 @@ def _timing(plan: Plan, head: pd.DataFrame, options: Options, notes: list[str]) 
     first_s = _first_time_s(clock, head) if clock else 0.0
     is_dated = clock and clock.base is not Base.UNKNOWN
     zero = start - timedelta(seconds=first_s) if start and not is_dated else habits.zero
-    return _Timing(clock, rate_hz, zero)
+    return _Timing(clock, rate_hz, zero, habits.pauses_s)
 
 
 def _first_time_s(clock: Clock, head: pd.DataFrame) -> float:

@@ -79,6 +79,7 @@ class Sensor:
     has_odd_unit: bool = False
     rank: int = 0
     sign: int = 1
+    is_sign_known: bool = True
 
 
 @dataclass

@@ -2,8 +2,9 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import pairwise
 
 from wheelnode.errors import InputError
 from wheelnode.readers.sources import Source
@@ -33,6 +34,7 @@ class Habits:
     date_order: str | None = None
     start: datetime | None = None  # Of the first row.
     zero: datetime | None = None  # When the time column read zero.
+    pauses_s: list[tuple[float, float]] = field(default_factory=list)  # When, and for how long.
 
 
 def recognize(table: Table, layout: Layout, beside: list[Source]) -> Habits:
@@ -53,29 +55,27 @@ def recognize(table: Table, layout: Layout, beside: list[Source]) -> Habits:
         units = _APPLE_UNITS
     elif "secondselapsed" in names:
         units = _PHONE_UNITS
-        if _is_iphone_convention(beside):
-            for sensor in layout.sensors:
-                sensor.sign = -1 if sensor.kind in (Kind.ACCEL, Kind.GRAVITY) else 1
+        _sensor_logger_signs(table, layout, beside)
     elif events := _side_table(beside, "time.csv", "experiment time"):
         habits.ticks_per_s, units = 1.0, _PHONE_UNITS
-        habits.zero = _phyphox_zero(events, layout)
+        habits.zero, habits.pauses_s = _phyphox_clock(table, events)
     for sensor in layout.sensors:
         sensor.usual_unit = sensor.usual_unit or units.get(sensor.kind)
     return habits
 
 
 def _actigraph(table: Table) -> Habits:
-    def field(pattern: str) -> str:
+    def stated(pattern: str) -> str:
         found = re.search(pattern, table.preamble)
         return found[1] if found else ""
 
-    if field(r"Epoch Period \S+ ([\d:]+)").strip("0:"):
+    if stated(r"Epoch Period \S+ ([\d:]+)").strip("0:"):
         raise InputError(f"{table.name} holds ActiGraph counts; export the raw samples instead.")
-    order = {"M": "mdy", "d": "dmy"}.get(field(r"date format (\w)"))
+    order = {"M": "mdy", "d": "dmy"}.get(stated(r"date format (\w)"))
     habits = Habits(date_order=order)
-    habits.rate_hz = float(field(r"at (\d+) Hz") or 0) or None
+    habits.rate_hz = float(stated(r"at (\d+) Hz") or 0) or None
     with suppress(ValueError):
-        start = field(r"Start Date ([\d./-]+)") + " " + field(r"Start Time ([\d:]+)")
+        start = stated(r"Start Date ([\d./-]+)") + " " + stated(r"Start Time ([\d:]+)")
         habits.start = cells.parse_datetime(start, order)
     return habits
 
@@ -89,20 +89,39 @@ def _movella_start(preamble: str) -> datetime | None:
         return None
 
 
-def _is_iphone_convention(beside: list[Source]) -> bool:
-    """Sensor Logger on iOS gives minus the acceleration, unless told to standardise it."""
+def _sensor_logger_signs(table: Table, layout: Layout, beside: list[Source]) -> None:
+    """On iOS the app gives minus the acceleration, unless told to standardise it."""
     facts = (_side_table(beside, "metadata.csv", "platform") or [{}])[0]
-    return facts.get("platform") == "ios" and facts.get("standardisation", "").lower() != "true"
+    is_turned = (
+        facts.get("platform") == "ios" and facts.get("standardisation", "").lower() != "true"
+    )
+    for sensor in layout.sensors:
+        sensor.sign = -1 if is_turned and sensor.kind in (Kind.ACCEL, Kind.GRAVITY) else 1
+        # Only Android has a total acceleration.
+        sensor.is_sign_known = bool(facts) or "totalacceleration" in table.title.lower()
 
 
-def _phyphox_zero(events: list[dict[str, str]], layout: Layout) -> datetime | None:
+def _phyphox_clock(
+    table: Table, events: list[dict[str, str]]
+) -> tuple[datetime | None, list[tuple[float, float]]]:
+    """The start, and the pauses, which phyphox leaves out of its times."""
     starts = [event for event in events if event.get("event") == "START"]
-    if len(starts) > 1:
-        layout.notes.append("phyphox was paused, and its times leave the pauses out")
     try:
-        return cells.parse_datetime(starts[0]["system time text"], None)
+        moments = [cells.parse_datetime(each["system time text"], None) for each in starts]
+        times_s = [cells.parse_number(each["experiment time"], None) for each in starts[1:]]
     except (LookupError, ValueError):
-        return None
+        if len(starts) > 1:
+            raise InputError(
+                f"{table.name} has pauses, whose times in time.csv cannot be read; export it again."
+            ) from None
+        return None, []
+    pauses_s = [
+        (time_s, (moment - last).total_seconds() - (time_s - last_s))
+        for (last_s, time_s), (last, moment) in zip(
+            pairwise([0.0, *times_s]), pairwise(moments), strict=True
+        )
+    ]
+    return next(iter(moments), None), pauses_s
 
 
 def _side_table(beside: list[Source], file_name: str, column: str) -> list[dict[str, str]]:

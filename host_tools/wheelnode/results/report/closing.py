@@ -7,7 +7,7 @@ from wheelnode.results.history import History
 from wheelnode.results.periods import Period
 from wheelnode.results.report import words
 from wheelnode.results.report.blocks import Bar, Chart, Section, Table, Text
-from wheelnode.results.report.measures import Shown, is_unworn
+from wheelnode.results.report.measures import Shown
 from wheelnode.results.report.words import Units
 
 _MOST_PERIODS_SHOWN = 12
@@ -57,7 +57,7 @@ def change(periods: Sequence[Period], measures: dict[str, Shown]) -> Section:
     has_days = bool(earlier.valid_days and period.valid_days)
     rows = []
     compared = (*_COMPARED, *(each.name for each in period.history.classes))
-    for name in () if is_unworn(earlier) or is_unworn(period) else compared:
+    for name in compared:
         measure = measures[name]
         before, now = earlier.figure(measure.name), period.figure(measure.name)
         if before is not None and now is not None and (has_days or not measure.is_daily):

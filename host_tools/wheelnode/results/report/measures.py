@@ -12,8 +12,6 @@ from wheelnode.results.report.words import Units, Wording
 from wheelnode.zones import quarter_start
 from wheelnode_fw.formats.totals import Totals
 
-NOT_WORN = "the sensor was not worn"
-
 
 @dataclass(frozen=True)
 class Shown:
@@ -24,19 +22,16 @@ class Shown:
 
     def of(self, period: Period) -> str | None:
         value = period.figure(self.name)
-        return None if value is None or is_unworn(period) else self.wording(value)
+        return None if value is None else self.wording(value)
 
     def with_basis(self, period: Period) -> str | None:
         text, basis = self.of(period), fewer_days(period, self.name)
         return f"{text} ({basis})" if text and basis else text
 
     def heading(self, period: Period, suffix: str = "") -> Text:
-        return Text(self.title + suffix * self.is_daily, period.is_experimental(self.name))
-
-
-def is_unworn(period: Period) -> bool:
-    """Its counts are then all zero, and tell nothing of the person."""
-    return bool(period.totals["worn_s"] == 0)
+        return Text(
+            self.title + (suffix if self.is_daily else ""), period.is_experimental(self.name)
+        )
 
 
 def fewer_days(period: Period, *measures: str) -> str:

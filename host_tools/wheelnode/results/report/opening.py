@@ -4,7 +4,7 @@ from wheelnode.analysis.measures import HEADLINES
 from wheelnode.results.periods import Period
 from wheelnode.results.report import words
 from wheelnode.results.report.blocks import Figure, Table, Text
-from wheelnode.results.report.measures import NOT_WORN, Shown, distance_error, fewer_days, is_unworn
+from wheelnode.results.report.measures import Shown, distance_error, fewer_days
 from wheelnode.results.valid_days import Day
 
 _WRIST_LIMIT = "A wrist cannot tell when someone else pushed the chair, or a motor drove it."
@@ -27,7 +27,7 @@ def plain_words(period: Period, measures: dict[str, Shown]) -> list[Text]:
         if any(day.excluded_s for day in period.days):
             return [Text("The diary leaves out all that was recorded in this period.")]
         return [Text("Nothing is known of how the chair was used in this period.")]
-    if is_unworn(period):
+    if period.totals["worn_s"] == 0:
         return [Text("The sensor was not worn, so nothing is known of how the chair was used.")]
     if len(valid) > 1:
         when = "On an average day"
@@ -83,11 +83,10 @@ def figures(period: Period, measures: dict[str, Shown]) -> list[Figure]:
     found = []
     for measure in (measures[name] for name in HEADLINES):
         value = measure.of(period)
-        why_absent = NOT_WORN if is_unworn(period) else period.why_absent(measure.name)
         daily = ", ".join(
             filter(None, [each_day(period).strip(), fewer_days(period, measure.name)])
         )
-        note = daily if value else why_absent
+        note = daily if value else period.why_absent(measure.name)
         is_experimental = bool(value) and period.is_experimental(measure.name)
         found.append(Figure(measure.title, value, note, is_experimental))
     return found
@@ -95,9 +94,10 @@ def figures(period: Period, measures: dict[str, Shown]) -> list[Figure]:
 
 def _cell(day: Day, measure: Shown) -> str:
     if (value := day.summary[measure.name]) is None:
+        if day.summary["worn_s"] == 0:
+            return "not worn"
         return "not known" if day.summary["recorded_s"] else "-"
-    is_untold = day.summary["worn_s"] == 0 and measure.name in HEADLINES
-    return "not worn" if is_untold else measure.wording(value)
+    return measure.wording(value)
 
 
 def day_table(period: Period, measures: dict[str, Shown]) -> Table:

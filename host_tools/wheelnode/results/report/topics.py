@@ -12,12 +12,10 @@ from wheelnode.results.periods import Period
 from wheelnode.results.report import words
 from wheelnode.results.report.blocks import Absent, Bar, Chart, Section, Text
 from wheelnode.results.report.measures import (
-    NOT_WORN,
     Shown,
     daily_charts,
     distance_error,
     fewer_days,
-    is_unworn,
 )
 from wheelnode.results.report.opening import each_day
 from wheelnode.results.report.words import Units
@@ -66,8 +64,6 @@ class Topics:
         for title, (measure, fill) in makers.items():
             if self.period.totals[measure] is None:
                 found.append(Absent(title, self.period.why_absent(measure)))
-            elif is_unworn(self.period):
-                found.append(Absent(title, NOT_WORN))
             elif self.period.totals["moving_s"] or title == "Holds":
                 fill(section := Section(title))
                 found.append(section)
@@ -77,7 +73,7 @@ class Topics:
     def _standalone(self, measure: Shown) -> Section | Absent:
         period, name = self.period, measure.name
         if not (value := measure.of(period)):
-            return Absent(measure.title, NOT_WORN if is_unworn(period) else period.why_absent(name))
+            return Absent(measure.title, period.why_absent(name))
         value += each_day(period) if measure.is_daily else ""
         said = ", ".join(filter(None, [value, fewer_days(period, name)]))
         meaning = measure_named(name).meaning.replace("`", "")
@@ -217,8 +213,10 @@ class Topics:
         section.text.append(Text("This is judged from the way that the chair moves."))
 
     def _turns(self, section: Section) -> None:
-        left, right = (words.count(self._daily(f"{side}_turns")) for side in ("left", "right"))
-        said = f"The chair made {self._counted('turns', 'turn')} ({left} left, {right} right)"
+        said = f"The chair made {self._counted('turns', 'turn')}"
+        if self.period.totals["left_turns"] is not None:
+            left, right = (words.count(self._daily(f"{side}_turns")) for side in ("left", "right"))
+            said += f" ({left} left, {right} right)"
         if spot_turns := self.period.figure("spot_turns"):
             said += f", {words.count(spot_turns)} of them on the spot"
         section.text.append(self._say("turns", said + "."))
