@@ -197,7 +197,7 @@ def analysis_of(
         record = continued(earlier, record)
     record = replace(
         record,
-        absent=caveats.absent_measures(record.totals.sum(), model.mount, settings, run.reasons),
+        absent=caveats.absent_measures(record.total_row, model.mount, settings, run.reasons),
         warnings=[*dict.fromkeys(warnings), *caveats.warnings_about(record, model, settings)],
     )
     experimental = caveats.experimental_measures(model, summary_of(run.totals))

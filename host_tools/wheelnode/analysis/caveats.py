@@ -83,7 +83,7 @@ def experimental_measures(model: Model, summary: Mapping[str, object] | None = N
 
 
 def warnings_about(record: Record, model: Model, settings: CoreSettings) -> list[str]:
-    row, warnings = record.totals.sum(), []
+    row, warnings = record.total_row, []
     if record.node_only_ms:
         warnings.append(
             f"{sum(record.node_only_ms.values()) / 1000:.0f} s are node_only: the node counted "

@@ -22,7 +22,7 @@ class DisagreementError(Exception):
 
 def resumed(earlier: Record, later: Record, seam_ms: int) -> Record:
     """`later` went on from a bookmark, so it has all the totals but only the events since."""
-    if earlier.totals.sum()[UNKNOWN] != later.totals.sum()[UNKNOWN]:
+    if earlier.total_row[UNKNOWN] != later.total_row[UNKNOWN]:
         raise DisagreementError
     tables = {}
     for name, table in earlier.tables.items():
@@ -42,7 +42,7 @@ def continued(earlier: Record, later: Record) -> Record:
     seam = later.origin_ms // QUARTER_MS + _MARGIN_QUARTERS
     shared_until = max(earlier.totals.quarters) - _MARGIN_QUARTERS
     shared = [each.totals.between(seam, shared_until).quarters for each in (earlier, later)]
-    unknowns = {each.totals.sum()[UNKNOWN] for each in (earlier, later)}
+    unknowns = {each.total_row[UNKNOWN] for each in (earlier, later)}
     is_alike = earlier.settings == later.settings and len(unknowns) == 1
     if not (is_alike and shared[0] and shared[0] == shared[1]):
         raise DisagreementError

@@ -47,6 +47,10 @@ class Record:
         return round(self.start.timestamp() * 1e6) if self.start else 0
 
     @cached_property
+    def total_row(self) -> list[int]:
+        return self.totals.sum()
+
+    @cached_property
     def logged_ms(self) -> dict[int, int]:
         rows = self.totals.quarters.items()
         return {q: row[RECORDED_MS] - self.node_only_ms.get(q, 0) for q, row in rows}

@@ -108,7 +108,7 @@ class Analysis:
 
     def stream_epochs(self, take: Callable[[pd.DataFrame], object]) -> None:
         """Calls `take` with the rows of `epochs`, a piece at a time."""
-        origin_ms, unknown = self.record.origin_ms, self.record.totals.sum()[fields.UNKNOWN]
+        origin_ms, unknown = self.record.origin_ms, self.record.total_row[fields.UNKNOWN]
         self.stream_steps(
             lambda start_ms, rows: take(epoch_table(start_ms, rows, origin_ms, unknown))
         )
