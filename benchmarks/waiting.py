@@ -23,7 +23,8 @@ from support.phones import Phone
 from support.reports import add_days, day
 from wheelnode import simulation
 from wheelnode.device.serial import sync_logs
-from wheelnode.study import Study
+from wheelnode.study import Study, analyses
+from wheelnode.study.stored_record import packed, stored_record
 from wheelnode.virtual import VirtualNode
 
 WHEEL = ["--mount", "wheel", "--wheel-diameter", 0.61]
@@ -77,23 +78,38 @@ def many_people(folder: Path) -> None:
             print(f"{command} of {people} people: {measure(command, study, '--out', folder / out)}")
 
 
-def new_log(folder: Path, days: int = 42) -> None:
-    spell = simulation.simulate(simulation.practice(3, duration_s=600), "wheel").recording()
+def repeat_backwards(study: Study, weeks: int) -> None:
+    """Lengthens the stored analysis, as a virtual node takes over an hour to log a year."""
+    [placement] = study.placements()
+    with study.index.writing() as db:
+        record, facts = stored_record(db, placement)
+        back_s = [week * 7 * DAY_S for week in reversed(range(weeks))]
+        rows = record.totals.quarters.items()
+        record.totals.quarters = {q - by_s // 900: row for by_s in back_s for q, row in rows}
+        for name, table in record.tables.items():
+            times = table.columns.intersection(["start_s", "time_s"])
+            copies = [table.assign(**(table[times] - by_s)) for by_s in back_s]
+            record.tables[name] = pd.concat(copies, ignore_index=True)
+        analyses.store(db, analyses.Result(placement.id, "", *packed(record, facts)))
+
+
+def new_log(folder: Path) -> None:
+    spell = simulation.simulate(simulation.practice(3, duration_s=1800), "wheel").recording()
     settings = {"mount": "wheel", "participant": "P01", "wheel_diameter_mm": 610}
-    with VirtualNode(folder / "node", joined(*[spell, DAY_S] * days), settings) as node:
-        node.play(days * DAY_S)
+    with VirtualNode(folder / "node", joined(*[spell, DAY_S - 1800] * 7), settings) as node:
+        node.play(7 * DAY_S)
         sync_logs(node.port, folder / "logs")
-    logs = sorted((folder / "logs").glob("*.wnl"))
-    for count in (len(logs) * 7 // days, len(logs)):
-        study, card = Study(folder / f"study-{count}"), folder / f"card-{count}"
-        card.mkdir()
-        for name, files in (("all", logs[: count - 1]), ("one more", logs[count - 1 : count])):
-            for file in files:
-                shutil.copy(file, card)
-            study.import_logs(card)
-            started_s = time.process_time()
-            study.analyze(processes=1)
-            print(f"{count} logs, {name}: {time.process_time() - started_s:.1f} s")
+    *_, last = sorted((folder / "logs").glob("*.wnl"))
+    shutil.copytree(folder / "logs", folder / "earlier", ignore=shutil.ignore_patterns(last.name))
+    for weeks in (1, 52):
+        study = Study(folder / f"study-{weeks}")
+        study.import_logs(folder / "earlier")
+        study.analyze(processes=1)
+        repeat_backwards(study, weeks)
+        study.import_logs(folder / "logs")
+        started_s = time.process_time()
+        study.analyze(processes=1)
+        print(f"One new log, with {weeks} weeks held: {time.process_time() - started_s:.1f} s")
 
 
 def phone_day(folder: Path) -> None:
