@@ -189,10 +189,11 @@ def test_a_day_pulled_offline_outlasts_a_reload_and_reaches_the_clinician(tmp_pa
 
 def test_without_web_bluetooth_it_says_what_works_and_still_adds_up_local_days(tmp_path, server):
     estimated = fields.NO_PUSHES | fields.ESTIMATED_DISTANCE
+    unworn = {"unknown": 0, "NOT_WORN_MS": 900_000}
     first = int(MIDNIGHT.timestamp()) // 86_400
     days = {
         first + number: {"quarters": list(day(number, **options).quarters.values())}
-        for number, options in [(0, {}), (1, {}), (2, {"unknown": estimated})]
+        for number, options in enumerate([{}, {}, {"unknown": estimated}, unworn, unworn])
     }
     adding = "async given => (await import('./days.js')).week(...given)"
 
@@ -206,14 +207,16 @@ def test_without_web_bluetooth_it_says_what_works_and_still_adds_up_local_days(t
             await expect(page.locator("#no-bluetooth")).to_be_visible()
             await expect(page.get_by_role("button", name="Update")).to_be_hidden()
             await assert_accessible(page)
-            now_ms = (MIDNIGHT + timedelta(days=2)).timestamp() * 1000
+            now_ms = (MIDNIGHT + timedelta(days=4)).timestamp() * 1000
             given = [{str(n): d for n, d in days.items()}, zone, now_ms, phone_measures()["wheel"]]
             return await page.evaluate(adding, given)
 
     zone = "Asia/Kolkata"  # Five and a half hours ahead, so its first day has 74 quarters.
-    week = [(each["recorded_s"], each["pushes"], each["distance_m"]) for each in asyncio.run(run())]
-    known = [(86_400, None, None), (86_400, 960, 1440), (74 * 900, 740, 1110)]
-    assert week == known + [(0, None, None)] * 4
+    found = asyncio.run(run())
+    week = [(each["recorded_s"], each["pushes"], each["distance_m"]) for each in found]
+    known = [(86_400, 960, 1440), (74 * 900, 740, 1110)]
+    assert week == [(86_400, None, None)] * 3 + known + [(0, None, None)] * 2
+    assert [each["missing"] for each in found] == ["not worn", *[""] * 4, *["not recorded"] * 2]
 
 
 def test_a_clinician_enrols_someone_whose_link_a_wrong_key_cannot_displace(tmp_path, server):

@@ -58,10 +58,15 @@ const QUARTER_MS = 900_000;
 /** How many of a row's fields were counted. A node fills up its older rows with zeros. */
 const storedFields = (row) => Math.min(row.length, 256 - ((row[0] >> 22) & 255));
 
+const NO_WEAR = 1024;
+const NOT_WORN_MS = 47;
+const sumOf = (field, rows) => rows.reduce((sum, row) => sum + row[field], 0);
+const isUnworn = (rows) => !rows.some((row) => row[0] & NO_WEAR) && sumOf(NOT_WORN_MS, rows) >= sumOf(1, rows);
+
 /** As in `analysis/measures.py`: null unless it could be told for all of the rows. */
 function measured({ fields, absent_if, adds_up, divisor }, rows) {
   const isTold = (row) => !(row[0] & absent_if) && Math.max(...fields) < storedFields(row);
-  if (!rows.some((row) => row[1]) || !rows.every(isTold)) return null;
+  if (!rows.some((row) => row[1]) || !rows.every(isTold) || isUnworn(rows)) return null;
   const values = rows.flatMap((row) => fields.map((field) => row[field]));
   return (adds_up === "max" ? Math.max(...values) : values.reduce((a, b) => a + b)) / divisor;
 }
@@ -79,7 +84,8 @@ export function week(days, timeZone, now, measures) {
   }
   return [...rows].map(([date, own]) => ({
     date,
-    recorded_s: own.reduce((ms, row) => ms + row[1], 0) / 1000,
+    recorded_s: sumOf(1, own) / 1000,
+    missing: sumOf(1, own) ? (isUnworn(own) ? "not worn" : "") : "not recorded",
     ...Object.fromEntries(measures.map((measure) => [measure.name, measured(measure, own)])),
   }));
 }

@@ -49,8 +49,9 @@ export function showDays(node) {
   const values = (day) => shown.map(({ name, unit }) => (day[name] === null ? "not known" : inWords(day[name], unit)));
 
   const [today] = days;
-  const figures = today.recorded_s ? values(today).map((value, at) => [titles[at], value]) : [];
-  figures.push(["Recorded", today.recorded_s ? duration(today.recorded_s) : "Nothing yet"]);
+  const figures = today.missing ? [] : values(today).map((value, at) => [titles[at], value]);
+  const recorded = today.missing === "not worn" ? "Not worn" : "Recorded";
+  figures.push([recorded, today.recorded_s ? duration(today.recorded_s) : "Nothing yet"]);
   byId("today").replaceChildren(
     ...figures.flatMap(([title, value]) => [element("dt", {}, title), element("dd", {}, value)]),
   );
@@ -61,8 +62,8 @@ export function showDays(node) {
   );
   const rows = days.map((day) => {
     const name = new Date(day.date).toLocaleDateString("en", { weekday: "short", timeZone: "UTC" });
-    if (day.recorded_s) return tableRow(name, ...values(day));
-    const row = tableRow(name, day.date > node.pulled_ms ? "not updated yet" : "not recorded");
+    if (!day.missing) return tableRow(name, ...values(day));
+    const row = tableRow(name, day.date > node.pulled_ms ? "not updated yet" : day.missing);
     row.lastChild.colSpan = heads.length - 1;
     return row;
   });
