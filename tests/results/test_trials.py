@@ -145,3 +145,13 @@ def test_the_course_is_timed_from_the_first_of_weak_strokes_and_not_from_a_shuff
     _time_course(trial, np.arange(len(travel_mm)) * 0.08, travel_mm, 10)
     assert trial.start_s == pytest.approx(65 * 0.08, abs=0.1)
     assert trial.duration_s == pytest.approx(24.5 * 1.6, abs=0.9)
+
+
+def test_two_files_from_a_frame_are_compared_by_their_bouts(tmp_path):
+    for name, duration_s in (("before", 30), ("after", 20)):
+        sensor = simulation.simulate(simulation.steady(1, duration_s=duration_s), "frame")
+        sensor.recording().to_frame().to_csv(tmp_path / f"{name}.csv", index=False)
+    files = [tmp_path / "after.csv", "--earlier", tmp_path / "before.csv"]
+    assert run("report", *files, "--mount", "frame", "--out", tmp_path / "page.html") == 0
+    text = text_of((tmp_path / "page.html").read_text(encoding="utf-8"))
+    assert "before (1 run) | after (1 run)" in text

@@ -133,11 +133,13 @@ def history_of(
 def _as_condition(history: History, when: str, is_apart: bool) -> History:
     """A file with no marked trials counts as one trial, from its first movement to its last."""
     [part] = history.parts
-    labels, stretches = part.record.labels, part.record.tables["stretches"]
+    labels, tables = part.record.labels, part.record.tables
     if not is_of_trials(history):
-        if not len(stretches):
+        # There are no stretches where neither pushes nor who propels can be told.
+        moves = tables["stretches" if len(tables["stretches"]) else "bouts"]
+        if not len(moves):
             raise InputError(f"The chair never moves in {history.name}; check the file.")
-        labels = [Label(stretches["start_s"].min(), stretches["end_s"].max(), TRIAL, when)]
+        labels = [Label(moves["start_s"].min(), moves["end_s"].max(), TRIAL, when)]
     elif not is_apart:
         labels = [replace(x, value=f"{x.value}, {when}") if x.name == TRIAL else x for x in labels]
     part = replace(part, record=replace(part.record, labels=labels))
