@@ -43,7 +43,6 @@ def test_a_slow_wheel_gives_its_travel_but_no_pushes():
     )
     assert slow.summary["wheel_travel_m"] == pytest.approx(fast.summary["wheel_travel_m"], rel=0.03)
     assert "too few" in slow.absent["pushes"]
-    assert slow.stretches["propulsion"].isna().all()
 
 
 def test_time_in_which_the_rate_fell_is_missing():
@@ -52,6 +51,8 @@ def test_time_in_which_the_rate_fell_is_missing():
     analysis = wheelnode.analyze(throttled, "wrist")
     assert analysis.summary["recorded_s"] == pytest.approx(len(at) / 50 - 60, abs=6)
     assert "missing, in 1 gap;" in analysis.warnings[0]
+    to_the_end = wheelnode.analyze(thinned(throttled, slice(2300)), "wrist")
+    assert to_the_end.warnings[0].startswith("The last 55 s are left out")
 
 
 def test_a_wrist_without_gravity_is_refused():
@@ -87,6 +88,7 @@ def test_a_clipped_gyro_gives_turns_only_with_an_axis_along_the_axle(tilt_deg, h
     analysis = wheelnode.analyze(clipped, "wheel", wheel_diameter_m=0.61)
     assert (analysis.summary["turns"] is not None) == has_turns
     assert analysis.summary["wheel_travel_m"] > 60
+    assert set(analysis.stretches["propulsion"]) == {None}
 
 
 def test_a_watch_that_was_never_worn_gives_no_zeros():

@@ -160,10 +160,16 @@ def run_samples(recording: Recording, request: Request, origin_us: int, sink: St
         run.reasons[fields.NO_HOLDS] = "no starts of pressure-relief sessions were given"
     elif request.relief_starts_s and core.model.mount != "wrist":
         raise SettingError("Only a wrist sensor can time holds; leave out the sessions' starts.")
-    is_fast = _check_sensor(recording, run)
+    is_fast, end_s = _check_sensor(recording, run), 0.0
+
+    def noting_end(chunk: Samples) -> Samples:
+        nonlocal end_s
+        end_s = chunk.time_s.max(initial=end_s)
+        return chunk
 
     def chunks() -> Iterable[Samples]:
-        return without_slow_spells(recording.chunks()) if is_fast else recording.chunks()
+        whole = map(noting_end, recording.chunks())
+        return without_slow_spells(whole) if is_fast else whole
 
     if bookmark := request.bookmark:
         core.restore(bytes.fromhex(bookmark.state_hex))
@@ -193,10 +199,14 @@ def run_samples(recording: Recording, request: Request, origin_us: int, sink: St
             f"With the sensor on the {settings.side}, nearly all travel would be backwards, so the "
             "wheel was taken to be on the other side. If it was backwards, give propulsion as feet."
         )
+    if (left_out_s := end_s - last_us / 1e6) > 1:
+        run.warnings.append(
+            f"The last {left_out_s:.0f} s are left out, as the rate fell below 8 samples a second."
+        )
     if runs > 1:
         missing_s = last_us / 1e6 - run.totals.sum()[fields.RECORDED_MS] / 1000
         run.warnings.append(
-            f"{missing_s:.1f} s are missing, in {counted(runs - 1, 'gap')}; that "
-            "time counts as neither moving nor still."
+            f"{missing_s:.1f} s are missing, in {counted(runs - 1, 'gap')}; that time "
+            "counts as neither moving nor still."
         )
     return run
