@@ -1,3 +1,3 @@
 """The node's firmware. The host runs `core` and `formats` from these same files."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

@@ -57,3 +57,5 @@ def test_a_node_of_the_first_release_keeps_its_totals_settings_and_bonds(
     assert after.status["settings"].items() >= before.status["settings"].items()
     assert after.files[0].read_bytes().startswith(before.files[0].read_bytes())
     assert "crash" not in after.status["faults"]
+    # `study prepare` tells by this which nodes need the update.
+    assert after.status["firmware"] != before.status["firmware"]
